@@ -1,0 +1,69 @@
+"""Backtests of distributionally robust shortfall risk (DRSR) portfolios.
+
+The names in `__all__`, and those documented in `drsr_backtest.plugins`, are the public interface.
+They load on first use, so that importing the package stays quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from drsr_backtest.data.load import load_market
+    from drsr_backtest.data.market import Market
+    from drsr_backtest.engine.backtest import backtest
+    from drsr_backtest.engine.folder import load_result
+    from drsr_backtest.engine.result import Result
+    from drsr_backtest.errors import DRSRError, InputError, SolveError
+    from drsr_backtest.optimize.problem import Problem, Solution
+    from drsr_backtest.optimize.solve import solve
+    from drsr_backtest.strategies.equal_weight import EqualWeight
+    from drsr_backtest.strategies.protocol import Allocation, Strategy, Window
+    from drsr_backtest.strategies.shortfall import DRSR, SAA, ClassicDRO
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "DRSR",
+    "SAA",
+    "Allocation",
+    "ClassicDRO",
+    "DRSRError",
+    "EqualWeight",
+    "InputError",
+    "Market",
+    "Problem",
+    "Result",
+    "Solution",
+    "SolveError",
+    "Strategy",
+    "Window",
+    "backtest",
+    "load_market",
+    "load_result",
+    "solve",
+]
+
+_HOMES = {
+    "data.load": ["load_market"],
+    "data.market": ["Market"],
+    "engine.backtest": ["backtest"],
+    "engine.folder": ["load_result"],
+    "engine.result": ["Result"],
+    "errors": ["DRSRError", "InputError", "SolveError"],
+    "optimize.problem": ["Problem", "Solution"],
+    "optimize.solve": ["solve"],
+    "strategies.equal_weight": ["EqualWeight"],
+    "strategies.protocol": ["Allocation", "Strategy", "Window"],
+    "strategies.shortfall": ["DRSR", "SAA", "ClassicDRO"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

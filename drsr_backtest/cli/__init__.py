@@ -1,0 +1,1 @@
+"""The `drsr` command: one file a command, with heavy imports inside the functions."""

@@ -1,0 +1,50 @@
+"""The `drsr` command, and the one place where errors become messages and exit codes."""
+
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from drsr_backtest import __version__
+from drsr_backtest.cli.console import say
+from drsr_backtest.errors import DRSRError, InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+for _name in ("run", "data", "solve", "weights", "report", "sweep", "reproduce"):
+    if find_spec(f"drsr_backtest.cli.{_name}"):
+        app.command(_name)(getattr(import_module(f"drsr_backtest.cli.{_name}"), _name))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"drsr-backtest {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Backtest distributionally robust shortfall risk portfolios. Start with `drsr run`."""
+
+
+def main() -> None:
+    """Run the command. Exit 0 on success, 2 on bad input and 1 on any other failure."""
+    try:
+        app(prog_name="drsr")
+    except Exception as error:
+        if os.environ.get("DRSR_DEBUG"):
+            raise
+        if isinstance(error, DRSRError):
+            say(f"Error: {error}")
+        elif isinstance(error, OSError):
+            say(f"Error: {error}. Check the path, its permissions and the free space.")
+        else:
+            say(f"Error: unexpected {type(error).__name__}: {error}\nSet DRSR_DEBUG=1 to see where it arose.")
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,1 @@
+"""Rolling windows, accounting, the Result and its folder, and sweeps."""

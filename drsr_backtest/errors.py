@@ -1,0 +1,30 @@
+"""The package's exceptions. A message names the cause and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class DRSRError(Exception):
+    """Root of every error that this package raises on purpose. The command exits with 1."""
+
+
+class InputError(DRSRError, ValueError):
+    """The data or the settings are wrong. The command exits with 2."""
+
+
+class SolveError(DRSRError):
+    """One decision could not be made. In a backtest, that period falls back to its drifted holdings."""
+
+
+class UnsolvableError(SolveError, InputError):
+    """A decision failed because of its inputs, such as a constant factor or an empty ambiguity set."""
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice nearest to a mistyped word, or lists the choices."""
+    known = [str(choice) for choice in choices]
+    folded = {choice.casefold(): choice for choice in known}
+    nearest = get_close_matches(str(word).casefold(), folded, n=1)
+    if nearest:
+        return f"Did you mean {folded[nearest[0]]!r}?"
+    return f"Choose from: {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}."

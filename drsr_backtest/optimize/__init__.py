@@ -1,0 +1,1 @@
+"""The conic programs, their solvers and their certificates. Arrays only, no pandas."""

@@ -1,0 +1,49 @@
+"""Find the ready line-up and dataset files, in an installed wheel or in a checkout."""
+
+import tomllib
+from pathlib import Path
+from typing import Any, Literal
+
+from drsr_backtest.errors import InputError, suggestion
+
+Kind = Literal["strategies", "datasets"]
+_NOUNS = {"strategies": "line-up", "datasets": "dataset"}
+
+
+def preset_folder(kind: Kind) -> Path:
+    """The folder that holds the presets of one kind."""
+    package = Path(__file__).parent
+    installed = package / "_presets" / kind
+    return installed if installed.is_dir() else package.parent / kind
+
+
+def locate(kind: Kind, name: str | Path) -> Path:
+    """The preset called `name`, or else the user's file at that path."""
+    presets = {path.stem: path for path in sorted(preset_folder(kind).glob("*.toml"))}
+    if isinstance(name, str) and name in presets:
+        return presets[name]
+    path = Path(name).expanduser()
+    if not path.is_file():
+        raise InputError(
+            f"{str(name)!r} is neither a file nor a ready {_NOUNS[kind]}. {suggestion(str(name), presets)}"
+        )
+    return path
+
+
+def read_text(path: Path) -> str:
+    """A settings file as text: UTF-8, or UTF-16 with the byte-order mark that Windows tools write."""
+    try:
+        raw = path.read_bytes()
+        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path} is not UTF-8 text (byte {error.start}). Save it as UTF-8.") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of a TOML file."""
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None

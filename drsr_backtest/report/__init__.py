@@ -1,0 +1,1 @@
+"""Metrics, significance, the HTML report and tear-sheets."""

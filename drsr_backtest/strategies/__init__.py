@@ -1,0 +1,1 @@
+"""The Strategy protocol, the built-in strategies and line-up files."""

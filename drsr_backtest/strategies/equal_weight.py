@@ -1,0 +1,26 @@
+"""The 1/n portfolio."""
+
+from typing import Any
+
+import numpy as np
+
+from drsr_backtest.strategies.protocol import Allocation, Window
+
+
+class EqualWeight:
+    """Hold every available asset in equal parts, restored at each rebalance."""
+
+    uses_holdings = False
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Empty: there is nothing to set."""
+        return {}
+
+    def allocate(self, window: Window) -> Allocation:
+        """The weight 1/n for each of the window's n assets."""
+        count = len(window.assets)
+        return Allocation(np.full(count, 1.0 / count))
+
+    def __repr__(self) -> str:
+        return "EqualWeight()"
