@@ -1,0 +1,109 @@
+"""One portfolio through time: trades, costs, drift, and assets that stop trading."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drsr_backtest.arrays import Floats
+from drsr_backtest.engine.settings import BASIS_POINTS, RunSettings
+
+# A share of wealth this small is the rounding error of a total loss; dividing by it would blow up the weights.
+NEGLIGIBLE = 1e-12
+
+
+class Account:
+    """Positions as shares of wealth. Whatever they leave of 1 is cash, which earns nothing.
+
+    On the day that a price goes missing, nobody knows a gap from a delisting. So the position earns the
+    delisting return and is sold at the next trade, and both are undone if the asset ever has a price again.
+    """
+
+    def __init__(self, assets: int, settings: RunSettings) -> None:
+        self.held: Floats = np.zeros(assets)
+        self.ruined = False
+        self.forced_sales = 0
+        self.settlements = 0
+        self.dropped_targets = 0
+        self._cost_rate = settings.cost_bps / BASIS_POINTS
+        self._delisting_return = settings.delisting_return
+        self._wealth = 1.0
+        # The worth, in money and at the last price, of each position whose asset has stopped trading.
+        self._stalled = np.zeros(assets)
+        self._sold = np.zeros(assets)
+
+    def trade(self, target: Floats | None, stopped: NDArray[np.bool_] | None) -> tuple[float, float]:
+        """Move to `target`, or with None keep the holdings. Either way, sell the assets that have `stopped`.
+
+        Returns:
+            The turnover and its cost, as shares of wealth.
+        """
+        if stopped is not None:
+            target = np.where(stopped, 0.0, self.held) if target is None else self._tradable(target, stopped)
+            if sales := int(np.count_nonzero(self._stalled)):
+                self.forced_sales += sales
+                self._sold += self._stalled
+                self._stalled[:] = 0.0
+        elif target is None:
+            return 0.0, 0.0
+        turnover = float(np.abs(target - self.held).sum())
+        cost = turnover * self._cost_rate
+        self.held = target
+        self._grow(1.0 - cost)
+        return turnover, cost
+
+    def _tradable(self, target: Floats, stopped: NDArray[np.bool_]) -> Floats:
+        """The target without the assets that stopped between the decision and the trade."""
+        dropped = int(np.count_nonzero(target[stopped]))
+        if not dropped:
+            return target
+        self.dropped_targets += dropped
+        rest = np.where(stopped, 0.0, target)
+        if rest.sum() <= NEGLIGIBLE:
+            return np.zeros_like(rest)
+        # Longs and shorts that nearly cancel would be scaled without bound, so gross exposure may not rise.
+        scale: float = min(1.0 / rest.sum(), np.abs(target).sum() / np.abs(rest).sum())
+        return rest * scale
+
+    def earn(self, returns: Floats, missing: NDArray[np.bool_] | None) -> tuple[float, float]:
+        """Hold over one period. `returns` is zero where `missing`.
+
+        Returns:
+            The gross return, and the part of it that is settlement.
+        """
+        if self.ruined:
+            return 0.0, 0.0
+        gains = self.held * returns
+        cash = settlement = 0.0
+        if missing is not None:
+            self._write_down(gains, missing)
+            cash, settlement = self._settle(gains, returns, missing)
+        gross = float(gains.sum()) + cash
+        self._grow(1.0 + gross)
+        if not self.ruined:
+            gains += self.held
+            gains /= 1.0 + gross
+            self.held = gains
+        return gross, settlement
+
+    def _write_down(self, gains: Floats, missing: NDArray[np.bool_]) -> None:
+        stops = missing & (self.held != 0) & (self._stalled == 0)
+        if stops.any():
+            self._stalled[stops] = self.held[stops] * self._wealth
+            gains[stops] = self.held[stops] * self._delisting_return
+
+    def _settle(self, gains: Floats, returns: Floats, missing: NDArray[np.bool_]) -> tuple[float, float]:
+        """Re-price what has a price again. Returns the cash that comes in, and the whole settlement."""
+        back = ~missing & (self._stalled + self._sold != 0)
+        if not back.any():
+            return 0.0, 0.0
+        restored = self._stalled[back] * -self._delisting_return * (1.0 + returns[back]) / self._wealth
+        gains[back] += restored
+        cash = float(self._sold[back] @ (returns[back] - self._delisting_return)) / self._wealth
+        self.settlements += int(np.count_nonzero(self._sold[back]))
+        self._stalled[back] = self._sold[back] = 0.0
+        return cash, cash + float(restored.sum())
+
+    def _grow(self, factor: float) -> None:
+        self._wealth *= factor
+        if factor <= NEGLIGIBLE:
+            self.ruined = True
+            self.held = np.zeros_like(self.held)

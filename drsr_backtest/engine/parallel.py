@@ -1,0 +1,71 @@
+"""Share a run among processes: by strategy, and by blocks of periods where the holdings do not matter."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from numbers import Integral
+from typing import Any, TypeVar
+
+from drsr_backtest.engine.track import Record
+from drsr_backtest.engine.walk import Advance, Decided, decide_block, rebalance_rows, walk
+from drsr_backtest.engine.windows import Timeline
+from drsr_backtest.errors import InputError
+from drsr_backtest.strategies.protocol import Strategy
+
+# Enough blocks that no worker waits long for the last one, and few enough that sending them costs little.
+BLOCKS_PER_WORKER = 12
+
+T = TypeVar("T")
+
+
+def worker_count(jobs: object) -> int:
+    """The number of processes that `jobs` asks for: -1 means one for each core."""
+    if isinstance(jobs, bool) or not isinstance(jobs, Integral) or not (int(jobs) >= 1 or int(jobs) == -1):
+        raise InputError(f"jobs must be a whole number of at least 1, or -1 for every core, not {jobs!r}.")
+    if int(jobs) > 0:
+        return int(jobs)
+    from joblib import cpu_count
+
+    return int(cpu_count())
+
+
+def in_workers(tasks: Iterable[tuple[Callable[..., T], tuple[Any, ...]]], workers: int) -> Iterator[T]:
+    """The results of the calls, as they end. Each worker computes on one thread."""
+    from joblib import Parallel, delayed, parallel_config
+
+    calls = [delayed(function)(*arguments) for function, arguments in tasks]
+    with parallel_config(backend="loky", inner_max_num_threads=1):
+        pool = Parallel(n_jobs=min(workers, max(len(calls), 1)), return_as="generator_unordered", batch_size=1)
+    yield from pool(calls)
+
+
+def walk_in_parallel(
+    timeline: Timeline, strategies: Mapping[str, Strategy], first: int, workers: int, advance: Advance | None
+) -> dict[str, Record]:
+    """The same records as `walk` gives."""
+    free = {name: strategy for name, strategy in strategies.items() if not getattr(strategy, "uses_holdings", True)}
+    if not free and len(strategies) == 1:
+        return walk(timeline, strategies, first, advance)
+    rows = rebalance_rows(timeline, first)
+    size = -(-len(rows) // (workers * BLOCKS_PER_WORKER))
+    # Whole strategies are the longest tasks, so they go first.
+    tasks: list[tuple[Callable[..., tuple[dict[str, Record], Decided]], tuple[Any, ...]]] = [
+        (_whole, (timeline, {name: strategy}, first)) for name, strategy in strategies.items() if name not in free
+    ]
+    if free:
+        tasks += [(_block, (timeline, free, rows[start : start + size])) for start in range(0, len(rows), size)]
+    records: dict[str, Record] = {}
+    decided: Decided = {}
+    for whole, block in in_workers(tasks, workers):
+        records |= whole
+        decided |= block
+        if advance:
+            advance(len(whole) * len(rows) + len(block))
+    records |= walk(timeline, free, first, advance, decided)
+    return {name: records[name] for name in strategies}
+
+
+def _whole(timeline: Timeline, strategies: Mapping[str, Strategy], first: int) -> tuple[dict[str, Record], Decided]:
+    return walk(timeline, strategies, first), {}
+
+
+def _block(timeline: Timeline, strategies: Mapping[str, Strategy], rows: range) -> tuple[dict[str, Record], Decided]:
+    return {}, decide_block(timeline, strategies, rows)

@@ -1,0 +1,66 @@
+"""Turn the records of a run into the tables of its Result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drsr_backtest.engine.result import PERIOD_COLUMNS, SCENARIO_COLUMNS, scenario_column
+from drsr_backtest.engine.track import Record
+from drsr_backtest.engine.windows import Timeline
+
+
+def periods_table(timeline: Timeline, first: int, records: Mapping[str, Record]) -> pd.DataFrame:
+    """One row for each date and strategy, in order of date and then in the order of the strategies."""
+    rows = np.repeat(np.arange(first, len(timeline.dates)), len(records))
+    status = np.empty(len(rows), dtype=object)
+    reason = np.full(len(rows), "", dtype=object)
+    for position, record in enumerate(records.values()):
+        status[position :: len(records)] = record.status
+        for period, text in record.reasons.items():
+            reason[period * len(records) + position] = text
+    settings, never = timeline.settings, np.array("NaT", dtype=timeline.dates.dtype)
+    stops = rows - settings.lag - settings.factor_lag
+    starts = np.zeros_like(stops) if settings.expanding else stops - settings.window
+    held = status == "held"
+    columns: dict[str, Any] = {
+        "date": timeline.dates[rows],
+        "strategy": _text(list(records) * (len(timeline.dates) - first)),
+        "status": _text(status),
+        "reason": _text(reason),
+        "window_start": np.where(held, never, timeline.dates[starts]),
+        "window_end": np.where(held, never, timeline.dates[stops - 1]),
+    }
+    figures = [record.figures for record in records.values()]
+    for name in figures[0]:
+        columns[name] = np.column_stack([own[name] for own in figures]).ravel()
+    return pd.DataFrame({name: columns[name] for name in PERIOD_COLUMNS}, copy=False)
+
+
+def scenarios_table(timeline: Timeline, first: int, records: Mapping[str, Record]) -> pd.DataFrame:
+    """One row for each point of each worst case, in the order of the table of periods."""
+    cases = [(period, name, case) for name, record in records.items() for period, case in record.scenarios]
+    cases.sort(key=lambda entry: entry[0])
+    spaces = {case.variables for _, _, case in cases}
+    used = {variable for space in spaces for variable in space}
+    known = timeline.factor_names + timeline.assets
+    variables = [variable for variable in known if variable in used] + sorted(used.difference(known))
+    fixed = list(SCENARIO_COLUMNS[2:])
+    position = {variable: len(fixed) + place for place, variable in enumerate(variables)}
+    places = {space: np.array([*range(len(fixed)), *(position[name] for name in space)]) for space in spaces}
+    sizes = np.array([len(case.values) for _, _, case in cases], dtype=int)
+    values = np.full((int(sizes.sum()), len(fixed) + len(variables)), np.nan, order="F")
+    for stop, (_, _, case) in zip(np.cumsum(sizes).tolist(), cases, strict=True):
+        values[stop - len(case.values) : stop, places[case.variables]] = case.values
+    rows = np.array([first + period for period, _, _ in cases], dtype=int)
+    columns = {
+        "date": timeline.dates[np.repeat(rows, sizes)],
+        "strategy": _text(np.repeat(np.array([name for _, name, _ in cases], dtype=object), sizes)),
+        **dict(zip([*fixed, *map(scenario_column, variables)], values.T, strict=True)),
+    }
+    return pd.DataFrame(columns)
+
+
+def _text(values: Any) -> Any:
+    return pd.array(values, dtype="str")

@@ -1,0 +1,167 @@
+"""Cut a market into the windows that strategies see. Every rule here reads past rows only."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from drsr_backtest.arrays import Floats, Indices
+from drsr_backtest.data.market import Market
+from drsr_backtest.engine.settings import RunSettings
+from drsr_backtest.errors import InputError, UnsolvableError, suggestion
+from drsr_backtest.strategies.protocol import Outline, Sample, Window
+
+# An asset may miss one row in this many. Gaps are filled with zeros, so more would understate its risk.
+ROWS_PER_GAP = 10
+
+NO_ASSETS = (
+    "No asset is available: none has a full window, with a return in its last row and gaps in at most a tenth "
+    "of it. Use a shorter window, or data with fewer gaps."
+)
+
+
+class Timeline:
+    """A market as arrays. A decision is named by `stop`, the number of rows that it may see.
+
+    Attributes:
+        returns: row x asset, with zeros where the market has no value.
+        missing: row x asset, true where it has none; None for a market without gaps.
+    """
+
+    def __init__(self, market: Market, settings: RunSettings) -> None:
+        self.settings = settings
+        self.assets: tuple[str, ...] = tuple(market.returns.columns.tolist())
+        self.factor_names: tuple[str, ...] = tuple(market.factors.columns.tolist())
+        self.dates: NDArray[np.datetime64] = market.returns.index.to_numpy()
+        self.returns: Floats = np.array(market.returns.to_numpy(dtype=float), order="C")
+        self._factors: Floats = np.array(market.factors.to_numpy(dtype=float), order="C")
+        self._every_column = np.arange(len(self.assets))
+        self.missing: NDArray[np.bool_] | None = None
+        missing = np.isnan(self.returns)
+        if missing.any():
+            self.missing = missing
+            self.returns[missing] = 0.0
+            self._gaps_before = np.zeros((len(missing) + 1, len(self.assets)), dtype=np.int32)
+            np.cumsum(missing, axis=0, out=self._gaps_before[1:])
+
+    @property
+    def outline(self) -> Outline:
+        """The shape of the run, for the strategies' own checks."""
+        return Outline(self.assets, self.factor_names, self.settings.window)
+
+    def day(self, row: int) -> str:
+        """The date of a row, as YYYY-MM-DD."""
+        return day(self.dates[row])
+
+    def rows(self, stop: int) -> tuple[slice, slice]:
+        """The rows of the latest returns, and the rows of the factors with the returns paired to them."""
+        factor_stop = stop - self.settings.factor_lag
+        if self.settings.expanding:
+            return slice(0, stop), slice(0, factor_stop)
+        return slice(stop - self.settings.window, stop), slice(factor_stop - self.settings.window, factor_stop)
+
+    def available(self, stop: int) -> Indices:
+        """The columns of the assets that a decision may hold."""
+        if self.missing is None:
+            return self._every_column
+        latest, paired = self.rows(stop)
+        gaps = self._gaps_before
+        usable = (gaps[paired.start + 1] <= paired.start) & ~self.missing[stop - 1]
+        for rows in (latest, paired) if self.settings.factor_lag else (latest,):
+            usable &= gaps[rows.stop] - gaps[rows.start] <= (rows.stop - rows.start) // ROWS_PER_GAP
+        return np.flatnonzero(usable)
+
+    def sample(self, stop: int, columns: Indices) -> Sample:
+        """What a decision sees of the assets in `columns`.
+
+        Every array is a copy, because a view would lead to the later rows through its `base`.
+        """
+        latest, paired = self.rows(stop)
+        whole = len(columns) == len(self.assets)
+        returns = _sealed(self.returns[latest].copy() if whole else self.returns[latest].take(columns, axis=1))
+        dates = _sealed(self.dates[latest].copy())
+        lagged = self.settings.factor_lag > 0
+        return Sample(
+            self.assets if whole else tuple([self.assets[column] for column in columns.tolist()]),
+            dates,
+            returns,
+            self.factor_names,
+            _sealed(self.dates[paired].copy()) if lagged else dates,
+            _sealed(self._factors[paired].copy()),
+            _sealed(self.returns[paired].take(columns, axis=1)) if lagged else returns,
+        )
+
+    def require_rows(self, needed: int, purpose: str) -> None:
+        """Refuse a market with fewer than `needed` rows."""
+        count = len(self.dates)
+        if count >= needed:
+            return
+        span = f" ({self.day(0)} to {self.day(-1)})" if count else ""
+        lags = self.settings.training_rows - self.settings.window
+        longest = self.settings.window - (needed - count)
+        shorter = f"Use a window of at most {longest}, or give" if longest > 0 else "Give"
+        raise InputError(
+            f"The data has {count} rows{span}, but {purpose} with a window of {self.settings.window}"
+            f"{f' and {lags} rows of lag' if lags else ''} needs {needed}. {shorter} a longer history."
+        )
+
+    def require_factors(self, stop: int) -> None:
+        """Refuse a factor lag that is too short for the factors of the last decision to be known."""
+        unknown = np.flatnonzero(np.isnan(self._factors[: stop - self.settings.factor_lag]).any(axis=1))
+        if len(unknown):
+            raise InputError(
+                f"The factors have no values from {self.day(unknown[0])} on, but the returns go on to "
+                f"{self.day(-1)}. Set factor_lag to at least {stop - unknown[0]}, or end the data earlier."
+            )
+
+
+def _sealed(array: NDArray[Any]) -> NDArray[Any]:
+    array.setflags(write=False)
+    return array
+
+
+def day(date: object) -> str:
+    """A date of any type, as YYYY-MM-DD."""
+    return str(date)[:10]
+
+
+def latest_window(
+    market: Market,
+    *,
+    window: int,
+    holdings: pd.Series | None = None,
+    seed: int = 0,
+    factor_lag: int = 0,
+    expanding: bool = False,
+) -> Window:
+    """The window for the period after the market's last row, exactly as a backtest would build it.
+
+    Args:
+        holdings: shares of wealth by asset name. Assets that are not available now count as sold.
+
+    Raises:
+        UnsolvableError: no asset is available.
+    """
+    timeline = Timeline(market, RunSettings(window=window, seed=seed, factor_lag=factor_lag, expanding=expanding))
+    stop = len(timeline.dates)
+    timeline.require_rows(timeline.settings.training_rows, "a decision")
+    timeline.require_factors(stop)
+    held = _held(holdings, timeline.assets)
+    columns = timeline.available(stop)
+    if not len(columns):
+        raise UnsolvableError(NO_ASSETS)
+    return Window(timeline.sample(stop, columns), held[columns], timeline.settings.seed)
+
+
+def _held(holdings: pd.Series | None, assets: tuple[str, ...]) -> Floats:
+    held = dict.fromkeys(assets, 0.0)
+    for label, weight in () if holdings is None else holdings.items():
+        name = str(label)
+        if not np.isfinite(weight):
+            raise InputError(f"The holding of {name!r} is {weight}. Give a finite share of wealth.")
+        if name in held:
+            held[name] += weight
+        elif weight:
+            raise InputError(f"The holdings name {name!r}, which is not in the data. {suggestion(name, assets)}")
+    return np.array(list(held.values()), dtype=float)
