@@ -1,0 +1,57 @@
+"""`drsr report`, and the summary that commands print."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from drsr_backtest.cli.console import say, show_notices, show_table
+from drsr_backtest.text import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from drsr_backtest.engine.result import Result
+    from drsr_backtest.report.study import Study
+
+
+def report(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN_DIR...", help="Folders that `drsr run` wrote.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to write. Default: the run's folder, or runs/comparison for several."),
+    ] = None,
+    baseline: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The strategy to compare with. Default: the run's own, or equal weight."),
+    ] = None,
+    tearsheets: Annotated[bool, typer.Option("--tearsheets", help="Also write a quantstats sheet each.")] = False,
+    jobs: Annotated[int, typer.Option(metavar="N", help="Processes for tear-sheets; -1 is one on each core.")] = -1,
+) -> None:
+    """Rebuild a run's report with no solving, or compare several runs on their common dates."""
+    from drsr_backtest.engine.parallel import worker_count
+    from drsr_backtest.report.publish import rebuild
+
+    study, table, page = rebuild(runs, out, baseline, tearsheets=tearsheets, workers=worker_count(jobs))
+    show_notices(study.notices)
+    _show(study, table)
+    say(f"Report: {page}")
+
+
+def show_summary(result: "Result", baseline: str | None = None) -> None:
+    """Print a run's main figures and its verdict on stdout."""
+    from drsr_backtest.report.study import study_of
+    from drsr_backtest.report.summary import summarise
+
+    study = study_of(result, baseline)
+    _show(study, summarise(study, with_attribution=False))
+
+
+def _show(study: "Study", table: "pd.DataFrame") -> None:
+    from drsr_backtest.report import wording
+
+    for cells in (wording.headline_table(table), wording.evidence_table(study, table)):
+        show_table(cells.header, cells.rows)
+        print()
+    print(wording.caption(study))
+    print(printable(wording.verdict(study, table)))

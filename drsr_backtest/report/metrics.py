@@ -1,0 +1,69 @@
+"""Performance figures of one series of simple decimal returns. A figure that is not defined is NaN."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from drsr_backtest.arrays import Floats
+
+# A deviation this small is rounding noise around a constant return, and a ratio over it would be noise too.
+FLAT = 1e-14
+# One basis point of wealth. Solvers leave dust far below it, and nobody would trade less.
+HELD = 1e-4
+
+
+def cumulative_return(returns: ArrayLike) -> float:
+    """The product of (1 + return), minus 1."""
+    return float(np.prod(1 + _floats(returns)) - 1)
+
+
+def cagr(returns: ArrayLike, periods_per_year: int) -> float:
+    """The constant yearly rate that gives the cumulative return; -1 once all wealth is lost."""
+    values = _floats(returns)
+    if not len(values):
+        return math.nan
+    if values.min() <= -1:
+        return -1.0
+    with np.errstate(over="ignore"):
+        return float(np.expm1(np.log1p(values).mean() * periods_per_year))
+
+
+def volatility(returns: ArrayLike, periods_per_year: int) -> float:
+    """The sample deviation (N - 1), times the root of the periods in a year."""
+    values = _floats(returns)
+    return float(values.std(ddof=1) * math.sqrt(periods_per_year)) if len(values) > 1 else math.nan
+
+
+def sharpe(returns: ArrayLike, periods_per_year: int, risk_free: ArrayLike = 0.0) -> float:
+    """The annualised mean over the deviation (N - 1) of the excess returns. `risk_free` is a rate per period."""
+    excess = _floats(returns) - _floats(risk_free)
+    deviation = volatility(excess, 1)
+    return float(excess.mean() / deviation * math.sqrt(periods_per_year)) if deviation > FLAT else math.nan
+
+
+def sortino(returns: ArrayLike, periods_per_year: int, risk_free: ArrayLike = 0.0) -> float:
+    """As `sharpe`, over the root mean square of the shortfall below the risk-free rate, taken over all periods."""
+    excess = _floats(returns) - _floats(risk_free)
+    downside = math.sqrt(np.mean(np.minimum(excess, 0) ** 2)) if len(excess) > 1 else 0.0
+    return float(excess.mean() / downside * math.sqrt(periods_per_year)) if downside > FLAT else math.nan
+
+
+def drawdowns(returns: ArrayLike) -> Floats:
+    """Wealth over its running peak, minus 1. The starting wealth is a peak, so a first-period loss counts."""
+    wealth = np.cumprod(1 + _floats(returns))
+    return _floats(wealth / np.maximum(np.maximum.accumulate(wealth), 1) - 1)
+
+
+def max_drawdown(returns: ArrayLike) -> float:
+    """The deepest drawdown: zero or negative."""
+    return float(drawdowns(returns).min(initial=0.0))
+
+
+def names_held(weights: ArrayLike) -> float:
+    """The mean number of positions, long or short, of at least `HELD`, in a table of date x asset."""
+    return float((np.abs(_floats(weights)) >= HELD).sum(axis=1).mean())
+
+
+def _floats(values: ArrayLike) -> Floats:
+    return np.asarray(values, dtype=float)
