@@ -168,7 +168,7 @@ def checked_weights(answer: object, window: Window, name: str, date: object) -> 
 def _numbers(values: Any) -> Floats:
     try:
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         array = np.asarray(values)
         if array.dtype.kind in "fiub" or (array.dtype.kind == "O" and not any(isinstance(v, str) for v in array.flat)):
             return array.astype(float)

@@ -33,7 +33,7 @@ def in_workers(tasks: Iterable[tuple[Callable[..., T], tuple[Any, ...]]], worker
 
     calls = [delayed(function)(*arguments) for function, arguments in tasks]
     with parallel_config(backend="loky", inner_max_num_threads=1):
-        pool = Parallel(n_jobs=min(workers, max(len(calls), 1)), return_as="generator_unordered", batch_size=1)
+        pool = Parallel(n_jobs=min(workers, max(len(calls), 2)), return_as="generator_unordered", batch_size=1)
     yield from pool(calls)
 
 
