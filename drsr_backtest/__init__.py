@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from drsr_backtest.engine.folder import load_result
     from drsr_backtest.engine.result import Result
     from drsr_backtest.errors import DRSRError, InputError, SolveError
-    from drsr_backtest.optimize.problem import Problem, Solution
-    from drsr_backtest.optimize.solve import solve
+    from drsr_backtest.optimize.problem import Problem, solve
+    from drsr_backtest.optimize.solution import Solution
     from drsr_backtest.strategies.equal_weight import EqualWeight
     from drsr_backtest.strategies.protocol import Allocation, Strategy, Window
     from drsr_backtest.strategies.shortfall import DRSR, SAA, ClassicDRO
@@ -50,8 +50,8 @@ _HOMES = {
     "engine.folder": ["load_result"],
     "engine.result": ["Result"],
     "errors": ["DRSRError", "InputError", "SolveError"],
-    "optimize.problem": ["Problem", "Solution"],
-    "optimize.solve": ["solve"],
+    "optimize.problem": ["Problem", "solve"],
+    "optimize.solution": ["Solution"],
     "strategies.equal_weight": ["EqualWeight"],
     "strategies.protocol": ["Allocation", "Strategy", "Window"],
     "strategies.shortfall": ["DRSR", "SAA", "ClassicDRO"],

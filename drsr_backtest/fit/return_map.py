@@ -1,0 +1,63 @@
+"""Fit every asset's return as a polynomial of the factors, by least squares in one factorisation."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dgeqrf, dorgqr, dtrtri
+
+from drsr_backtest.arrays import Floats
+from drsr_backtest.errors import UnsolvableError
+from drsr_backtest.optimize.polynomials import monomials, terms
+
+# A monomial is a combination of earlier ones if they leave less than this share of its length unexplained.
+_COLLINEAR = 1e-9
+
+
+class ReturnMap(NamedTuple):
+    """The fit of one window.
+
+    Attributes:
+        design: observation x monomial of the factors, in their own units.
+        coefficients: asset x monomial, for that design.
+        residuals: each asset's residual deviation, with divisor N minus the number of monomials.
+    """
+
+    design: Floats
+    coefficients: Floats
+    r_squared: Floats
+    residuals: Floats
+
+
+def fit_returns(factors: Floats, returns: Floats, names: Sequence[str], degree: int, ridge: float = 0.0) -> ReturnMap:
+    """Regress `returns` (observation x asset) on the monomials of `factors`, each scaled to length 1.
+
+    `ridge` penalises the square of each coefficient times its monomial's variance, against the mean squared error.
+    The constant is not penalised.
+    """
+    design = monomials(factors, degree)
+    rows, count = design.shape
+    lengths = np.sqrt(np.einsum("ij,ij->j", design, design))
+    lengths[lengths == 0] = 1.0
+    scaled = design / lengths
+    if ridge:
+        scaled = np.concatenate([scaled, np.diag(np.sqrt(ridge * rows) * scaled.std(axis=0))[1:]])
+    reflectors, scales, _, _ = dgeqrf(scaled)
+    pivots = np.abs(reflectors.diagonal())
+    if pivots.min() < _COLLINEAR:
+        term = " x ".join(names[index] for index in list(terms(len(names), degree))[(pivots < _COLLINEAR).argmax()])
+        raise UnsolvableError(
+            f"The term {term} is a combination of other terms over the window, as when a factor takes few values. "
+            "Lower the degree, leave that factor out, or set ridge."
+        )
+    projections = dorgqr(reflectors, scales)[0][:rows].T @ returns
+    coefficients = (np.triu(dtrtri(reflectors[:count])[0]) / lengths[:, None]) @ projections
+    squares = np.einsum("ij,ij->j", returns, returns)
+    if ridge:
+        errors = np.square(returns - design @ coefficients).sum(axis=0)
+    else:
+        errors = np.maximum(squares - np.einsum("ij,ij->j", projections, projections), 0.0)
+    # The first column of Q is constant, so the first projection holds the mean.
+    totals = np.maximum(squares - projections[0] ** 2, errors)
+    r_squared = 1.0 - errors / np.maximum(totals, 1e-300)
+    return ReturnMap(design, coefficients.T, r_squared, np.sqrt(errors / (rows - count)))

@@ -1,0 +1,148 @@
+"""The two bounds on the risk, each checked in NumPy from a solver's answer. No solver's status is used.
+
+Each check gives a bound in scaled units, or an infinite one if the evidence is rejected.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from drsr_backtest.arrays import Floats, Indices
+from drsr_backtest.optimize import tolerances
+from drsr_backtest.optimize.cones import unpack
+from drsr_backtest.optimize.conic import Constraint
+from drsr_backtest.optimize.model import Scaled
+from drsr_backtest.optimize.polynomials import monomial_count, monomials, products
+from drsr_backtest.optimize.portfolio_rows import Response
+
+# Below this scaled slope, dividing by it is no longer the cheapest way to charge a residual.
+_SHALLOW_SLOPE = 0.02
+
+
+class SumOfSquares(NamedTuple):
+    """Evidence for an upper bound. For each piece (a, b) of the loss, with g_0 = 1:
+
+        a (risk + portfolio return) - b - w = sum over i of g_i x monomials' Gram_i monomials
+
+    where w, made from `multipliers`, has a mean of at least zero under every admissible distribution.
+    """
+
+    order: int
+    risk: float
+    multipliers: list[Floats]  # one vector for each constraint of the moment set
+    grams: list[list[Floats]]  # piece x constraint of `cone`, packed
+    cone: list[Constraint]
+
+
+class Atoms(NamedTuple):
+    """Evidence for a lower bound: a distribution on the support, and a piece of the loss for each of its points."""
+
+    points: Floats
+    probabilities: Floats
+    pieces: Indices
+
+
+@lru_cache(maxsize=64)
+def _shares(variables: int, order: int) -> Floats:
+    """What each entry of a Gram matrix takes of its monomial's coefficient, when they share it equally."""
+    positions = products(variables, order, order)
+    shares: Floats = 1.0 / np.bincount(positions.ravel())[positions]
+    return shares
+
+
+def _deficit(scaled: Scaled, proof: SumOfSquares, polynomials: Floats) -> float:
+    """A bound above the mean of -min over pieces of their polynomial, under every admissible distribution.
+
+    The multipliers are first put into their cones. Each identity is then made exact by moving its residual into the
+    first Gram matrix, and any negative eigenvalue of that is charged.
+    """
+    width = polynomials.shape[1]
+    first, *others = proof.cone
+    for (cone, block), multipliers in zip(scaled.moments, proof.multipliers, strict=True):
+        polynomials = polynomials - block.combined(cone.nearest_dual(multipliers), width)
+    positions, shares = products(scaled.variables, proof.order, proof.order), _shares(scaled.variables, proof.order)
+    exact = np.empty((len(polynomials), *positions.shape))
+    for piece, (polynomial, grams) in enumerate(zip(polynomials, proof.grams, strict=True)):
+        residual = polynomial - first.block.combined(grams[0], width)
+        for (cone, block), gram in zip(others, grams[1:], strict=True):
+            residual -= block.combined(cone.nearest_dual(gram), width)
+        if not np.abs(residual).max() <= tolerances.IDENTITY:
+            return np.inf
+        exact[piece] = unpack(grams[0], len(positions)) + residual[positions] * shares
+    return max(-float(np.linalg.eigvalsh(exact).min()), 0.0) * scaled.trace_bound(proof.order)
+
+
+def upper_bound(scaled: Scaled, response: Response, proof: SumOfSquares) -> float:
+    """A bound above the worst-case risk of the response's weights."""
+    weights, loss = response.weights, scaled.loss
+    if not scaled.portfolios.violation(weights) <= tolerances.WEIGHTS:
+        return np.inf
+    surplus = np.zeros(monomial_count(scaled.variables, 2 * proof.order))
+    surplus[: scaled.returns.shape[1]] = weights @ scaled.returns
+    surplus[0] += proof.risk
+    if scaled.residuals is not None:
+        # The worst case grows with the exposure to the shock, so a larger exposure gives a valid bound.
+        surplus[scaled.variables] += max(response.exposure, float(np.linalg.norm(scaled.residuals * weights)))
+    polynomials = loss.slopes[:, None] * surplus
+    polynomials[:, 0] -= loss.intercepts
+    deficit = _deficit(scaled, proof, polynomials)
+    return proof.risk + _cash_for(scaled, proof.risk, deficit) if deficit < np.inf else np.inf
+
+
+def _cash_for(scaled: Scaled, risk: float, deficit: float) -> float:
+    """Cash that brings the worst expected loss down from `deficit` to the level, 0."""
+    slope = float(scaled.loss.slopes[0])
+    if slope >= _SHALLOW_SLOPE:
+        return deficit / slope
+    # The expected loss is convex in the cash, and at most -depth once the cash covers the worst return and more.
+    depth = min(-scaled.loss.floor / 2, 1.0)
+    ample = scaled.largest_return - scaled.loss.crossing(-depth)[0]
+    return min(max(ample - risk, 0.0) * deficit / (deficit + depth), deficit / slope if slope else np.inf)
+
+
+def proves_empty(scaled: Scaled, ray: SumOfSquares) -> bool:
+    """Whether a solver's ray shows that a negative constant has a mean of at least zero."""
+    if not ray.risk < 0:
+        return False
+    size = -ray.risk * float(scaled.loss.slopes[-1])
+    steepest = ray._replace(
+        multipliers=[part / size for part in ray.multipliers], grams=[[gram / size for gram in ray.grams[-1]]]
+    )
+    return _deficit(scaled, steepest, -np.eye(1, monomial_count(scaled.variables, 2 * ray.order))) < 0.5
+
+
+def lower_bound(scaled: Scaled, atoms: Atoms, response: Response, multipliers: list[Floats]) -> float:
+    """A bound below the objective of every feasible portfolio under the atoms' distribution.
+
+    The loss is at least its chosen piece at each atom, which makes the risk at least a linear function of the
+    weights. The response's prices and the multipliers only sharpen the bound and price the moments' rounding.
+    """
+    points, probabilities, pieces = atoms
+    if not (
+        probabilities.min() >= 0
+        and abs(probabilities.sum() - 1.0) <= tolerances.ROUNDING
+        and scaled.support.margins(points).min() >= -tolerances.ROUNDING
+    ):
+        return -np.inf
+    values = monomials(points, scaled.degree)
+    moments, charge = probabilities @ values, 0.0
+    for (cone, block), prices in zip(scaled.moments, multipliers, strict=True):
+        distance, worth = cone.excess(block.times(moments), prices)
+        if not distance <= tolerances.MOMENTS:
+            return -np.inf
+        charge += worth
+    tilted = (probabilities * scaled.loss.slopes[pieces]) @ values
+    mass = float(tilted[0])
+    if not mass > 0:
+        return -np.inf
+    bound = (float(probabilities @ scaled.loss.intercepts[pieces]) - charge) / mass
+    costs = scaled.returns @ (tilted[: scaled.returns.shape[1]] / -mass)
+    if scaled.residuals is not None and response.residual_prices is not None:
+        # shock x |residuals x weights| >= prices' (residuals x weights), for prices no longer than the shock
+        shock, length = -float(tilted[scaled.variables]) / mass, float(np.linalg.norm(response.residual_prices))
+        if shock > 0:
+            costs += scaled.residuals * response.residual_prices * (shock / max(shock, length))
+        else:
+            bound += shock * scaled.portfolios.leverage * float(scaled.residuals.max())
+    return bound + scaled.portfolios.least_cost(costs, response.group_prices, response.turnover_price)

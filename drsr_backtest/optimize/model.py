@@ -1,0 +1,142 @@
+"""A checked problem as arrays, and the scaled form in which it is solved."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from drsr_backtest.arrays import Floats
+from drsr_backtest.errors import InputError
+from drsr_backtest.optimize import tolerances
+from drsr_backtest.optimize.conic import Constraint
+from drsr_backtest.optimize.losses import Loss
+from drsr_backtest.optimize.moment_sets import MomentSet
+from drsr_backtest.optimize.polynomials import monomial_count, monomials, substitute
+from drsr_backtest.optimize.portfolio import Portfolios
+from drsr_backtest.optimize.supports import Support
+
+# Moving the origin makes the moment bounds denser, so it is done only for a support this far off-centre.
+_OFF_CENTRE = 0.5
+# No variable is scaled so that its support reaches further than this.
+_MAX_REACH = 100.0
+# A scaled intercept below minus this is worth bringing nearer.
+_FAR_INTERCEPT = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Minimise t + the trading penalty, subject to E loss(-x'r(f) - t) <= level for every admissible distribution.
+
+    Attributes:
+        returns: asset x monomial up to `degree`.
+        residuals: each asset's residual deviation. If given, the last variable is the residual shock e, and the
+            portfolio's return gains |residuals x weights| e.
+        sample: points of the support, if some are known; they help to find a lower bound.
+    """
+
+    assets: tuple[str, ...]
+    degree: int
+    returns: Floats
+    support: Support
+    moments: MomentSet
+    loss: Loss
+    level: float
+    portfolios: Portfolios
+    residuals: Floats | None = None
+    sample: Floats | None = None
+
+
+def check_size(variables: int, degree: int, pieces: int) -> None:
+    """Refuse a problem whose first relaxation is too large. `degree` is the highest of any of its polynomials."""
+    order = max((degree + 1) // 2, 1)
+    side = monomial_count(variables, order) if max(variables, order) < 10 * tolerances.MAX_SIDE else None
+    if side is None or side > tolerances.MAX_SIDE:
+        raise InputError(
+            f"The problem is too large: {variables} variables at degree {degree} need a moment matrix of "
+            f"{f'{side:,}' if side and side < 10**12 else 'far too many'} rows, and the limit is {tolerances.MAX_SIDE}. "
+            "Use fewer factors or a lower degree."
+        )
+    if pieces * side**2 > tolerances.MAX_ENTRIES:
+        raise InputError(
+            f"The problem is too large: {pieces} moment matrices of {side} rows, one for each piece of the loss, hold "
+            f"{pieces * side**2:,} entries, and the limit is {tolerances.MAX_ENTRIES:,}. Use fewer pieces or factors."
+        )
+
+
+def typical_size(sizes: Floats) -> float:
+    """The median of the assets' sizes; the largest, or 1, where that is zero."""
+    ranked = np.sort(sizes)
+    return float(ranked[len(ranked) // 2] if ranked[len(ranked) // 2] > 1e-6 * ranked[-1] else ranked[-1]) or 1.0
+
+
+def scaled_loss(loss: Loss, level: float, unit: float) -> tuple[Loss, float]:
+    """The loss in units of `unit`, moved to cross level 0 at z = 0 with slope 1, and the risk that this takes out."""
+    crossing, slope = loss.crossing(level)
+    return Loss(loss.slopes / slope, (loss.slopes * crossing + loss.intercepts - level) / (unit * slope)), -crossing
+
+
+def scaled_portfolios(portfolios: Portfolios, unit: float) -> Portfolios:
+    """The portfolios, with their penalty in units of `unit`."""
+    return replace(portfolios, penalty=portfolios.penalty / unit) if portfolios.penalty else portfolios
+
+
+class Scaled:
+    """A model in which the variables u, the returns and the slopes are all near 1 in size, and the level is 0.
+
+    f = origin + scale u, and the true risk is offset + unit x the scaled risk. Each variable is scaled on its own:
+    whitening would make the moment bounds dense.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        center, reach = model.support.center, model.support.reach
+        self.variables = len(center)
+        self.degree = max(model.degree, model.moments.degree)
+        self.origin = center * (np.abs(center) > _OFF_CENTRE * reach)
+        squares = np.maximum(model.moments.mean_squares(self.origin), 0.0)
+        self.scale = np.minimum(np.maximum(np.sqrt(squares), reach / _MAX_REACH), reach)
+        self.support = model.support.rescaled(self.origin, self.scale)
+        self.moments: list[Constraint] = model.moments.constraints(self.origin, self.scale)
+        self.extent: Floats = np.abs(self.support.center) + self.support.reach
+        self._mean_squares = np.minimum(squares / self.scale**2, self.extent**2)
+
+        returns = substitute(model.returns, self.origin, self.scale, model.degree)
+        variances = np.square(returns[:, 1:]).sum(axis=1)
+        residuals = None if model.residuals is None else model.residuals * self.scale[-1]
+        self.unit = typical_size(variances if residuals is None else variances + residuals**2) ** 0.5
+        shift = float(returns[:, 0].sum()) / len(returns)
+        returns[:, 0] -= shift
+        self.returns: Floats = returns / self.unit
+        self.residuals = None if residuals is None else residuals / self.unit
+        self.portfolios = scaled_portfolios(model.portfolios, self.unit)
+        self.loss, offset = scaled_loss(model.loss, model.level, self.unit)
+        self.offset = offset - shift
+        if self.loss.intercepts.min() < -_FAR_INTERCEPT:
+            # Every shortfall lies within twice the largest return. A piece that starts beyond that can start there.
+            nearest = -2.0 * self.largest_return * np.abs(self.loss.slopes - 1.0) - 1.0
+            self.loss = Loss(self.loss.slopes, np.maximum(self.loss.intercepts, nearest))
+
+    @cached_property
+    def largest_return(self) -> float:
+        """A bound above the absolute return of any feasible portfolio, anywhere on the support."""
+        each = np.abs(self.returns) @ monomials(self.extent, self.model.degree)
+        if self.residuals is not None:
+            each += self.residuals * self.extent[-1]
+        return self.portfolios.leverage * float(each.max())
+
+    @cached_property
+    def first_order(self) -> int:
+        """The lowest order at which the relaxation can be written."""
+        return max((self.degree + 1) // 2, self.support_order)
+
+    @cached_property
+    def support_order(self) -> int:
+        """Half the highest degree of the support's inequalities, rounded up."""
+        return max((inequality.degree + 1) // 2 for inequality in self.support.inequalities)
+
+    def trace_bound(self, order: int) -> float:
+        """A bound above E |monomials(u)|^2 up to degree `order`, for every admissible distribution."""
+        if order == 1:
+            return 1.0 + float(self._mean_squares.sum())
+        # Every such monomial but 1 is some variable times a monomial of lower degree.
+        return 1.0 + float(self._mean_squares.sum() * monomials(self.extent**2, order - 1).sum())

@@ -1,0 +1,70 @@
+"""A worst case among finitely many points: the lower bound of last resort, where no atoms could be extracted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from drsr_backtest.arrays import Floats
+from drsr_backtest.optimize import tolerances
+from drsr_backtest.optimize.backends import Attempt, run
+from drsr_backtest.optimize.certificate import Atoms
+from drsr_backtest.optimize.conic import Assembly, Block, Constraint
+from drsr_backtest.optimize.model import Scaled
+from drsr_backtest.optimize.polynomials import monomials
+from drsr_backtest.optimize.portfolio_rows import Response
+from drsr_backtest.optimize.relaxation import add_objective
+
+_CLOUD = 300
+_SPREADS = (0.3, 0.1, 0.03, 0.01, 0.003, 0.001)
+# A program with more entries than this, in moments x points x pieces, gets one round only.
+_ONE_ROUND_FROM = 200_000
+
+Found = tuple[Atoms, Response, list[Floats]]
+
+
+def search(scaled: Scaled, seeds: Floats | None, rng: np.random.Generator) -> Iterator[Found]:
+    """Ever better distributions: on a cloud over the support, then on tighter clouds around the points in use."""
+    support, sample = scaled.support, scaled.model.sample
+    shape = (_CLOUD // 2, scaled.variables)
+    clouds = [support.center + support.reach * rng.uniform(-1.5, 1.5, shape), rng.standard_normal(shape)]
+    if sample is not None:
+        clouds.append((sample - scaled.origin) / scaled.scale)
+    if seeds is not None:
+        clouds += [seeds, _around(seeds, _SPREADS[2], rng)]
+    for spread in (*_SPREADS, 0.0):
+        points = support.pull_inside(np.concatenate(clouds))
+        values = monomials(points := points[support.margins(points) >= -tolerances.ROUNDING], scaled.degree)
+        found = _worst_on(scaled, points, values.T) if len(points) else None
+        if found is None:
+            return
+        yield found
+        if values.size * len(scaled.loss.slopes) > _ONE_ROUND_FROM:
+            return
+        used = np.unique(found[0].points, axis=0)
+        clouds = [used, _around(used, spread, rng)]
+
+
+def _around(points: Floats, spread: float, rng: np.random.Generator) -> Floats:
+    centers = points[rng.integers(len(points), size=_CLOUD // 2)]
+    steps = spread * rng.standard_normal(centers.shape)
+    return np.concatenate([centers + steps, centers - steps])
+
+
+def _worst_on(scaled: Scaled, points: Floats, basis: Floats) -> Found | None:
+    """The relaxation's program, with masses on the points in place of moment matrices."""
+    assembly = Assembly()
+    columns, _, portfolio = add_objective(assembly, scaled, basis, None)
+    assembly.require_nonnegative(columns)
+    starts, moment_rows = range(columns.start, columns.stop, len(points)), []
+    for cone, block in scaled.moments:
+        on_points = np.stack([block.times(column) for column in basis.T], axis=1)
+        moment_rows.append(assembly.require(Constraint(cone, Block.of(on_points)), *starts))
+    answer = run(assembly.program(), Attempt("clarabel", careful=True))
+    if answer.status != "solved":
+        return None
+    masses = answer.primal[columns]
+    used = np.flatnonzero(masses > tolerances.NEGLIGIBLE * abs(masses.sum()))
+    if not len(used):
+        return None
+    atoms = Atoms(points[used % len(points)], masses[used] / masses[used].sum(), used // len(points))
+    return atoms, portfolio.read(answer), [answer.dual[rows] for rows in moment_rows]

@@ -1,0 +1,34 @@
+"""Every numerical tolerance and size limit of the optimizer.
+
+Tolerances apply to the scaled model, in which a typical asset's return and each variable have a size near 1.
+"""
+
+# The bounds meet when they are this close. Weekly stock returns have sizes below 0.1, so the gap is under 1e-6.
+GAP = 1e-5
+# How far weights may break a limit, or their sum miss 1: a tenth of the 1e-8 that is promised to users.
+WEIGHTS = 1e-9
+# A solver's weight this near a bound, zero or the present holding is put on it.
+WEIGHT_DUST = 2e-7
+# How far a worst case's moments may lie outside the moment set. The excess is charged to the lower bound.
+MOMENTS = 1e-6
+# How far a support inequality may be below zero at an atom, and probabilities may miss 1: rounding only.
+ROUNDING = 1e-10
+# A sum-of-squares identity with a larger residual is rejected. A smaller one is charged to the upper bound.
+IDENTITY = 1e-4
+# Mass, or an eigenvalue of a moment matrix, below this share of the total is what a solver leaves of a zero.
+NEGLIGIBLE = 1e-9
+# Eigenvalues below this share of the largest do not count in a rank: a solver's zeros reach the root of its accuracy.
+RANK = 1e-5
+# Moments that must move further than this before they extend belong to no measure on the support.
+EXTENSION = 1e-4
+# An asset joins the working set if it would improve the objective by this much for each unit of weight.
+PRICING = 1e-7
+
+# A problem whose first moment matrix has more rows is refused.
+MAX_SIDE = 150
+# So is one whose moment matrices, one for each piece of the loss, hold more entries together.
+MAX_ENTRIES = 500_000
+# The order of the relaxation or of an extension is not raised past a moment matrix of this many rows...
+MAX_RAISED_SIDE = 56
+# ...nor, unless asked, by more than this many steps.
+EXTRA_ORDERS = 2

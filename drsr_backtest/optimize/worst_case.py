@@ -1,0 +1,88 @@
+"""From a relaxation's moments to candidate worst-case distributions. The certificate judges each one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from drsr_backtest.arrays import Floats, Indices
+from drsr_backtest.optimize import tolerances
+from drsr_backtest.optimize.backends import attempts
+from drsr_backtest.optimize.certificate import Atoms
+from drsr_backtest.optimize.extraction import extract, polish
+from drsr_backtest.optimize.flat_truncation import extend, flat_order
+from drsr_backtest.optimize.localizing import moment_matrix
+from drsr_backtest.optimize.model import Scaled
+from drsr_backtest.optimize.polynomials import monomial_count
+from drsr_backtest.optimize.rank_one import rank_one_atoms
+from drsr_backtest.optimize.supports import Ellipsoid
+
+Part = tuple[Floats, Floats]  # the points and masses of one piece
+
+
+def _pieces(moments: Floats) -> tuple[list[int], float]:
+    """The pieces that carry mass, and their total."""
+    masses = moments[:, 0].tolist()
+    total = sum(masses)
+    return [piece for piece, mass in enumerate(masses) if mass > tolerances.NEGLIGIBLE * abs(total)], total
+
+
+def _joined(scaled: Scaled, parts: dict[int, Part]) -> Atoms | None:
+    if not parts:
+        return None
+    points, masses = (np.concatenate(column) for column in zip(*parts.values(), strict=True))
+    pieces = np.array([piece for piece, (_, part) in parts.items() for _ in range(len(part))], dtype=np.intp)
+    kept = masses > tolerances.NEGLIGIBLE**1.5 * masses.sum()
+    if not kept.all():
+        points, masses, pieces = points[kept], masses[kept], pieces[kept]
+    return Atoms(scaled.support.pull_inside(points), masses / masses.sum(), pieces) if len(masses) else None
+
+
+def by_rank_one(scaled: Scaled, moments: Floats, form: Floats) -> Atoms | None:
+    """The shortcut for degree 2 on the ellipsoid with this form."""
+    pieces, total = _pieces(moments)
+    return _joined(
+        scaled,
+        {piece: rank_one_atoms(moment_matrix(moments[piece], scaled.variables, 1), form, total) for piece in pieces},
+    )
+
+
+def by_flat_truncation(
+    scaled: Scaled, moments: Floats, order: int, solver: str, rng: np.random.Generator
+) -> Atoms | None:
+    """The paper's general route. A piece that has no representing measure gives its nearest miss."""
+    pieces, total = _pieces(moments)
+    matched, parts = _matched(scaled), {}
+    for piece in pieces:
+        mass = moments[piece, 0]
+        target, least = moments[piece] / mass, np.inf
+        for guess in _guesses(scaled, target, matched, order, solver, rng):
+            points, masses, misfit = polish(scaled, target, matched, *guess)
+            if misfit < least:
+                least, parts[piece] = misfit, (points, masses * mass)
+            if least * mass <= tolerances.MOMENTS * total / 10:
+                break
+    return _joined(scaled, parts)
+
+
+def _matched(scaled: Scaled) -> Indices:
+    """The moments on which the objective or the moment set depends. The others are free."""
+    used = [np.flatnonzero(scaled.returns.any(axis=0)), *(block.pattern.columns for _, block in scaled.moments)]
+    return np.unique(np.concatenate([np.arange(scaled.variables + 1), *used]))
+
+
+def _guesses(
+    scaled: Scaled, moments: Floats, matched: Indices, order: int, solver: str, rng: np.random.Generator
+) -> Iterator[Part]:
+    """Atoms for a probability measure's moments: from themselves, then from extensions of rising order."""
+    variables = scaled.variables
+    yield extract(moments, variables, flat_order(scaled, moments, order) or order, rng)
+    for higher in range(order + 1, order + 1 + tolerances.EXTRA_ORDERS):
+        side = monomial_count(variables, higher)
+        if side > tolerances.MAX_RAISED_SIDE:
+            break
+        extension = extend(scaled, moments, matched, higher, attempts(solver, side)[0], rng)
+        if extension is None:
+            return
+        yield extract(extension, variables, flat_order(scaled, extension, higher) or higher, rng)
+    around = Ellipsoid.of(scaled.support.center, np.diag(scaled.support.reach**2), variables**0.5)
+    yield rank_one_atoms(moment_matrix(moments, variables, 1), around.form, 1.0)

@@ -1,0 +1,113 @@
+"""Limits on weights and on trading, stated by name, as the feasible portfolios of each period."""
+
+from dataclasses import replace
+from math import isfinite
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from drsr_backtest.arrays import Floats
+from drsr_backtest.errors import InputError, UnsolvableError, suggestion
+from drsr_backtest.optimize.portfolio import Portfolios, simplex
+from drsr_backtest.strategies.feasibility import conflicting_rows, least_turnover
+from drsr_backtest.strategies.settings import CommonSettings
+from drsr_backtest.validation import Schema, parse
+
+OTHERS = "*"  # in a table of limits by asset, every asset that is not named
+FORCED = "Drift broke a weight limit, and mending it took more than max_turnover. Such forced trades are exempt."
+# Sums of decimal limits, such as ten times 0.1, miss 1 by rounding.
+_ROUNDING = 1e-12
+
+
+class _Group(Schema):
+    assets: Annotated[list[str], Field(min_length=1)]
+    lower: float | None = None
+    upper: float | None = None
+
+
+def _by_asset(value: Any, key: str, default: float) -> dict[str, float]:
+    table = value if isinstance(value, dict) else {OTHERS: value}
+    for name, limit in table.items():
+        if isinstance(limit, bool) or not isinstance(limit, int | float) or not isfinite(limit):
+            where = f"{key}.{name}" if isinstance(value, dict) else key
+            raise InputError(
+                f"{where} should be a number such as 0.3, not {limit!r}. {key} also takes a table by asset."
+            )
+    return {OTHERS: default, **{str(name): float(limit) for name, limit in table.items()}}
+
+
+class Limits:
+    """A strategy's limits. Those on assets that are not available in a period do not apply to it."""
+
+    def __init__(self, settings: CommonSettings) -> None:
+        self._lower = _by_asset(settings.min_weight, "min_weight", 0.0)
+        self._upper = _by_asset(settings.max_weight, "max_weight", 1.0)
+        self._groups = {name: parse(_Group, table, f"groups.{name}") for name, table in settings.groups.items()}
+        for name, group in self._groups.items():
+            if group.lower is None and group.upper is None:
+                raise InputError(f"groups.{name} has no limit. Give it `lower`, `upper` or both.")
+        self._max_turnover, self._penalty = settings.max_turnover, settings.turnover_penalty
+        self._free = not self._groups and self._lower == {OTHERS: 0.0} and self._upper == {OTHERS: 1.0}
+        self._latest: tuple[tuple[str, ...], Portfolios] | None = None
+        self.uses_holdings = self._max_turnover is not None or self._penalty > 0
+
+    def check(self, assets: tuple[str, ...]) -> None:
+        """Refuse names that are not among the run's assets, and limits that cannot all hold."""
+        named = {"min_weight": set(self._lower) - {OTHERS}, "max_weight": set(self._upper) - {OTHERS}}
+        named |= {f"groups.{name}": set(group.assets) for name, group in self._groups.items()}
+        for key, names in named.items():
+            for name in sorted(names - set(assets)):
+                raise InputError(f"{key} names {name!r}, which is not an asset of this run. {suggestion(name, assets)}")
+        self._standing(assets)
+
+    def portfolios(self, assets: tuple[str, ...], holdings: Floats) -> tuple[Portfolios, tuple[str, ...]]:
+        """The feasible portfolios of one period, and any notice."""
+        standing = self._standing(assets)
+        if not self.uses_holdings or not holdings.any():  # the first purchase is exempt
+            return standing, ()
+        trading = replace(standing, holdings=holdings, penalty=self._penalty)
+        if self._max_turnover is None:
+            return trading, ()
+        # Reinvesting what a forced sale brought in is exempt, as is the least trade that restores the other limits.
+        allowed = self._max_turnover + abs(1.0 - float(holdings.sum()))
+        forced = least_turnover(standing, holdings)
+        return replace(trading, max_turnover=max(allowed, forced)), (FORCED,) * (forced > allowed + _ROUNDING)
+
+    def _standing(self, assets: tuple[str, ...]) -> Portfolios:
+        if self._free:
+            return simplex(len(assets))
+        latest = self._latest
+        if latest is None or latest[0] != assets:
+            latest = self._latest = assets, self._resolve(assets)
+        return latest[1]
+
+    def _resolve(self, assets: tuple[str, ...]) -> Portfolios:
+        lower, upper = (
+            np.array([table.get(name, table[OTHERS]) for name in assets]) for table in (self._lower, self._upper)
+        )
+        labels, rows, limits = [], [], []
+        for name, group in self._groups.items():
+            for side, sign, limit in (("lower", -1.0, group.lower), ("upper", 1.0, group.upper)):
+                if limit is not None:
+                    labels.append(f"groups.{name}.{side} = {limit:g}")
+                    rows.append(sign * np.isin(assets, group.assets))
+                    limits.append(sign * limit)
+        portfolios = Portfolios(lower, upper, np.reshape(rows, (len(rows), len(assets))), np.array(limits))
+        conflict = _conflict(portfolios, assets, labels)
+        if conflict:
+            raise UnsolvableError(f"These limits cannot all hold with weights that sum to 1: {conflict}. Loosen one.")
+        return portfolios
+
+
+def _conflict(portfolios: Portfolios, assets: tuple[str, ...], labels: list[str]) -> str:
+    lower, upper = portfolios.lower, portfolios.upper
+    if (lower > upper).any():
+        index = int((lower > upper).argmax())
+        return f"min_weight = {lower[index]:g} and max_weight = {upper[index]:g} for {assets[index]!r}"
+    if lower.sum() > 1 + _ROUNDING:
+        return f"min_weight, which adds up to {lower.sum():g} over {len(assets)} assets"
+    if upper.sum() < 1 - _ROUNDING:
+        return f"max_weight, which adds up to only {upper.sum():g} over {len(assets)} assets"
+    names = ["min_weight", "max_weight", *labels]
+    return ", ".join(names[row] for row in conflicting_rows(portfolios)) if labels else ""
