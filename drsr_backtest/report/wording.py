@@ -119,13 +119,11 @@ def evidence_table(study: Study, table: pd.DataFrame) -> Table:
     return Table(["Strategy", f"Sharpe gap ({SURE} interval)", "Adjusted p", "Risk promise"], rows)
 
 
-def caption(study: Study) -> str:
+def caption(study: Study, *, turnover: bool = True) -> str:
     """The dates and the conventions that the figures rest on."""
     rate = "over the data's risk-free rate" if study.has_risk_free else "with the risk-free rate taken as 0"
-    return (
-        f"{study.span} to {study.dates[-1]:%Y-%m-%d}, net of costs. Turnover is per {study.period}; "
-        f"Sharpe is annual, {rate}."
-    )
+    traded = f" Turnover is per {study.period}." if turnover else ""
+    return f"{study.span} to {study.dates[-1]:%Y-%m-%d}, net of costs. Ratios are annual, {rate}.{traded}"
 
 
 def significant(value: float) -> str:
