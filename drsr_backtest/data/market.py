@@ -1,15 +1,22 @@
 """The aligned data of one backtest."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import pandas as pd
 
-Frequency = Literal["daily", "weekly", "monthly"]
+from drsr_backtest.data.align import align
+from drsr_backtest.data.calendar import Frequency as Frequency
+from drsr_backtest.data.calendar import coarsest, span
+from drsr_backtest.data.frames import read_frame
+from drsr_backtest.data.request import checked_request
+from drsr_backtest.data.table import checked_table
+from drsr_backtest.data.units import is_risk_free
+from drsr_backtest.errors import InputError
+
 PERIODS_PER_YEAR: dict[Frequency, int] = {"daily": 252, "weekly": 52, "monthly": 12}
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Market:
     """Simple decimal returns of assets and factors, on one index named `date`.
 
@@ -28,10 +35,46 @@ class Market:
     frequency: Frequency
     notices: tuple[str, ...]
 
-    def __init__(self, returns: pd.DataFrame, factors: pd.DataFrame | None = None) -> None:
-        factors = returns.iloc[:, :0] if factors is None else factors
-        days = returns.index.to_series().diff().median().days
-        self._fill(returns, factors, None, "daily" if days < 5 else "weekly" if days < 20 else "monthly", ())
+    def __init__(
+        self,
+        returns: pd.DataFrame,
+        factors: pd.DataFrame | None = None,
+        *,
+        risk_free: pd.Series | None = None,
+        frequency: Frequency | None = None,
+        units: str | None = None,
+        factor_units: str | None = None,
+    ) -> None:
+        """Check, copy and align two tables that have dates or periods as their index.
+
+        Args:
+            returns: date x asset, with NaN where an asset has no price. For prices, use `load_market`.
+            factors: date x factor. A column RF becomes `risk_free`.
+            risk_free: the return of cash in each row, in the factors' units. It replaces a column RF.
+            frequency: the period to compound to. By default, that of the coarsest table.
+            units, factor_units: "percent" or "decimal". Unset, values are decimals, and refused if they look otherwise.
+        """
+        request = checked_request({"frequency": frequency, "units": units, "factor_units": factor_units})
+        assets = [checked_table(read_frame(returns, "returns", request), "returns", request)]
+        if risk_free is not None and not isinstance(risk_free, pd.Series):
+            raise InputError("risk_free must be a pandas Series of each period's rate, with dates as its index.")
+        if risk_free is not None and isinstance(factors, pd.DataFrame):
+            factors = factors.loc[:, [not is_risk_free(str(name)) for name in factors.columns]]
+        if isinstance(factors, pd.DataFrame) and factors.columns.empty:
+            factors = None
+        given = {"factors": factors, "risk_free": None if risk_free is None else risk_free.rename("RF")}
+        others = [
+            checked_table(read_frame(frame, label, request), "factors", request)
+            for label, frame in given.items()
+            if frame is not None
+        ]
+        period = request.frequency or coarsest([table.frequency for table in assets + others])
+        self._fill(*align(assets, others, period, request))
+
+    def __repr__(self) -> str:
+        rows, assets = self.returns.shape
+        dates = f", {span(self.returns.index)}" if rows else ""
+        return f"<Market: {rows} {self.frequency} rows{dates}, {assets} assets, factors {list(self.factors.columns)}>"
 
     @classmethod
     def _aligned(

@@ -1,0 +1,123 @@
+"""The DATA flags, which every command that needs a market shares."""
+
+import functools
+import inspect
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from drsr_backtest.data.dataset import Dataset
+    from drsr_backtest.data.market import Market
+
+_ONE, _MANY = str | None, list[str] | None
+# Each flag's type, placeholder and help. Its name is also an argument of load_market and a key of dataset files.
+_FLAGS: dict[str, tuple[Any, str | None, str]] = {
+    "dataset": (_ONE, "NAME|FILE", "A ready dataset (demo, paper, industries) or a TOML file. Default: demo."),
+    "tickers": (_MANY, "A,B", "Yahoo symbols, whose adjusted prices are downloaded."),
+    "portfolios": (_MANY, "NAME", "Portfolios of the French library as assets, such as 10_Industry_Portfolios."),
+    "prices": (_MANY, "FILE", "A file or folder of prices. Repeatable."),
+    "returns": (_MANY, "FILE", "A file or folder of simple returns. Repeatable."),
+    "factors": (_MANY, "NAME|FILE", "ff3, ff4, ff5, carhart, none, a French library name or a file. Repeatable."),
+    "use_factors": (_MANY, "A,B", "The factors to keep, such as Mkt-RF,SMB."),
+    "frequency": (_ONE, "daily|weekly|monthly", "Default: weekly, or monthly where an input is monthly."),
+    "start": (_ONE, "DATE", "The first row of returns, such as 2001-02-09."),
+    "end": (_ONE, "DATE", "The last row of returns."),
+    "offline": (bool, None, "Use only downloads that are in the cache."),
+    "refresh": (bool, None, "Download again, whatever the cache holds."),
+    "units": (_ONE, "percent|decimal", "The units of files of returns, where they are in doubt."),
+    "factor_units": (_ONE, "percent|decimal", "The same for files of factors."),
+    "date_order": (_ONE, "dmy|mdy|ymd", "How to read a date such as 01/02/03."),
+    "decimal": (_ONE, "point|comma", "The decimal mark, for a number such as 1,234."),
+    "encoding": (_ONE, "NAME", "The encoding of files that are not Unicode, such as cp1250."),
+    "timezone": (_ONE, "ZONE", "The exchange's zone, for stamps in UTC, such as Asia/Tokyo."),
+    "sundays": (_ONE, "end|start", "Whether a weekly row dated Sunday ends or starts its week."),
+    "column": (_ONE, "NAME", "The column of values in files of assets."),
+    "date_column": (_ONE, "NAME", "The column of dates, where there are several."),
+    "asset_column": (_ONE, "NAME", "The column of asset names in a long table."),
+    "sheet": (_ONE, "NAME|N", "The sheet of a workbook, or the section of a French file, for assets."),
+    "factor_sheet": (_ONE, "NAME|N", "The same for factors."),
+}
+_COMMA_LISTS = ("tickers", "portfolios", "use_factors")
+
+
+@dataclass
+class DataOptions:
+    """The DATA flags of one command.
+
+    Attributes:
+        settings: the flags that were given, by name.
+        readings: how each input was read, once `load` has run.
+    """
+
+    settings: dict[str, Any] = field(default_factory=dict)
+    readings: list[str] = field(default_factory=list, init=False)
+    _need_factors: bool = field(default=False, init=False)
+
+    @property
+    def given(self) -> bool:
+        """Whether the flags name any assets. If not, `load` gives the demo."""
+        return any(key in self.settings for key in ("dataset", "tickers", "portfolios", "prices", "returns"))
+
+    @property
+    def window(self) -> int | None:
+        """The training window that the dataset file suggests."""
+        return self._dataset().window
+
+    def load(self, need_factors: bool = True, factor_lag: int = 0) -> "Market":
+        """The market. With `need_factors`, the default model is used where no factors are named."""
+        from drsr_backtest.data.load import load_request
+
+        self._need_factors = need_factors
+        market, self.readings = load_request(self._dataset().request, need_factors=need_factors, factor_lag=factor_lag)
+        return market
+
+    def describe(self) -> dict[str, Any]:
+        """The dataset's name and every setting in force, for JSON."""
+        from drsr_backtest.data.load import with_default_factors
+
+        dataset = self._dataset()
+        settings = {"dataset": dataset.name, **vars(with_default_factors(dataset.request, self._need_factors))}
+        return {key: _plain(value) for key, value in settings.items() if value}
+
+    def _dataset(self) -> "Dataset":
+        from drsr_backtest.data.dataset import resolve
+
+        settings = dict(self.settings)
+        return resolve(settings.pop("dataset", None), settings)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [os.fspath(item) for item in value]
+    return f"{value:%Y-%m-%d}" if isinstance(value, date) else value
+
+
+def with_data(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the DATA flags in place of its first parameter, which receives them as `DataOptions`."""
+    flags = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=False if kind is bool else None,
+            annotation=Annotated[kind, typer.Option("--" + name.replace("_", "-"), metavar=placeholder, help=text)],
+        )
+        for name, (kind, placeholder, text) in _FLAGS.items()
+    ]
+    _, *own = inspect.signature(command, eval_str=True).parameters.values()
+    parameters = [*(parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in own), *flags]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        values = {name: arguments.pop(name, None) for name in _FLAGS}
+        given = {name: value for name, value in values.items() if value not in (None, False, [])}
+        joined = {name: ",".join(given[name]) for name in _COMMA_LISTS if name in given}
+        command(DataOptions(given | joined), **arguments)
+
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run

@@ -1,0 +1,72 @@
+"""Dataset files: the data settings, kept in TOML."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from drsr_backtest.data.request import ASSET_KEYS, KEYS, Request, checked_request
+from drsr_backtest.data.sources import names_a_file
+from drsr_backtest.errors import InputError, suggestion
+from drsr_backtest.presets import locate, read_toml
+
+_OWN_KEYS = ("description", "window")
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """The settings of a load, and the training window that its file suggests."""
+
+    request: Request
+    name: str | None = None
+    window: int | None = None
+
+
+def resolve(dataset: str | os.PathLike[str] | None, settings: Mapping[str, Any]) -> Dataset:
+    """The dataset's settings, with those given here on top. With no assets named at all, the dataset is the demo."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    sources = [key for key in ASSET_KEYS if key in given]
+    if sources and dataset is not None:
+        raise InputError(f"--dataset and --{sources[0]} both name the assets. Give one of them.")
+    if sources:
+        return Dataset(checked_request(given))
+    if not isinstance(dataset, str | os.PathLike | None):
+        raise InputError("dataset must be a name or a path. Give a table as returns=... or prices=...")
+    name = "demo" if dataset is None else dataset
+    path = locate("datasets", name if isinstance(name, str) else Path(name))
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".parquet", ".zip", ".gz", ".json"):
+        raise InputError(f"{path} is a table, but a dataset is a TOML file. Give it with --prices or --returns.")
+    stored = read_toml(path)
+    window = _check_file(stored, path)
+    kept = {key: _relative_to(path.parent, key, value) for key, value in stored.items() if key not in _OWN_KEYS}
+    if "factors" in given:
+        kept = {key: value for key, value in kept.items() if key not in ("use_factors", "factor_units", "factor_sheet")}
+    if given.get("offline") or given.get("refresh"):
+        kept = {key: value for key, value in kept.items() if key not in ("offline", "refresh")}
+    return Dataset(checked_request(kept | given), os.fspath(name), window)
+
+
+def _check_file(stored: dict[str, Any], path: Path) -> int | None:
+    for key in stored:
+        if key not in KEYS + _OWN_KEYS:
+            raise InputError(f"{path} has the unknown key {key!r}. {suggestion(key, KEYS + _OWN_KEYS)}")
+    if not any(key in stored for key in ASSET_KEYS):
+        raise InputError(f"{path} names no assets. Add one of the keys {', '.join(ASSET_KEYS)}.")
+    try:
+        checked_request({key: value for key, value in stored.items() if key not in _OWN_KEYS})
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    window = stored.get("window")
+    if window is not None and (type(window) is not int or window < 2):
+        raise InputError(f"{path}: window is {window!r}. Give a whole number of rows, 2 or more.")
+    return window
+
+
+def _relative_to(folder: Path, key: str, value: Any) -> Any:
+    if key not in ("prices", "returns", "factors"):
+        return value
+    return [
+        folder / Path(item).expanduser() if key != "factors" or names_a_file(item, folder) else item
+        for item in ([value] if isinstance(value, str) else value)
+    ]

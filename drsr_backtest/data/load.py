@@ -1,0 +1,88 @@
+"""Load a Market from a dataset, downloads, files or DataFrames."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from numbers import Integral
+
+from drsr_backtest.data.align import align
+from drsr_backtest.data.calendar import Frequency, coarsest
+from drsr_backtest.data.dataset import resolve
+from drsr_backtest.data.market import Market
+from drsr_backtest.data.request import Request, Source
+from drsr_backtest.data.sources import DEFAULT_FACTORS, asset_tables, chosen_factors, factor_tables
+from drsr_backtest.errors import InputError
+
+
+def load_market(
+    dataset: str | os.PathLike[str] | None = None,
+    *,
+    tickers: str | Sequence[str] | None = None,
+    portfolios: str | Sequence[str] | None = None,
+    prices: Source | Sequence[Source] | None = None,
+    returns: Source | Sequence[Source] | None = None,
+    factors: Source | Sequence[Source] | None = None,
+    use_factors: str | Sequence[str] | None = None,
+    frequency: Frequency | None = None,
+    start: str | date | None = None,
+    end: str | date | None = None,
+    offline: bool = False,
+    refresh: bool = False,
+    factor_lag: int = 0,
+    **reading: str | int | None,
+) -> Market:
+    """Read, check and align market data. With no arguments, load the offline demo.
+
+    Args:
+        dataset: a ready dataset's name, or a TOML file with these arguments as keys. Arguments override its keys.
+        tickers: Yahoo symbols, whose adjusted prices are downloaded.
+        portfolios: names in the French library, whose portfolios become assets.
+        prices, returns: files, folders or DataFrames.
+        factors: "ff3", "ff4", "ff5", "carhart", "none", a name in the French library, files or DataFrames.
+            Unset, downloaded assets get "ff4" and others get none, so files alone never reach the network.
+        use_factors: the factors to keep, in order.
+        frequency: by default weekly, or monthly where an input is monthly.
+        start, end: the first and last row of returns, both included.
+        offline: use only the cache. refresh: download again, whatever the cache holds.
+        factor_lag: keep up to this many rows of returns after the factors end, with NaN factors.
+        reading: what settles an ambiguous file: `units`, `factor_units`, `date_order`, `decimal`, `encoding`,
+            `timezone`, `sundays`, `column`, `date_column`, `asset_column`, `sheet` and `factor_sheet`.
+    """
+    settings = {
+        "tickers": tickers,
+        "portfolios": portfolios,
+        "prices": prices,
+        "returns": returns,
+        "factors": factors,
+        "use_factors": use_factors,
+        "frequency": frequency,
+        "start": start,
+        "end": end,
+        "offline": offline or None,
+        "refresh": refresh or None,
+    }
+    request = resolve(dataset, settings | reading).request
+    return load_request(request, need_factors=bool(request.tickers or request.portfolios), factor_lag=factor_lag)[0]
+
+
+def with_default_factors(request: Request, need_factors: bool) -> Request:
+    """The request with the default model, where factors are needed and none are named."""
+    if not request.factors and (need_factors or request.use_factors):
+        return replace(request, factors=(DEFAULT_FACTORS,))
+    return request
+
+
+def load_request(request: Request, *, need_factors: bool, factor_lag: int = 0) -> tuple[Market, list[str]]:
+    """The market, and a sentence on how each input was read."""
+    if not isinstance(factor_lag, Integral) or factor_lag < 0:
+        raise InputError(f"--factor-lag is {factor_lag!r}. Give a whole number of rows, 0 or more.")
+    request = with_default_factors(request, need_factors)
+    assets = asset_tables(request)
+    frequency = request.frequency or coarsest(["weekly", *(table.frequency for table in assets)])
+    factors = factor_tables(request, frequency)
+    frequency = request.frequency or coarsest([frequency, *(table.frequency for table in factors)])
+    aligned = align(assets, factors, frequency, request, factor_lag)
+    if request.use_factors:
+        aligned = aligned._replace(factors=aligned.factors[chosen_factors(request, list(aligned.factors.columns))])
+    return Market._aligned(*aligned), [table.summary for table in assets + factors]
