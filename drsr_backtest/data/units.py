@@ -31,6 +31,13 @@ def is_risk_free(name: str) -> bool:
     return _RISK_FREE.fullmatch(name) is not None
 
 
+def from_percent(values: Floats) -> Floats:
+    """Percent as decimals. 1.45 becomes the float nearest to 0.0145, which plain division misses by a bit."""
+    decimals = values / 100
+    short = decimals.round(12)
+    return np.where(np.abs(short - decimals) <= np.abs(np.spacing(decimals)), short, decimals)
+
+
 def first_cell(frame: pd.DataFrame, mask: np.ndarray) -> str:
     """The column, value and date of the earliest marked cell."""
     row, column = np.argwhere(mask)[0]
@@ -86,7 +93,9 @@ def to_decimals(
                 f"{label} was read as percent, because as decimals it would hold many losses beyond 100%. "
                 f"{option(key)} percent confirms it."
             )
-    return (frame / 100 if percent else frame), percent, notices
+    if percent:
+        frame = pd.DataFrame(from_percent(frame.to_numpy()), frame.index, frame.columns)
+    return frame, percent, notices
 
 
 def check_losses(frame: pd.DataFrame, label: str, kind: Kind) -> None:

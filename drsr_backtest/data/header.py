@@ -1,0 +1,141 @@
+"""Name the columns of a section from the rows above it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drsr_backtest.data.grid import Grid
+from drsr_backtest.data.locate import Section
+from drsr_backtest.data.vocabulary import field_of, names_assets, names_dates, names_tickers, split_name
+from drsr_backtest.errors import InputError
+from drsr_backtest.text import from_cell
+
+# Field, ticker and index name, as pandas writes them, and perhaps a row of units.
+_MOST_HEADER_ROWS = 4
+
+
+@dataclass(frozen=True)
+class Header:
+    """The names of a section's columns.
+
+    Attributes:
+        names: one for each column, perhaps empty.
+        assets: where a second row or a joined name says so, the asset that each column belongs to.
+        titles: the text above the header, and the header's other rows, such as units.
+    """
+
+    names: list[str]
+    assets: list[str] | None
+    titles: list[str]
+
+
+def read_header(grid: Grid, section: Section, label: str) -> Header:
+    """The header of a section. Refuses rows whose cells do not line up with it."""
+    width = int(np.bincount(grid.lengths[section.rows]).argmax())
+    above = [grid.row(row) for row in section.above]
+    used = [
+        column
+        for column in range(width)
+        if column not in section.date_columns and (grid.column(column, section.rows[:: _stride(section)]) != "").any()
+    ]
+    date = section.date_columns[0]
+    # R leaves out the cell above its row names, and so do French's text files.
+    if above and date == 0 and len(above[-1]) == width - 1 and not names_dates(above[-1][0]) and width - 1 in used:
+        above[-1] = ["", *above[-1]]
+    near = [row + [""] * (width - len(row)) for row in above[-_MOST_HEADER_ROWS:]]
+    pair = _fields_and_assets(near, used, date)
+    names, assets = pair or (_names(near, used, date, label) or [""] * width, None)
+    _check_lengths(grid, section, names if any(names) else ["?"] * width, label)
+    if assets is None:
+        names, assets = _split_names(names, used)
+    titles = [text for row in above if (text := " ".join(filter(None, row))) and row != names[: len(row)]]
+    return Header([from_cell(name) for name in names], assets and [from_cell(name) for name in assets], titles)
+
+
+def _stride(section: Section) -> int:
+    """A sample of rows is enough to see which columns are in use."""
+    return max(1, len(section.rows) // 200)
+
+
+def _names(near: list[list[str]], used: list[int], date: int, label: str) -> list[str] | None:
+    """Of several rows, the names are the one that is fullest, has no repeats, and labels the dates."""
+
+    def merit(position: int) -> tuple[bool, bool, int, bool, int]:
+        row = near[position]
+        names = [row[column] for column in used if row[column]]
+        return (
+            len(names) >= len(used) / 2 and names_dates(row[date]),
+            len(names) == len(used),
+            len(set(names)),
+            bool(row[date]),
+            position,
+        )
+
+    best = max(range(len(near)), key=merit, default=None)
+    if best is not None and (any(near[best][column] for column in used) or names_dates(near[best][date])):
+        return near[best]
+    if len(used) > 1:
+        raise InputError(
+            f"{label} has no header, so its columns have no names. Add a first row such as Date,AAPL,MSFT."
+        )
+    return None
+
+
+def _fields_and_assets(near: list[list[str]], used: list[int], date: int) -> tuple[list[str], list[str]] | None:
+    """A row of fields and a row of assets, in either order, as yfinance and pandas write them."""
+    rows = [_spread(row, date) for row in near]
+    rows = [row for row in rows if used and all(row[column] for column in used)]
+    shares = [sum(field_of(row[column]) is not None for column in used) / len(used) for row in rows]
+    if len(rows) < 2 or max(shares) <= 0.5:
+        return None
+    fields = rows[int(np.argmax(shares))]
+    for assets in sorted((row for row in rows if row is not fields), key=lambda row: not names_assets(row[date])):
+        pairs = {(fields[column], assets[column]) for column in used}
+        repeats = len({fields[column] for column in used}) < len(used)
+        # Above or below a whole header such as Date,Open,Close, another row holds units or groups, not assets.
+        one_asset = len({assets[column] for column in used}) == 1 and not names_dates(fields[date])
+        if len(pairs) == len(used) and (repeats or one_asset or names_tickers(assets[date])):
+            return fields, assets
+    return None
+
+
+def _spread(row: list[str], date: int) -> list[str]:
+    """Merged cells keep their text only in the first column."""
+    spread = list(row)
+    for column in range(date + 2, len(row)):
+        spread[column] = spread[column] or spread[column - 1]
+    return spread
+
+
+def _split_names(names: list[str], used: list[int]) -> tuple[list[str], list[str] | None]:
+    """Fields and assets from names such as AAPL.Open and AAPL.Close, if some asset has several."""
+    pairs = {}
+    for column in used:
+        pair = None if field_of(names[column]) else split_name(names[column])
+        if pair is None:
+            return names, None
+        pairs[column] = pair
+    if len({asset for asset, _ in pairs.values()}) == len(pairs):
+        return names, None
+    split = [pairs.get(column) or split_name(name) or ("", name) for column, name in enumerate(names)]
+    return [field for _, field in split], [asset for asset, _ in split]
+
+
+def _check_lengths(grid: Grid, section: Section, names: list[str], label: str) -> None:
+    """A cell too many or too few shifts every value after it into the wrong column."""
+    named = max(column for column, name in enumerate(names) if name or column in section.date_columns) + 1
+    lengths = grid.lengths[section.rows]
+    # A date alone is a day without values.
+    wrong = (lengths < named) & (lengths > len(section.date_columns))
+    for column in range(named, int(lengths.max())):
+        wrong |= (grid.column(column, section.rows) != "").to_numpy()
+    if wrong.any():
+        row = section.rows[wrong.argmax()]
+        cause = (
+            "The file may be cut short: complete or remove that line."
+            if grid.lengths[row] < named
+            else "Name every column, and put quotes round numbers that contain the separator."
+        )
+        raise InputError(
+            f"{label}, line {grid.lines[row]} has {grid.lengths[row]} cells, but the header names {named}. {cause}"
+        )

@@ -1,0 +1,249 @@
+"""Decide which columns of a section hold the values: wide, long, or bars of open, high, low and close."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from drsr_backtest.data.dates import looks_like_date
+from drsr_backtest.data.header import Header
+from drsr_backtest.data.numbers import is_missing, is_number
+from drsr_backtest.data.request import Request
+from drsr_backtest.data.units import Kind
+from drsr_backtest.data.vocabulary import Field, field_of, names_assets, names_dates, names_tickers, plain
+from drsr_backtest.data.wording import listed, option, quoted
+from drsr_backtest.errors import InputError, suggestion
+
+_PRICE_FIELDS: tuple[Field, ...] = ("adjusted", "close", "price", "value")
+_RETURN_FIELDS: tuple[Field, ...] = ("return", "value")
+_SAMPLE_CELLS = 20
+
+
+@dataclass
+class Layout:
+    """The columns to read.
+
+    Attributes:
+        values: column -> its asset's name, which is empty where the file or the `key` column gives the name.
+        key: the column of asset names in a long table.
+    """
+
+    values: dict[int, str]
+    key: int | None = None
+    is_bars: bool = False
+    steps: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+
+
+def choose_layout(
+    header: Header, columns: dict[int, pd.Series], dates: pd.Series, label: str, kind: Kind, request: Request
+) -> Layout:
+    """`columns` holds the cells of every column but the dates."""
+    names = header.names
+    roles = {column: _role(names[column], cells) for column, cells in columns.items()}
+    key = _key_column(names, columns, roles, dates, label, request.asset_column)
+    numeric = [column for column, role in roles.items() if role == "number" and column != key]
+    if not numeric:
+        raise InputError(f"{label} has no column of numbers. Give a table of dates and values.")
+    asked = None if kind == "factors" else request.column
+    single = bool(asked or header.assets or key is not None or _is_bars([names[column] for column in numeric]))
+    if kind == "factors" and key is not None and columns[key].nunique() == 1 and len(numeric) > 1:
+        key, single = None, False
+    _check_other_dates(names, columns, roles, dates, label, request, single)
+    if not single:
+        return _wide(names, {column: role for column, role in roles.items() if column != key}, label)
+    assets = header.assets or [""] * len(names)
+    values = {}
+    for asset in dict.fromkeys(assets[column] for column in numeric):
+        own = {column: names[column] for column in numeric if assets[column] == asset}
+        values[_value_column(own, label, kind, asked)] = asset
+    chosen = list(dict.fromkeys(names[column] for column in values))
+    layout = Layout(values, key, any(field_of(names[column]) == "other" for column in numeric))
+    layout.steps.append(f"column {listed([quoted(name) for name in chosen])}")
+    if key is not None:
+        layout.steps.append(f"assets named by column {quoted(names[key])}")
+    elif not header.assets and field_of(chosen[0]) is None:
+        layout.values = dict.fromkeys(values, "" if layout.is_bars else chosen[0])
+    absent = [asset for asset in dict.fromkeys(assets[c] for c in columns) if asset and asset not in values.values()]
+    if absent:
+        layout.notices.append(f"{label} has no values for {listed(absent)}.")
+    return layout
+
+
+def _role(name: str, cells: pd.Series) -> str:
+    """Whether a column holds numbers, dates, text, row numbers or nothing."""
+    used = cells[cells != ""]
+    sample = used.iloc[:: max(1, len(used) // _SAMPLE_CELLS)]
+    if is_missing(sample).any():
+        used = used[~is_missing(used)]
+        sample = used.iloc[:: max(1, len(used) // _SAMPLE_CELLS)]
+    if sample.empty:
+        return "empty"
+    numbers = sample.str.fullmatch(r"-?[0-9.]+").all() or is_number(sample).any()
+    if (names_dates(name.removesuffix(".1")) or not numbers) and all(looks_like_date(c, bool(numbers)) for c in sample):
+        return "date"
+    if not numbers:
+        return "number" if is_number(used).any() else "text"
+    is_counter = not name or plain(name) in ("", "unnamed0", "index", "row", "no", "nr", "id")
+    if is_counter and used.str.fullmatch("[0-9]+").all() and used.is_unique:
+        steps = np.abs(np.diff(used.astype(float)))
+        if not name or plain(name) == "unnamed0" or (steps == 1).all():
+            return "counter"
+    return "number"
+
+
+def _find(name: str, names: dict[int, str], label: str, setting: str) -> int:
+    for same in (str.strip, str.casefold, plain):
+        if found := [column for column, other in names.items() if same(other) == same(name)]:
+            return found[0]
+    raise InputError(f"{label} has no column {name!r} for {option(setting)}. {suggestion(name, names.values())}")
+
+
+def _key_column(
+    names: list[str],
+    columns: dict[int, pd.Series],
+    roles: dict[int, str],
+    dates: pd.Series,
+    label: str,
+    asked: str | None,
+) -> int | None:
+    """The column that tells assets apart, if the table is long."""
+    # A date or two that repeat are duplicates, not a second asset.
+    repeats = dates.nunique() <= 0.75 * len(dates)
+    if asked and (repeats or any(plain(names[column]) == plain(asked) for column in columns)):
+        return _find(asked, {column: names[column] for column in columns}, label, "asset_column")
+    numbers = sum(role == "number" for role in roles.values())
+    named = [
+        column
+        for column, role in roles.items()
+        if names_assets(names[column])
+        and (role == "text" or (role == "number" and numbers > 1 and _holds_codes(columns[column])))
+    ]
+    candidates = named or [column for column, role in roles.items() if role == "text" and repeats]
+    candidates = [column for column in candidates if columns[column].nunique() < max(2, len(dates))]
+    if len(candidates) < 2:
+        return next(iter(candidates), None)
+    candidates.sort(key=lambda column: not names_tickers(names[column]))
+    counts = {column: columns[column].nunique() for column in candidates}
+    finest = [column for column in candidates if counts[column] == max(counts.values())]
+    pairs = pd.DataFrame({column: columns[column] for column in candidates}).drop_duplicates()
+    if len(pairs) == counts[finest[0]] and (finest[0] == candidates[0] or not names_tickers(names[candidates[0]])):
+        return finest[0]
+    raise InputError(
+        f"{label}: any of the columns {listed([names[column] for column in candidates])} may name the assets, and "
+        f"they differ. Choose one with {option('asset_column', names[candidates[0]])}."
+    )
+
+
+def _holds_codes(cells: pd.Series) -> bool:
+    return bool(cells.str.fullmatch(r"[0-9]+|.*[A-Za-z].*").all() and cells.nunique() <= len(cells) / 2)
+
+
+def _check_other_dates(
+    names: list[str],
+    columns: dict[int, pd.Series],
+    roles: dict[int, str],
+    dates: pd.Series,
+    label: str,
+    request: Request,
+    single: bool,
+) -> None:
+    """Side by side tables, each with its own dates, must not be read against the first one's."""
+    for column, role in roles.items():
+        differs = role == "date" and ((columns[column] != dates) & (columns[column] != "")).any()
+        if differs and not request.date_column and (names_dates(names[column].removesuffix(".1")) or not single):
+            raise InputError(
+                f"{label} has a second column of dates, {quoted(names[column])}, that differs from the first. Save "
+                f"each series as its own file, or name the dates of every column with {option('date_column')}."
+            )
+
+
+def _is_bars(names: list[str]) -> bool:
+    """LOW and OPEN are tickers too, so a few such names among many do not make bars."""
+    fields = [field_of(name) for name in names]
+    known = len(fields) - fields.count(None)
+    if len(names) == 1 or {"adjusted", "close"} & set(fields):
+        return known > 0
+    priced = bool({"price", "return", "value"} & set(fields))
+    return known >= (2 if priced else 3) and known >= len(names) / 3
+
+
+def _value_column(names: dict[int, str], label: str, kind: Kind, asked: str | None) -> int:
+    """Of one asset's columns: the adjusted close, else the close, and never the volume."""
+    if asked:
+        return _find(asked, names, label, "column")
+    fields = {column: field_of(name) for column, name in names.items()}
+    unknown = [column for column, found in fields.items() if found is None]
+    for wanted in _PRICE_FIELDS if kind == "prices" else _RETURN_FIELDS:
+        found = [column for column in names if fields[column] == wanted]
+        # A name that we do not know, such as "Close (split adj)", may be the better column.
+        rivals = [column for column in unknown if wanted != "adjusted" and _may_be_adjusted(names[column])]
+        if (
+            len(found) == 1
+            and not rivals
+            and not (wanted == "return" and plain(names[found[0]]) == "change" and "%" not in names[found[0]])
+        ):
+            return found[0]
+        if found:
+            unknown = found + rivals
+            break
+    else:
+        if kind != "prices" and set(fields.values()) & {"adjusted", "close", "price"}:
+            remedy = "Give the factors' returns." if kind == "factors" else "Give it with --prices."
+            raise InputError(
+                f"{label} holds prices, not returns: its columns are {listed([*names.values()])}. {remedy}"
+            )
+        if kind == "prices" and "return" in fields.values() and not unknown:
+            raise InputError(f"{label} holds returns, not prices. Give it with --returns.")
+        if len(unknown) == 1 and "other" not in fields.values():
+            return unknown[0]
+    example = names[(unknown or [*names])[0]]
+    remedy = "Keep one of them." if kind == "factors" else f"Choose one with {option('column', example)}."
+    raise InputError(f"{label}: it is not clear which column holds the {kind}: {listed([*names.values()])}. {remedy}")
+
+
+def _may_be_adjusted(name: str) -> bool:
+    return any(stem in name.casefold() for stem in ("adj", "ajust", "bereinigt", "rettific")) and (
+        "factor" not in name.casefold()
+    )
+
+
+def _wide(names: list[str], roles: dict[int, str], label: str) -> Layout:
+    """One column an asset."""
+    volumes = [column for column in roles if field_of(names[column]) == "volume" and plain(names[column]) != "vol"]
+    values = {
+        column: names[column]
+        for column, role in roles.items()
+        if column not in volumes and (role == "number" or (role == "empty" and names[column]))
+    }
+    if not values:
+        raise InputError(f"{label} has only volumes. Give a table of prices or returns.")
+    if len(values) > 1 and not all(values.values()):
+        column = next(column for column, name in values.items() if not name)
+        raise InputError(f"{label}: column {column + 1} has numbers but no name. Name it in the header, or remove it.")
+    layout = Layout(values)
+    ignored = [quoted(names[column]) for column, role in roles.items() if role == "text" or column in volumes]
+    if ignored:
+        layout.notices.append(f"{label}: ignored {listed(ignored)}, as text or volume.")
+    return layout
+
+
+def check_not_bars(frame: pd.DataFrame, label: str) -> None:
+    """Refuse a wide table in which four neighbours behave as open, high, low and close under unknown names."""
+    if not 4 <= frame.shape[1] <= 12:
+        return
+    for start in range(frame.shape[1] - 3):
+        block = frame.iloc[:, start : start + 4].dropna().to_numpy()
+        if len(block) < 10:
+            continue
+        high, low = block.max(axis=1, keepdims=True), block.min(axis=1, keepdims=True)
+        outer = ((block == high).mean(axis=0) > 0.95) ^ ((block == low).mean(axis=0) > 0.95)
+        if outer.sum() != 2 or np.median(high - low) > 0.25 * np.median(low):
+            continue
+        # Two assets' prices seldom cross, but the open and the close do so every other row.
+        rose = np.diff(block[:, ~outer]).ravel() > 0
+        if (rose[1:] != rose[:-1]).mean() > 0.25:
+            raise InputError(
+                f"{label}: {listed(list(frame.columns[start : start + 4]))} look like one asset's open, high, low "
+                f"and close. Name the close with {option('column', frame.columns[start + 3])}."
+            )

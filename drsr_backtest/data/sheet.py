@@ -1,0 +1,99 @@
+"""Read one section of a grid as a date x name table."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from drsr_backtest.data.dates import parse_dates
+from drsr_backtest.data.grid import Grid
+from drsr_backtest.data.header import read_header
+from drsr_backtest.data.layout import check_not_bars, choose_layout
+from drsr_backtest.data.limits import check_shape
+from drsr_backtest.data.locate import Section
+from drsr_backtest.data.numbers import is_number, parse_numbers
+from drsr_backtest.data.request import Request
+from drsr_backtest.data.table import Reading
+from drsr_backtest.data.units import Kind
+from drsr_backtest.data.wording import counted, quoted
+from drsr_backtest.errors import InputError
+from drsr_backtest.text import from_cell
+
+_FRENCH = re.compile(r"This file was created .*database|Copyright \d{4} .*Kenneth R\. French")
+# A sign after a number, as in "Top 30%", is part of a name and says nothing of units.
+_PERCENT = re.compile(r"(?<![\d])(?<!\d )%|\bper ?cent", re.IGNORECASE)
+
+
+def read_section(grid: Grid, section: Section, label: str, name: str, kind: Kind, request: Request) -> Reading:
+    """The table of a section. `name` is given to a lone series that its header does not name."""
+    header = read_header(grid, section, label)
+    columns = {
+        column: grid.column(column, section.rows)
+        for column in range(len(header.names))
+        if column not in section.date_columns
+    }
+    layout = choose_layout(header, columns, section.dates, label, kind, request)
+    lines = grid.lines[section.rows]
+    index, steps = parse_dates(section.dates, label, request, lambda row: f"line {lines[row]}")
+    chosen = list(layout.values)
+    numbers = parse_numbers(
+        [columns[column] for column in chosen],
+        grid.usual_point,
+        request.decimal,
+        lambda column, row: f"{label}, line {lines[row]}, column {quoted(header.names[chosen[column]])}",
+    )
+    if kind == "prices" and any(numbers.scaled):
+        raise InputError(f"{label} has percent signs, so it holds returns, not prices. Give it with --returns.")
+    if layout.key is None:
+        frame = pd.DataFrame(np.column_stack(numbers.values), index, [own or name for own in layout.values.values()])
+        scaled = [own for own, signed in zip(frame.columns, numbers.scaled, strict=True) if signed]
+        if kind == "prices" and not header.assets:
+            check_not_bars(frame, label)
+    else:
+        frame = _pivot(numbers.values[0], index, columns[layout.key], lines, label)
+        scaled = list(frame.columns) if numbers.scaled[0] else []
+    if numbers.mark == "comma":
+        steps.append("decimal comma")
+    around = [" ".join(grid.row(row)) for row in {*range(min(3, section.rows[0])), len(grid) - 1}]
+    is_french = any(map(_FRENCH.search, around))
+    says_percent = any(map(_PERCENT.search, header.titles + [header.names[column] for column in chosen]))
+    return Reading(
+        label,
+        frame,
+        steps=layout.steps + steps + _skipped_steps(section),
+        notices=layout.notices + _skipped_numbers(grid, section, label),
+        says_percent=is_french or says_percent,
+        scaled=frozenset(scaled),
+        is_bars=layout.is_bars,
+        is_sparse=layout.key is not None,
+        is_file=True,
+        is_portfolios=is_french,
+    )
+
+
+def _skipped_steps(section: Section) -> list[str]:
+    return [f"{counted(len(section.skipped), 'line')} without a date skipped"] if section.skipped else []
+
+
+def _skipped_numbers(grid: Grid, section: Section, label: str) -> list[str]:
+    """A footer with numbers is most likely a total, but the user should see that it was left out."""
+    rows = [row for row in section.skipped if is_number(pd.Series(grid.row(row), dtype="str")).any()]
+    if not rows:
+        return []
+    return [
+        f"{label}: {counted(len(rows), 'line')} with numbers but no date skipped, first line {grid.lines[rows[0]]} "
+        f"({quoted(', '.join(grid.row(rows[0])))})."
+    ]
+
+
+def _pivot(values: np.ndarray, index: pd.DatetimeIndex, keys: pd.Series, lines: np.ndarray, label: str) -> pd.DataFrame:
+    """A long table made wide, with assets in their first order. A repeated (date, asset) gets a row of its own."""
+    if (keys == "").any():
+        raise InputError(f"{label}, line {lines[(keys == '').argmax()]}: the asset's name is missing. Fill it in.")
+    columns, names = pd.factorize(keys)
+    repeat = pd.Series(columns).groupby([index.to_numpy(), columns]).cumcount().to_numpy()
+    rows, stamps = pd.factorize(pd.MultiIndex.from_arrays([index, repeat]), sort=True)
+    check_shape(len(names), len(names) * len(stamps), label)
+    wide = np.full((len(stamps), len(names)), np.nan)
+    wide[rows, columns] = values
+    return pd.DataFrame(wide, stamps.get_level_values(0), [from_cell(name) for name in names])

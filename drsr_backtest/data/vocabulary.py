@@ -1,0 +1,67 @@
+"""What the names of columns mean, in the languages of the larger exchanges."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import Literal
+
+Field = Literal["adjusted", "close", "price", "return", "value", "volume", "other"]
+
+_FIELDS: dict[Field, str] = {
+    "adjusted": r"adj(usted)?(close|closing|last)?(price)?|close(price)?adj(usted)?|adjprc|(cierre|fechamento)ajustado"
+    r"|cloture?ajustee?|bereinigterschluss(kurs)?|schluss(kurs)?bereinigt|調整後終値",
+    "close": r"clos(e|ing)(last|price)?|pxlast|lastprice|schluss(kurs)?|zamkniecie|cloture|cierre|chiusura"
+    r"|fechamento|slot(koers)?|終値|收盘价?|收盤價?|종가",
+    "price": r"prices?|last|prc|prccd|px|nav|settle|kurs|zuletzt|letzter|cours|dernier|precio|ultimo|prezzo|preco",
+    "return": r"(total|simple|daily|weekly|monthly)?(returns?|ret)(pct|percent)?|rendite|rendement|(pct)?change(pct)?",
+    "value": r"values?|val|obsvalue|wert|valeur|valor",
+    "volume": r"(adj|total)?volumen?|vol|wolumen|umsatz|turnover|stuecke|出来高|成交量|거래량",
+    "other": r"(adj)?(open|high|low)(price)?|px(open|high|low|volume)|dividends?(amount)?|(stock)?splits?(coefficient)?"
+    r"|capitalgains|openint(erest)?|vwap|erster|eroffnung(skurs)?|hoch|tief|otwarcie|najwyzszy|najnizszy|ouverture"
+    r"|haut|bas|apertura|abertura|maxim[oa]|minim[oa]|massimo|始値|高値|安値|开盘价?|最高价?|最低价?|시가|고가|저가",
+}
+_DATE = re.compile(
+    r"(trade|trading|observation|price|asof|cal|data)?(dates?|dt|day)|datetime|time(stamp)?|period|week|month|yyyymm(dd)?"
+    r"|datum|data|fecha|日付|日期|날짜|дата"
+)
+_ASSET = re.compile(
+    r"(stock|asset|security|fund|company)?(tickers?|symbols?|name|id|code)|assets?|stock|security|instrument|company"
+    r"|fund|permno|gvkey|isin|cusip|sedol|ric|tic|series|variable|factor|portfolio"
+)
+_IDENTIFIER = re.compile(r"(stock)?(tickers?|symbols?)|tic|ric|asset")
+
+
+@lru_cache(maxsize=4096)
+def plain(name: str) -> str:
+    """A name without case, accents, punctuation, a leading number or a unit in brackets: '4. Close ($)' is close."""
+    bare = re.sub(r"^\d+[a-z]?\. |\s*[(\[].*[)\]]\s*$", "", name) or name
+    letters = unicodedata.normalize("NFKD", bare.casefold())
+    return unicodedata.normalize("NFC", "".join(letter for letter in letters if letter.isalnum()))
+
+
+def field_of(name: str) -> Field | None:
+    """The part of a price bar that a column's name stands for, if any."""
+    return next((field for field, pattern in _FIELDS.items() if re.fullmatch(pattern, plain(name))), None)
+
+
+def names_dates(name: str) -> bool:
+    """Whether a column of this name holds dates."""
+    return _DATE.fullmatch(plain(name)) is not None
+
+
+def names_assets(name: str) -> bool:
+    """Whether a column of this name can tell assets apart."""
+    return _ASSET.fullmatch(plain(name)) is not None
+
+
+def names_tickers(name: str) -> bool:
+    """Whether a column of this name holds the names that users know their assets by."""
+    return _IDENTIFIER.fullmatch(plain(name)) is not None
+
+
+def split_name(name: str) -> tuple[str, str] | None:
+    """The asset and the field of a joined name, such as AAPL.Close, Adj Close_AAPL or ('Close', 'AAPL')."""
+    name = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1|\2", name)
+    cuts = [(name[: cut.start()], name[cut.end() :]) for cut in re.finditer(r"[ ._:|/-]+", name)]
+    pairs = [pair for left, right in cuts for pair in ((left, right), (right, left)) if pair[0] and field_of(pair[1])]
+    return max(pairs, key=lambda pair: len(pair[1]), default=None)
