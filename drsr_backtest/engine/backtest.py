@@ -100,7 +100,7 @@ def prepare(
     """Make every check that needs no decision."""
     if not isinstance(market, Market):
         raise InputError(f"market is a {type(market).__name__}. Wrap your tables in Market(returns, factors).")
-    named = _named(strategies)
+    named = named_strategies(strategies)
     timeline = Timeline(market, settings)
     timeline.require_rows(settings.training_rows + 1, "a backtest")
     timeline.require_factors(rebalance_rows(timeline, settings.training_rows)[-1] - settings.lag)
@@ -108,7 +108,8 @@ def prepare(
     return timeline, named
 
 
-def _named(strategies: Mapping[str, object]) -> dict[str, Strategy]:
+def named_strategies(strategies: Mapping[str, object]) -> dict[str, Strategy]:
+    """The strategies, checked, with functions wrapped as objects."""
     if not isinstance(strategies, Mapping) or not strategies:
         raise InputError('strategies must map at least one name to a strategy, as in {"drsr": DRSR()}.')
     named = {}

@@ -1,13 +1,14 @@
 """Share a run among processes: by strategy, and by blocks of periods where the holdings do not matter."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor
 from numbers import Integral
 from typing import Any, TypeVar
 
 from drsr_backtest.engine.track import Record
 from drsr_backtest.engine.walk import Advance, Decided, decide_block, rebalance_rows, walk
 from drsr_backtest.engine.windows import Timeline
-from drsr_backtest.errors import InputError
+from drsr_backtest.errors import DRSRError, InputError
 from drsr_backtest.strategies.protocol import Strategy
 
 # Enough blocks that no worker waits long for the last one, and few enough that sending them costs little.
@@ -44,6 +45,7 @@ def walk_in_parallel(
     free = {name: strategy for name, strategy in strategies.items() if not getattr(strategy, "uses_holdings", True)}
     if not free and len(strategies) == 1:
         return walk(timeline, strategies, first, advance)
+    _require_portable(strategies)
     rows = rebalance_rows(timeline, first)
     size = -(-len(rows) // (workers * BLOCKS_PER_WORKER))
     # Whole strategies are the longest tasks, so they go first.
@@ -54,13 +56,31 @@ def walk_in_parallel(
         tasks += [(_block, (timeline, free, rows[start : start + size])) for start in range(0, len(rows), size)]
     records: dict[str, Record] = {}
     decided: Decided = {}
-    for whole, block in in_workers(tasks, workers):
-        records |= whole
-        decided |= block
-        if advance:
-            advance(len(whole) * len(rows) + len(block))
+    try:
+        for whole, block in in_workers(tasks, workers):
+            records |= whole
+            decided |= block
+            if advance:
+                advance(len(whole) * len(rows) + len(block))
+    except BrokenExecutor as error:
+        raise DRSRError(
+            "A worker process died or could not load a strategy. It may have crashed or run out of memory: "
+            "run with one job to see why."
+        ) from error
     records |= walk(timeline, free, first, advance, decided)
     return {name: records[name] for name in strategies}
+
+
+def _require_portable(strategies: Mapping[str, Strategy]) -> None:
+    from joblib.externals.loky.backend.reduction import dumps
+
+    for name, strategy in strategies.items():
+        try:
+            dumps(strategy)
+        except Exception as error:
+            raise InputError(
+                f"Strategy {name!r} cannot be sent to a worker process ({error}). Make it picklable, or use one job."
+            ) from None
 
 
 def _whole(timeline: Timeline, strategies: Mapping[str, Strategy], first: int) -> tuple[dict[str, Record], Decided]:

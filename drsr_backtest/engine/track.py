@@ -85,15 +85,21 @@ class Track:
             target[columns] = chosen
         self._pending.append((row, target, decision))
 
+    def trade(self, row: int) -> tuple[Decision | None, float, float]:
+        """Make the trade that is due at the start of `row`, if any. Returns its decision, turnover and cost."""
+        if not self._pending or self._pending[0][0] != row:
+            return None, 0.0, 0.0
+        _, target, decision = self._pending.popleft()
+        missing = self._timeline.missing
+        return decision, *self.account.trade(target, None if missing is None else missing[row - 1])
+
     def step(self, row: int) -> None:
-        """Make the trade that is due, if any, and earn the row's returns."""
+        """Trade, earn the row's returns, and write both down."""
         account, record, missing = self.account, self.record, self._timeline.missing
         if account.ruined:
             return
-        period, decision, turnover, cost = row - self._first, None, 0.0, 0.0
-        if self._pending and self._pending[0][0] == row:
-            _, target, decision = self._pending.popleft()
-            turnover, cost = account.trade(target, None if missing is None else missing[row - 1])
+        period = row - self._first
+        decision, turnover, cost = self.trade(row)
         record.weights[period] = account.held
         gross, settlement = account.earn(self._timeline.returns[row], None if missing is None else missing[row])
         record.flows[period] = turnover, cost, gross, settlement

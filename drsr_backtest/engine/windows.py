@@ -92,6 +92,16 @@ class Timeline:
             _sealed(self.returns[paired].take(columns, axis=1)) if lagged else returns,
         )
 
+    def latest(self) -> tuple[Sample, Indices]:
+        """The sample of a decision made after the last row, and the columns of its assets."""
+        stop = len(self.dates)
+        self.require_rows(self.settings.training_rows, "a decision")
+        self.require_factors(stop)
+        columns = self.available(stop)
+        if not len(columns):
+            raise UnsolvableError(NO_ASSETS)
+        return self.sample(stop, columns), columns
+
     def require_rows(self, needed: int, purpose: str) -> None:
         """Refuse a market with fewer than `needed` rows."""
         count = len(self.dates)
@@ -144,17 +154,12 @@ def latest_window(
         UnsolvableError: no asset is available.
     """
     timeline = Timeline(market, RunSettings(window=window, seed=seed, factor_lag=factor_lag, expanding=expanding))
-    stop = len(timeline.dates)
-    timeline.require_rows(timeline.settings.training_rows, "a decision")
-    timeline.require_factors(stop)
-    held = _held(holdings, timeline.assets)
-    columns = timeline.available(stop)
-    if not len(columns):
-        raise UnsolvableError(NO_ASSETS)
-    return Window(timeline.sample(stop, columns), held[columns], timeline.settings.seed)
+    sample, columns = timeline.latest()
+    return Window(sample, held_weights(holdings, timeline.assets)[columns], timeline.settings.seed)
 
 
-def _held(holdings: pd.Series | None, assets: tuple[str, ...]) -> Floats:
+def held_weights(holdings: pd.Series | None, assets: tuple[str, ...]) -> Floats:
+    """Holdings by name as an array in the order of `assets`."""
     held = dict.fromkeys(assets, 0.0)
     for label, weight in () if holdings is None else holdings.items():
         name = str(label)

@@ -1,0 +1,75 @@
+"""`drsr run`: backtest a line-up and write its run folder."""
+
+from dataclasses import replace
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from drsr_backtest.cli import run_options as flags
+from drsr_backtest.cli.console import say, show_notices
+from drsr_backtest.cli.data_options import DataOptions, with_data
+from drsr_backtest.cli.progress import progress_bar
+from drsr_backtest.errors import InputError, suggestion
+
+
+@with_data
+def run(
+    data: DataOptions,
+    strategies: flags.Strategies = "default",
+    only: flags.Only = None,
+    window: flags.WindowRows = None,
+    cost_bps: flags.CostBps = 0,
+    seed: flags.Seed = 0,
+    rebalance_every: flags.RebalanceEvery = 1,
+    expanding: flags.Expanding = False,
+    lag: flags.Lag = 0,
+    factor_lag: flags.FactorLag = 0,
+    delisting_return: flags.DelistingReturn = 0,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The strategy that the others are tested against.")
+    ] = None,
+    jobs: flags.Jobs = 1,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The run folder. [default: a new one under ./runs]")
+    ] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
+    tearsheets: Annotated[bool, typer.Option("--tearsheets", help="Add a quantstats sheet per strategy.")] = False,
+) -> None:
+    """Backtest strategies, print their comparison and write a run folder. With no data flags, use the demo."""
+    from drsr_backtest.cli.report import show_summary
+    from drsr_backtest.engine.backtest import run_backtest
+    from drsr_backtest.engine.folder import check_destination
+    from drsr_backtest.engine.parallel import worker_count
+    from drsr_backtest.engine.settings import RunSettings
+
+    rows = flags.chosen_window(window, data)
+    settings = RunSettings(rows, cost_bps, seed, rebalance_every, expanding, lag, factor_lag, delisting_return)
+    workers = worker_count(jobs)
+    check_destination(out or _fresh_folder())
+    lineup = flags.chosen_lineup(strategies, only)
+    _check_baseline(baseline, list(lineup.tables))
+    market, lineup, notices = flags.load_for(lineup, data, factor_lag)
+    _check_baseline(baseline, list(lineup.tables))
+    with progress_bar("Rebalances") as progress:
+        result = run_backtest(market, lineup.build(), settings, jobs=workers, progress=progress)
+    show_notices(result.notices[len(market.notices) :])
+    result = replace(result, settings={**result.settings, "data": data.describe()}, notices=result.notices + notices)
+    folder = result.save(
+        out or _fresh_folder(), report=not no_report, tearsheets=tearsheets, baseline=baseline, jobs=workers
+    )
+    show_summary(result, baseline=baseline)
+    say(f"Saved in {folder}" + ("" if no_report else f"\nOpen {folder / 'report.html'}"))
+
+
+def _check_baseline(baseline: str | None, names: list[str]) -> None:
+    if baseline is not None and baseline not in names:
+        raise InputError(f"--baseline {baseline!r} is not a strategy of this run. {suggestion(baseline, names)}")
+
+
+def _fresh_folder() -> Path:
+    stamp = datetime.now().strftime("%Y-%m-%d-%H%M%S")
+    folders = (Path("runs", stamp if number == 1 else f"{stamp}-{number}") for number in count(1))
+    return next(folder for folder in folders if not folder.exists())

@@ -1,0 +1,54 @@
+"""The flags that `run`, `weights` and `sweep` share, and the loading of a line-up with its market."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from drsr_backtest.cli.console import show_notices
+from drsr_backtest.cli.data_options import DataOptions
+
+if TYPE_CHECKING:
+    from drsr_backtest.data.market import Market
+    from drsr_backtest.strategies.lineup import Lineup
+
+Strategies = Annotated[str, typer.Option(metavar="NAME|FILE", help="A ready line-up, or a line-up file.")]
+Only = Annotated[str | None, typer.Option(metavar="A,B", help="Keep only these strategies of the line-up.")]
+WindowRows = Annotated[
+    int | None, typer.Option(metavar="ROWS", help="The rows that each decision sees. [default: 250, or the dataset's]")
+]
+CostBps = Annotated[float, typer.Option(metavar="BP", help="The cost of trading, in basis points of the trade.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The seed of every random draw.")]
+RebalanceEvery = Annotated[int, typer.Option(metavar="ROWS", help="Trade once in this many rows; drift in between.")]
+Expanding = Annotated[bool, typer.Option("--expanding", help="Let every window start at the first row.")]
+Lag = Annotated[int, typer.Option(metavar="ROWS", help="The delay between a decision and its trade.")]
+FactorLag = Annotated[int, typer.Option(metavar="ROWS", help="The delay with which the factors are published.")]
+DelistingReturn = Annotated[
+    float, typer.Option(metavar="DECIMAL", help="What a held asset earns when it stops trading, such as -0.3.")
+]
+Jobs = Annotated[int, typer.Option(metavar="N", help="The number of processes; -1 for one on each core.")]
+
+
+def chosen_window(window: int | None, data: DataOptions) -> int:
+    """The flag, or else the dataset's window, or else the default."""
+    from drsr_backtest.engine.settings import RunSettings
+
+    return window if window is not None else data.window or RunSettings.window
+
+
+def chosen_lineup(strategies: str, only: str | None) -> "Lineup":
+    """The line-up, narrowed by `--only`."""
+    from drsr_backtest.strategies.lineup import load_lineup
+
+    lineup = load_lineup(strategies)
+    if only is None:
+        return lineup
+    return lineup.only([only] if only in lineup.tables else [name.strip() for name in only.split(",") if name.strip()])
+
+
+def load_for(lineup: "Lineup", data: DataOptions, factor_lag: int) -> tuple["Market", "Lineup", tuple[str, ...]]:
+    """The market, with factors only if they are needed; the line-up that suits its size; and the notices of both."""
+    need_factors = any(getattr(strategy, "uses_factors", True) for strategy in lineup.build().values())
+    market = data.load(need_factors=need_factors, factor_lag=factor_lag)
+    lineup, notices = lineup.suited_to(market.returns.shape[1])
+    show_notices((*market.notices, *notices))
+    return market, lineup, tuple(notices)
