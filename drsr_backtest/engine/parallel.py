@@ -5,6 +5,7 @@ from concurrent.futures import BrokenExecutor
 from numbers import Integral
 from typing import Any, TypeVar
 
+from drsr_backtest.engine.decide import StrategyError
 from drsr_backtest.engine.track import Record
 from drsr_backtest.engine.walk import Advance, Decided, decide_block, rebalance_rows, walk
 from drsr_backtest.engine.windows import Timeline
@@ -62,6 +63,8 @@ def walk_in_parallel(
             decided |= block
             if advance:
                 advance(len(whole) * len(rows) + len(block))
+    except StrategyError as error:
+        raise StrategyError(_with_file_name(str(error), strategies)) from error.__cause__
     except BrokenExecutor as error:
         raise DRSRError(
             "A worker process died or could not load a strategy. It may have crashed or run out of memory: "
@@ -81,6 +84,15 @@ def _require_portable(strategies: Mapping[str, Strategy]) -> None:
             raise InputError(
                 f"Strategy {name!r} cannot be sent to a worker process ({error}). Make it picklable, or use one job."
             ) from None
+
+
+def _with_file_name(message: str, strategies: Mapping[str, Strategy]) -> str:
+    """Code from a script or a notebook loses the name of its file on the way to a worker."""
+    for name, strategy in strategies.items():
+        code = getattr(getattr(strategy, "function", strategy.allocate), "__code__", None)
+        if code and message.startswith(f"Strategy {name!r} "):
+            return message.replace("<dynamic-code>", code.co_filename)
+    return message
 
 
 def _whole(timeline: Timeline, strategies: Mapping[str, Strategy], first: int) -> tuple[dict[str, Record], Decided]:
