@@ -45,7 +45,8 @@ def weights(
 
     settings = RunSettings(flags.chosen_window(window, data), seed=seed, expanding=expanding, factor_lag=factor_lag)
     market, lineup, notices = flags.load_for(flags.chosen_lineup(strategies, only), data, factor_lag)
-    held, remarks = (None, []) if holdings is None else read_holdings(holdings, list(market.returns.columns))
+    assets, encoding = list(market.returns.columns), data.settings.get("encoding")
+    held, remarks = (None, []) if holdings is None else read_holdings(holdings, assets, encoding)
     show_notices(remarks)
     advice = advise(market, lineup.build(), settings, held)
     show_notices(advice.notices)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from drsr_backtest.data.delimited import decode
 from drsr_backtest.engine.notices import some_names
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.text import from_cell
@@ -26,11 +27,11 @@ _FORM = "Write one asset a line, as in AAPL,0.25 or AAPL,25%."
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 
-def read_holdings(path: Path, assets: Sequence[str]) -> tuple[pd.Series, list[str]]:
+def read_holdings(path: Path, assets: Sequence[str], encoding: str | None = None) -> tuple[pd.Series, list[str]]:
     """Shares of wealth by asset, and notices on how the file was read. What they leave of 1 is cash."""
     try:
         names = _Names(assets)
-        weights, skipped = _weights(_rows(_text(path), names), names)
+        weights, skipped = _weights(_rows(_text(path, encoding), names), names)
     except InputError as error:
         raise InputError(f"Holdings in {path}: {error}") from None
     notices = [f"Holdings: passed over {some_names(skipped)}."] if skipped else []
@@ -59,7 +60,7 @@ def _fold(text: str) -> str:
     return " ".join(visible.casefold().split())
 
 
-def _text(path: Path) -> str:
+def _text(path: Path, encoding: str | None) -> str:
     try:
         with path.expanduser().open("rb") as file:
             raw = file.read(MOST_BYTES + 1)
@@ -67,29 +68,24 @@ def _text(path: Path) -> str:
         raise InputError(f"cannot read it: {error.strerror}. Check the path.") from None
     if len(raw) > MOST_BYTES or raw.startswith((b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError(f"it is not a text file of under {MOST_BYTES // 10**6} MB. Save it as CSV.")
-    if raw.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return raw.decode("utf-32" if raw[2:4] == b"\0\0" else "utf-16", "replace")
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", "replace")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # A wrong guess cannot pass unnoticed: the names would match no asset.
-        return raw.decode("cp1252", "replace")
+    # A wrong guess of the encoding cannot pass unnoticed: the names would match no asset.
+    return decode(raw, "it", encoding)[0]
 
 
 def _rows(text: str, names: _Names) -> list[Row]:
-    """The lines that are not blank, split at the separator that reveals the most assets."""
+    """The lines and columns that are not blank, split at the separator that reveals the most assets."""
     readings = []
     for separator in "\t;,| ":
-        reader = csv.reader(io.StringIO(text.rstrip("\x1a\0"), newline=""), delimiter=separator, skipinitialspace=True)
+        reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
         try:
             rows = [(reader.line_num, cells) for cells in reader if any(map(_fold, cells))]
         except csv.Error as error:
             raise InputError(f"it is not CSV ({error}). {_FORM}") from None
         wide = [cells for _, cells in rows if len(cells) > 1]
         readings.append((sum(any(map(names.find, cells)) for cells in wide), len(wide), rows))
-    return max(readings, key=lambda reading: reading[:2])[2]
+    rows = max(readings, key=lambda reading: reading[:2])[2]
+    used = {column for _, cells in rows for column, cell in enumerate(cells) if _fold(cell)}
+    return [(line, [cell for column, cell in enumerate(cells) if column in used]) for line, cells in rows]
 
 
 def _number(cell: str) -> tuple[float, bool] | None:

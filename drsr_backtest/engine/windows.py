@@ -45,6 +45,11 @@ class Timeline:
             self._gaps_before = np.zeros((len(missing) + 1, len(self.assets)), dtype=np.int32)
             np.cumsum(missing, axis=0, out=self._gaps_before[1:])
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """joblib hands large arrays to its workers as memory maps, a subclass that must not reach the samples."""
+        for name, value in state.items():
+            setattr(self, name, np.asarray(value) if isinstance(value, np.ndarray) else value)
+
     @property
     def outline(self) -> Outline:
         """The shape of the run, for the strategies' own checks."""

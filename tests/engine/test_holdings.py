@@ -30,6 +30,7 @@ def test_encodings(read, encoding):
         "Ticker;Weight\nAAPL;0,25\nNestlé SA;0,875\nNA;-0,125\n",
         'asset\tweight\r"AAPL"\t25 %\r\r nestle\u0301\u00a0sa \t87.5%\rNA\t(12.5%)\r',
         "Weight (%),Shares,Symbol\n25,10,AAPL\n87.5,3,Nestlé SA\n\u221212.5,-1,NA\n,,\n",
+        ",asset,,weight\n,AAPL,,0.25\n,Nestlé SA,,0.875\n,NA,,-0.125\n",
         ",weight\nAAPL,0.25\nNestlé SA,0.875\nNA,-0.125\nTotal,1\n",
         ',asset,weight\n0,AAPL,"0,25"\n1,Nestlé SA,0.875\n2,NA,-0.125\n3,GONE,0\n',
     ],

@@ -79,6 +79,19 @@ def test_blocks_and_whole_strategies_run_in_other_processes_on_one_thread(market
     assert set(periods["lower_bound"]) == {1}
 
 
+def test_a_large_market_reaches_the_workers_as_plain_copies(make_frames):
+    class Plain:
+        uses_holdings = False
+
+        def allocate(self, window):
+            assert type(window._sample.returns) is np.ndarray
+            assert window._sample.returns.base is None
+            return window.returns.std() / window.returns.std().sum()
+
+    market = drsr.Market(*make_frames(400, 400))
+    assert_same(*(drsr.backtest(market, {"plain": Plain()}, window=396, jobs=jobs) for jobs in (1, 2)))
+
+
 def test_an_exception_in_a_worker_is_still_shown_as_the_users(market):
     strategies = {"equal": drsr.EqualWeight(), "mine": lambda window: 1 / 0}
     with pytest.raises(drsr.DRSRError, match=r"'mine' failed on .* ZeroDivisionError.*\n.*test_parallel.py"):

@@ -1,0 +1,72 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import drsr_backtest as drsr
+from drsr_backtest.engine.latest import advise
+from drsr_backtest.engine.settings import RunSettings
+from drsr_backtest.strategies.lineup import load_lineup
+
+DATA = ["--returns", "returns.csv", "--factors", "factors.csv", "--window", 60]
+
+
+@pytest.fixture
+def frames(tmp_path, make_frames):
+    """The files lack the last row, which is the one to decide. A3 has just stopped trading."""
+    returns, factors = make_frames()
+    returns.iloc[-2:, 3] = np.nan
+    returns[:-1].to_csv(tmp_path / "returns.csv")
+    factors[:-1].to_csv(tmp_path / "factors.csv")
+    return returns, factors
+
+
+def test_the_weights_and_trades_are_those_of_a_backtest(cli, tmp_path, frames):
+    returns, factors = frames
+    (tmp_path / "lineup.toml").write_text(
+        '[slow]\nmodel = "drsr"\nmax_turnover = 0.05\nmin_weight = 0.1\nbounds = { kind = "split" }\n[saa]\n'
+    )
+    factors[:-3].to_csv(tmp_path / "factors.csv")
+    strategies = load_lineup(tmp_path / "lineup.toml").build()
+    result = drsr.backtest(drsr.Market(returns, factors), strategies, window=60, seed=5, factor_lag=2)
+    grown = result.weights["slow"].iloc[-2] * (1 + returns.iloc[-2].fillna(0))
+    (grown / grown.sum()).rename("weight").to_csv(tmp_path / "held.csv")
+    flags = ["--strategies", "lineup.toml", "--holdings", "held.csv", "--seed", 5, "--factor-lag", 2, "--json"]
+    done = cli("weights", *DATA, *flags)
+    assert done.returncode == 0, done.stderr
+    advice = json.loads(done.stdout)
+    assert (advice["as_of"], advice["factors_used"]["end"]) == ("2011-07-01", "2011-06-17")
+    last = result.periods.groupby("strategy").last()
+    for name, answer in advice["strategies"].items():
+        assert answer["weights"] == pytest.approx(result.weights[name].iloc[-1].to_dict(), abs=1e-6)
+        assert answer["risk"] == pytest.approx(last.loc[name, "risk"], abs=1e-8)
+        assert answer["status"] == last.loc[name, "status"]
+    slow = advice["strategies"]["slow"]
+    assert slow["turnover"] == pytest.approx(last.loc["slow", "turnover"], abs=1e-6)
+    assert slow["trades"]["A3"] == pytest.approx(-grown["A3"] / grown.sum())
+    assert sum(scenario["probability"] for scenario in slow["scenarios"]) == pytest.approx(1)
+    assert list(slow["scenarios"][0]["values"]) == ["F0", "F1"]
+
+
+def test_the_first_strategy_is_shown_in_full_and_the_rest_beside_it(cli, tmp_path, frames):
+    (tmp_path / "held.csv").write_text("A0,60%\nA3,40%\n")
+    done = cli("weights", *DATA, "--holdings", "held.csv")
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith("drsr: weights to hold after 2011-07-01\nStatus   certified")
+    for part in ("2010-05-14 to 2011-07-01", "sell 40.00%", "Probability", "F1", "classic-dro", "equal-weight"):
+        assert part in done.stdout
+    assert "1 asset (A3) cannot be held now" in done.stderr
+
+
+def test_a_failed_decision_keeps_the_holdings_and_is_an_error_if_it_is_the_only_one(make_frames):
+    def hopeless(window):
+        raise drsr.SolveError("The set is empty.")
+
+    market, settings, held = drsr.Market(*make_frames()), RunSettings(window=60), pd.Series({"A1": 1.0})
+    advice = advise(market, {"hopeless": hopeless, "equal": drsr.EqualWeight()}, settings, held)
+    answer = advice.strategies["hopeless"]
+    assert (answer["status"], answer["trades"], answer["weights"]["A1"]) == ("fallback", {}, 1)
+    assert "only a fallback: The set is empty." in advice.notices[0]
+    with pytest.raises(drsr.SolveError, match="'hopeless' cannot decide: The set is empty"):
+        advise(market, {"hopeless": hopeless}, settings, held)
