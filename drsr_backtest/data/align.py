@@ -205,8 +205,10 @@ def _meet(
             f"The factors lack {counted(len(lacking), noun)} of the assets, first {lacking[0]:%Y-%m-%d}. "
             "Those returns are compounded into the next row."
         )
-    returns = _onto(returns, shared)
-    moves = _onto(moves, shared) if spans_holes else moves.loc[shared]
+    # A hole that --start steps over must not be compounded into the first row.
+    before = returns.index[returns.index < wanted[0]].difference(shared)
+    returns = _onto(returns.drop(before), shared)
+    moves = _onto(moves.drop(before, errors="ignore"), shared) if spans_holes else moves.loc[shared]
     if factor_lag and len(late):
         returns = pd.concat([returns, late.iloc[:factor_lag]])
         moves = moves.reindex(returns.index)

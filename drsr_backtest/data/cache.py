@@ -4,12 +4,12 @@ import hashlib
 import json
 import os
 import tempfile
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
+from time import sleep
 from urllib.parse import quote
 
 from platformdirs import user_cache_path
@@ -83,7 +83,7 @@ def _with_retries(download: Callable[[], tuple[bytes, date]]) -> tuple[bytes, da
         try:
             return download()
         except PassingError:
-            time.sleep(pause)
+            sleep(pause)
     return download()
 
 

@@ -37,8 +37,10 @@ def period_ends(index: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeInd
 
 def week_labels(index: pd.DatetimeIndex, sundays_start: bool) -> pd.DatetimeIndex:
     """The Friday of each row of a weekly table, where a weekend date stands for the week just ended."""
-    back = np.select([index.dayofweek == SATURDAY, (index.dayofweek == SUNDAY) & (not sundays_start)], [1, 2], 0)
-    return period_ends(as_index(as_days(index) - back), "weekly")
+    days = as_days(index)
+    weekdays = (days.astype(int) + 3) % 7  # Day 0 was a Thursday.
+    back = (weekdays == SATURDAY) + (0 if sundays_start else 2) * (weekdays == SUNDAY)
+    return as_index(np.busday_offset(days - back, 0, roll="forward", weekmask="Fri"))
 
 
 def usual_step(index: pd.DatetimeIndex) -> int:
@@ -71,7 +73,7 @@ def closes_period(index: pd.DatetimeIndex, frequency: Frequency) -> np.ndarray:
 
 def opens_period(day: pd.Timestamp, frequency: Frequency) -> bool:
     """Whether no trading day of its period comes before this date."""
-    first = day.replace(day=1) if frequency == "monthly" else day - pd.Timedelta(days=(day.dayofweek + 2) % 7)
+    first = day.replace(day=1) if frequency == "monthly" else day - pd.Timedelta(days=(day.day_of_week + 2) % 7)
     return not np.busday_count(first.date(), day.date()) or not np.busday_count(
         first.date(), day.date(), holidays=_holidays()
     )

@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "big5", "mac_roman")
 # Commas come last: they also occur inside numbers and dates.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _SAMPLE_CHARACTERS = 2_000_000
@@ -34,6 +35,8 @@ def decode(raw: bytes, label: str, encoding: str | None) -> tuple[str, str, bool
     head = raw[:2000]
     if marked is None and head.count(0) > len(head) / 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if marked is None and encoding is None:
+        raw = _mend_utf8(raw)
     try:
         text, used, guessed = raw.decode(marked or "utf-8"), marked or "utf-8", False
     except UnicodeDecodeError:
@@ -49,16 +52,38 @@ def decode(raw: bytes, label: str, encoding: str | None) -> tuple[str, str, bool
     return text.rstrip("\x1a"), used, guessed
 
 
+def _mend_utf8(raw: bytes) -> bytes:
+    """UTF-8 in which an older editor left a few Western bytes, made whole."""
+    if raw.isascii():
+        return raw
+    text = raw.decode(errors="surrogateescape")
+    strays = len(re.findall("[\udc80-\udcff]", text))
+    if not strays or 4 * strays > len(re.findall("[^\x00-\x7f]", text)):
+        return raw
+    return re.sub("[\udc80-\udcff]", lambda s: bytes([ord(s[0]) - 0xDC00]).decode("cp1252", "replace"), text).encode()
+
+
 def _guess_encoding(raw: bytes) -> str:
-    """Detectors need prose. A few accents among Latin letters are, far more often than not, Western European."""
-    sample = b" ".join(re.findall(rb"[A-Za-z\x80-\xff ]+", raw[:_SAMPLE_CHARACTERS]))[:20_000]
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
-        return "cp1252"
+    """Detectors need prose, and a table has only a few names. So the two plainest signs are tried first."""
+    fitting = [name for name in _CODE_PAGES if _decodes(raw, name)]
+    words = re.findall(rb"[\x41-\x7a]{0,20}[\x80-\xff][\x40-\xff ]*", raw[:_SAMPLE_CHARACTERS])
+    sample = b" ".join(list(dict.fromkeys(words))[:1000])
+    if "cp932" in fitting and re.search("[\u3041-\u30fa]{2}", sample.decode("cp932", "ignore")):
+        return "cp932"  # Kana.
+    if "cp1252" in fitting and not re.search(rb"[\x80-\xff]{3}", sample):
+        return "cp1252"  # Accents among Latin letters.
     from charset_normalizer import from_bytes
 
-    usual = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "big5", "mac_roman"]
-    best = from_bytes(sample, cp_isolation=usual).best()
-    return best.encoding if best else "latin-1"
+    best = from_bytes(sample, cp_isolation=fitting).best()
+    return best.encoding if best else fitting[0]
+
+
+def _decodes(raw: bytes, encoding: str) -> bool:
+    try:
+        raw.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def split_cells(text: str, label: str) -> tuple[Grid, str]:

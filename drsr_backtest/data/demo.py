@@ -32,7 +32,7 @@ def read_demo(factors: bool) -> Reading:
     table = _shipped().set_index("dates").rename(columns={"MktRF": "Mkt-RF"})
     frame = table[_FACTORS if factors else _INDUSTRIES].round(_DECIMALS).set_axis(pd.to_datetime(table.index))
     label = f"the demo's {'factors' if factors else 'industries'}"
-    return Reading(label, frame, ["by Fama and French, from linearmodels"], is_portfolios=True)
+    return Reading(label, frame, ["by Fama and French, from linearmodels"], is_french=True)
 
 
 def _shipped() -> pd.DataFrame:

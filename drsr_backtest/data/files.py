@@ -193,7 +193,7 @@ def _note_section(reading: Reading, grid: Grid, section: Section, setting: str, 
     lines = f"lines {grid.lines[section.rows[0]]} to {grid.lines[section.rows[-1]]}"
     title = _title(grid, section)
     reading.steps.append(f"section {quoted(title)}" if title and not title.endswith(".") else f"the section on {lines}")
-    if not (told or reading.is_portfolios):
+    if not (told or reading.is_french):
         reading.notices.append(
             f"{reading.label} holds several tables. Only the first, on {lines}, is used; "
             f"{option(setting, '2')} chooses the next."

@@ -68,12 +68,15 @@ def parquet_grid(raw: bytes, label: str) -> Grid:
 def json_grid(text: str, label: str) -> tuple[Grid, str | None]:
     """The table in a JSON document, and the symbol that its metadata names.
 
-    The table is a mapping from dates to records (Alpha Vantage), from names to dated values, or a list of records.
+    The table is a mapping from dates to records (Alpha Vantage) or from names to dated values, a list of records,
+    or a reply of Yahoo's.
     """
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{label} is not valid JSON ({error}). Download or save it again.") from None
+    if (chart := chart_closes(document)) is not None:
+        return grid_of_frame(chart[0], label), chart[1].get("symbol")
     parts = list(document.values()) if isinstance(document, dict) else []
     records = next((found for part in [document, *parts] if (found := _records(part))), None)
     if records is None:
@@ -82,7 +85,7 @@ def json_grid(text: str, label: str) -> tuple[Grid, str | None]:
     names = list(dict.fromkeys(key for record in records for key in record))
     cells = (["" if record.get(name) is None else str(record[name]) for name in names] for record in records)
     symbols = (
-        value
+        value.strip()
         for part in parts
         if isinstance(part, dict)
         for key, value in part.items()
@@ -90,6 +93,21 @@ def json_grid(text: str, label: str) -> tuple[Grid, str | None]:
     )
     check_shape(len(names) - 1, len(names) * len(records), label)
     return grid_of(enumerate([names, *cells], 1), label), next(symbols, None)
+
+
+def chart_closes(document: Any) -> tuple[pd.DataFrame, dict[str, Any]] | None:
+    """The closes of a Yahoo chart on the exchange's dates, and its metadata. None for any other document."""
+    try:
+        result = document["chart"]["result"][0]
+        close = result["indicators"]["quote"][0]["close"]
+        adjusted = result["indicators"].get("adjclose", [{"adjclose": close}])[0]["adjclose"]
+        stamps = pd.to_datetime(result["timestamp"], unit="s", utc=True)
+        days = stamps.tz_convert(result["meta"]["exchangeTimezoneName"]).rename("Date")
+        closes = pd.DataFrame({"Close": close, "Adj Close": adjusted}, days, dtype=float)
+    except (LookupError, TypeError, ValueError, AttributeError):
+        return None
+    # A live quote can repeat the last day.
+    return closes[~closes.index.tz_localize(None).normalize().duplicated(keep="last")], result["meta"]
 
 
 def _records(part: object) -> list[dict[str, Any]]:

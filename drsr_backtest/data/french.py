@@ -28,7 +28,7 @@ class _UnknownFileError(InputError):
 
 
 def read_library(name: str, kind: Kind, frequency: Frequency, request: Request) -> Reading:
-    """A file of the library, as decimals to be. Below monthly frequency, a monthly file's name means its daily twin."""
+    """A file of the library. Below monthly frequency, a monthly file's name means its daily twin."""
     if not re.fullmatch(r"[\w()-]{1,100}", name, re.ASCII):
         raise InputError(f"{quoted(name)} is no name in the French library. Give one such as 10_Industry_Portfolios.")
     name = name.removesuffix("_CSV")
@@ -42,11 +42,13 @@ def read_library(name: str, kind: Kind, frequency: Frequency, request: Request) 
             entry = obtain(_SERVICE, candidate, partial(_download, candidate), request, notices)
         except _UnknownFileError:
             continue
+        if candidate != candidates[0] and candidate == name:
+            notices.append(f"The French library has no daily file of {name}, so the monthly one is used.")
         # Options that settle a user's files have no bearing on the library's.
         plain = Request(sheet=request.sheet, factor_sheet=request.factor_sheet)
         reading = read_bytes(entry.content, candidate, candidate, kind, plain)[0]
         steps = [f"from the French library, downloaded {entry.fetched:%Y-%m-%d}", *reading.steps[1:]]
-        return replace(reading, steps=steps, notices=notices, says_percent=True, is_file=False, is_portfolios=True)
+        return replace(reading, steps=steps, notices=notices, says_percent=True, is_file=False, is_french=True)
     example = "ff3, ff4, ff5, carhart, a file" if kind == "factors" else "10_Industry_Portfolios"
     raise InputError(
         f"{name!r} is neither a file here nor a name in the French library. Give {example}, or the name of one of "

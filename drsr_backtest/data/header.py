@@ -85,11 +85,15 @@ def _fields_and_assets(near: list[list[str]], used: list[int], date: int) -> tup
     """A row of fields and a row of assets, in either order, as yfinance and pandas write them."""
     rows = [_spread(row, date) for row in near]
     rows = [row for row in rows if used and all(row[column] for column in used)]
-    shares = [sum(field_of(row[column]) is not None for column in used) / len(used) for row in rows]
-    if len(rows) < 2 or max(shares) <= 0.5:
+    known = [[field for column in used if (field := field_of(row[column]))] for row in rows]
+    # A row of groups may say "Prices" over everything: the true fields are the more varied.
+    variety = [len(set(fields)) if len(fields) > len(used) / 2 else 0 for fields in known]
+    if len(rows) < 2 or not any(variety):
         return None
-    fields = rows[int(np.argmax(shares))]
+    fields = rows[int(np.argmax(variety))]
     for assets in sorted((row for row in rows if row is not fields), key=lambda row: not names_assets(row[date])):
+        if any(names_tickers(assets[c]) or field_of(assets[c]) in ("adjusted", "close", "return") for c in used):
+            continue
         pairs = {(fields[column], assets[column]) for column in used}
         repeats = len({fields[column] for column in used}) < len(used)
         # Above or below a whole header such as Date,Open,Close, another row holds units or groups, not assets.

@@ -40,18 +40,20 @@ def choose_layout(
 ) -> Layout:
     """`columns` holds the cells of every column but the dates."""
     names = header.names
-    roles = {column: _role(names[column], cells) for column, cells in columns.items()}
+    roles = {column: _role(names[column], cells, is_first=column == 0) for column, cells in columns.items()}
     key = _key_column(names, columns, roles, dates, label, request.asset_column)
     numeric = [column for column, role in roles.items() if role == "number" and column != key]
     if not numeric:
         raise InputError(f"{label} has no column of numbers. Give a table of dates and values.")
     asked = None if kind == "factors" else request.column
-    single = bool(asked or header.assets or key is not None or _is_bars([names[column] for column in numeric]))
-    if kind == "factors" and key is not None and columns[key].nunique() == 1 and len(numeric) > 1:
-        key, single = None, False
+    single = bool(asked or header.assets or _is_bars([names[column] for column in numeric]))
+    # One name in every row of a wide table labels the table, not an asset.
+    if key is not None and (header.assets or (not single and columns[key].nunique() == 1 and len(numeric) > 1)):
+        key = None
+    single = single or key is not None
     _check_other_dates(names, columns, roles, dates, label, request, single)
     if not single:
-        return _wide(names, {column: role for column, role in roles.items() if column != key}, label)
+        return _wide(names, roles, label)
     assets = header.assets or [""] * len(names)
     values = {}
     for asset in dict.fromkeys(assets[column] for column in numeric):
@@ -70,7 +72,7 @@ def choose_layout(
     return layout
 
 
-def _role(name: str, cells: pd.Series) -> str:
+def _role(name: str, cells: pd.Series, is_first: bool) -> str:
     """Whether a column holds numbers, dates, text, row numbers or nothing."""
     used = cells[cells != ""]
     sample = used.iloc[:: max(1, len(used) // _SAMPLE_CELLS)]
@@ -84,11 +86,10 @@ def _role(name: str, cells: pd.Series) -> str:
         return "date"
     if not numbers:
         return "number" if is_number(used).any() else "text"
-    is_counter = not name or plain(name) in ("", "unnamed0", "index", "row", "no", "nr", "id")
-    if is_counter and used.str.fullmatch("[0-9]+").all() and used.is_unique:
-        steps = np.abs(np.diff(used.astype(float)))
-        if not name or plain(name) == "unnamed0" or (steps == 1).all():
-            return "counter"
+    unnamed = plain(name) == "unnamed0" or (is_first and not name)
+    may_count = unnamed or plain(name) in ("", "index", "row", "no", "nr", "id")
+    if may_count and used.str.fullmatch("[0-9]+").all() and (unnamed or (abs(np.diff(used.astype(float))) == 1).all()):
+        return "counter"
     return "number"
 
 
@@ -174,30 +175,21 @@ def _value_column(names: dict[int, str], label: str, kind: Kind, asked: str | No
         return _find(asked, names, label, "column")
     fields = {column: field_of(name) for column, name in names.items()}
     unknown = [column for column, found in fields.items() if found is None]
-    for wanted in _PRICE_FIELDS if kind == "prices" else _RETURN_FIELDS:
-        found = [column for column in names if fields[column] == wanted]
-        # A name that we do not know, such as "Close (split adj)", may be the better column.
+    wanted = next((f for f in (_PRICE_FIELDS if kind == "prices" else _RETURN_FIELDS) if f in fields.values()), None)
+    if wanted:
+        # A name that we do not know, such as "Adj. NAV", may be the better column.
         rivals = [column for column in unknown if wanted != "adjusted" and _may_be_adjusted(names[column])]
-        if (
-            len(found) == 1
-            and not rivals
-            and not (wanted == "return" and plain(names[found[0]]) == "change" and "%" not in names[found[0]])
-        ):
-            return found[0]
-        if found:
-            unknown = found + rivals
-            break
+        candidates = rivals + [column for column in names if fields[column] == wanted]
+    elif kind != "prices" and set(fields.values()) & {"adjusted", "close", "price"}:
+        remedy = "Give the factors' returns." if kind == "factors" else "Give it with --prices."
+        raise InputError(f"{label} holds prices, not returns: its columns are {listed([*names.values()])}. {remedy}")
+    elif "return" in fields.values() and not unknown:
+        raise InputError(f"{label} holds returns, not prices. Give it with --returns.")
     else:
-        if kind != "prices" and set(fields.values()) & {"adjusted", "close", "price"}:
-            remedy = "Give the factors' returns." if kind == "factors" else "Give it with --prices."
-            raise InputError(
-                f"{label} holds prices, not returns: its columns are {listed([*names.values()])}. {remedy}"
-            )
-        if kind == "prices" and "return" in fields.values() and not unknown:
-            raise InputError(f"{label} holds returns, not prices. Give it with --returns.")
-        if len(unknown) == 1 and "other" not in fields.values():
-            return unknown[0]
-    example = names[(unknown or [*names])[0]]
+        candidates = unknown
+    if len(candidates) == 1 and (wanted or "other" not in fields.values()):
+        return candidates[0]
+    example = names[(candidates or [*names])[0]]
     remedy = "Keep one of them." if kind == "factors" else f"Choose one with {option('column', example)}."
     raise InputError(f"{label}: it is not clear which column holds the {kind}: {listed([*names.values()])}. {remedy}")
 

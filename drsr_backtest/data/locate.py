@@ -47,25 +47,25 @@ def find_sections(grid: Grid, label: str, date_column: str | None) -> list[Secti
     top = [grid.row(row) for row in range(min(len(grid), _TOP_ROWS))]
     if not top:
         raise NoTableError(f"{label} is empty. Give a table with dates and at least one column of numbers.")
+    across = top[0][1:_TOP_ROWS]
+    # Tickers can be six digits, so only dates that are spelled out count.
+    if len(across) > 1 and all(looks_like_date(cell) and not cell.isdigit() for cell in across):
+        raise NoTableError(f"{label} has its dates across the top. Transpose it, to one row a date.")
     columns, counts = _date_columns(top, label, date_column)
     cells, *parts = (grid.column(column, np.arange(len(grid))) for column in columns)
     for part in parts:
         cells = (cells + "-" + part).str.replace(r"\.0+\b", "", regex=True).str.strip("-")
     codes, unique = pd.factorize(cells)
     dated = np.array([looks_like_date(cell, counts) for cell in unique])[codes]
-    filled = grid.filled()
-    first = next(
-        (row for row in np.flatnonzero(dated & (filled > len(columns))) if _has_number(grid, row, columns)), None
-    )
+    candidates = np.flatnonzero(dated & (grid.filled() > len(columns))).tolist()
+    first = next((row for row in candidates if _has_number(grid, row, columns)), None)
     if first is None:
         raise NoTableError(f"{label} has no row with both a date and a number. Give a table of dates and values.")
-    while first and dated[first - 1] and grid.lengths[first - 1] == grid.lengths[first]:
-        if not is_missing(_others(grid, first - 1, columns)).all():
-            break
+    while first and dated[first - 1] and grid.lengths[first - 1] in (grid.lengths[first], len(columns)):
         first -= 1
     if first and _is_misdated(grid, first - 1, columns, cells.iloc[first - 1], above=True):
         raise _bad_date(grid, first - 1, cells.iloc[first - 1], label)
-    return _split(grid, columns, cells, dated, int(first), label)
+    return _split(grid, columns, cells, dated, first, label)
 
 
 def _date_columns(top: list[list[str]], label: str, asked: str | None) -> tuple[tuple[int, ...], bool]:
@@ -81,11 +81,11 @@ def _date_columns(top: list[list[str]], label: str, asked: str | None) -> tuple[
     edges = [column for column in range(width) if column < _EDGE_COLUMNS or column >= width - _EDGE_COLUMNS]
     # A date or two in a preamble does not make a column of dates.
     enough = max(1, sum(len(row) > 1 and any(map(_is_numeral, row)) for row in top) // 3)
-    for candidates, counts in ((chosen, True), (named, True)):
-        if found := [column for column in candidates if dates_in(column, counts) >= enough]:
+    for candidates in (chosen, named):
+        if found := [column for column in candidates if dates_in(column, True) >= enough]:
             if asked and not chosen and len(found) > 1:
                 raise InputError(f"{label} has no column {asked!r}. {suggestion(asked, [cell for _, cell in texts])}")
-            return (found[0],), counts
+            return (found[0],), True
     for row in top:
         names = [plain(cell) for cell in row[: 2 * _EDGE_COLUMNS]]
         year, month, day = (next((n for n, name in enumerate(names) if name in words), None) for words in _DATE_PARTS)
@@ -98,8 +98,6 @@ def _date_columns(top: list[list[str]], label: str, asked: str | None) -> tuple[
             return (found[0],), counts
     if len(top) == 1:
         raise NoTableError(f"{label} has no rows of data below its first line. Give a table of dates and values.")
-    if sum(map(looks_like_date, top[0])) > len(top[0]) / 2:
-        raise NoTableError(f"{label} has its dates across the top. Transpose it, to one row a date.")
     raise NoTableError(
         f"{label} has no column of dates: its last line read starts with {quoted(top[-1][0])}. Write dates such as "
         f"2024-01-31 in a column of their own, or name that column with {option('date_column')}."

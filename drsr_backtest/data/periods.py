@@ -38,6 +38,8 @@ def row_labels(table: Table, frequency: Frequency) -> pd.DatetimeIndex:
     index = table.frame.index
     if table.frequency == "weekly":
         index = calendar.week_labels(index, table.sundays_start)
+        if frequency == "weekly":
+            return index
     return calendar.period_ends(index, frequency)
 
 
@@ -83,7 +85,7 @@ def ends_midway(table: Table, frequency: Frequency) -> bool:
     if frequency == "daily":
         return False
     if table.frequency == "daily":
-        trades_weekends = {calendar.SATURDAY, calendar.SUNDAY} <= set(index[-14:].dayofweek)
+        trades_weekends = {calendar.SATURDAY, calendar.SUNDAY} <= set(index[-14:].day_of_week)
         if trades_weekends:
             return bool(index[-1] < calendar.period_ends(index[-1:], frequency)[0])
         return not calendar.closes_period(index[-1:], frequency)[0]

@@ -62,7 +62,7 @@ def suspect_series(assets: list[Table], dates: pd.DatetimeIndex, frequency: Freq
     stale: list[tuple[float, str]] = []
     notices = []
     for table in assets:
-        if table.is_portfolios:
+        if table.is_french:
             continue
         labels = row_labels(table, frequency)
         moves = price_returns(table.frame) if table.kind == "prices" else table.frame
@@ -152,7 +152,7 @@ def suspect_factors(
             notices += _skipped_blanks(table.frame.loc[dates[0] - pd.Timedelta(days=6) : dates[-1]], table.label)
         for name in filter(is_risk_free, table.frame.columns if table.frequency == "daily" else ()):
             points = table.frame[name].loc[dates[0] : dates[-1]].dropna().to_numpy() * 1e4
-            if points.any() and table.is_portfolios and np.allclose(points, points.round()):
+            if points.any() and table.is_french and np.allclose(points, points.round()):
                 notices.append(
                     f"{table.label} rounds the daily risk-free rate to 0.01%, so one year's rate can be off by "
                     "a percentage point. Sharpe ratios over short spans inherit that; weights and returns do not."

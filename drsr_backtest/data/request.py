@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from datetime import date
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -13,7 +13,7 @@ from drsr_backtest.data.calendar import FREQUENCIES, Frequency
 from drsr_backtest.data.wording import option, quoted
 from drsr_backtest.errors import InputError, suggestion
 
-Source = str | os.PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 ASSET_KEYS = ("tickers", "portfolios", "prices", "returns")
 _NAME_LISTS = ("tickers", "portfolios", "use_factors")

@@ -1,6 +1,7 @@
 """Read one section of a grid as a date x name table."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from drsr_backtest.data.numbers import is_number, parse_numbers
 from drsr_backtest.data.request import Request
 from drsr_backtest.data.table import Reading
 from drsr_backtest.data.units import Kind
-from drsr_backtest.data.wording import counted, quoted
+from drsr_backtest.data.wording import counted, listed, quoted
 from drsr_backtest.errors import InputError
 from drsr_backtest.text import from_cell
 
@@ -50,8 +51,11 @@ def read_section(grid: Grid, section: Section, label: str, name: str, kind: Kind
         if kind == "prices" and not header.assets:
             check_not_bars(frame, label)
     else:
-        frame = _pivot(numbers.values[0], index, columns[layout.key], lines, label)
+        keys = _one_spelling(columns[layout.key], index, label, layout.notices)
+        frame = _pivot(numbers.values[0], index, keys, lines, label)
         scaled = list(frame.columns) if numbers.scaled[0] else []
+    # macOS stores accents as separate characters, which look the same and compare unequal.
+    frame = frame.rename(columns=_composed)
     if numbers.mark == "comma":
         steps.append("decimal comma")
     around = [" ".join(grid.row(row)) for row in {*range(min(3, section.rows[0])), len(grid) - 1}]
@@ -63,12 +67,16 @@ def read_section(grid: Grid, section: Section, label: str, name: str, kind: Kind
         steps=layout.steps + steps + _skipped_steps(section),
         notices=layout.notices + _skipped_numbers(grid, section, label),
         says_percent=is_french or says_percent,
-        scaled=frozenset(scaled),
+        scaled=frozenset(map(_composed, scaled)),
         is_bars=layout.is_bars,
         is_sparse=layout.key is not None,
         is_file=True,
-        is_portfolios=is_french,
+        is_french=is_french,
     )
+
+
+def _composed(name: str) -> str:
+    return unicodedata.normalize("NFC", name)
 
 
 def _skipped_steps(section: Section) -> list[str]:
@@ -84,6 +92,18 @@ def _skipped_numbers(grid: Grid, section: Section, label: str) -> list[str]:
         f"{label}: {counted(len(rows), 'line')} with numbers but no date skipped, first line {grid.lines[rows[0]]} "
         f"({quoted(', '.join(grid.row(rows[0])))})."
     ]
+
+
+def _one_spelling(keys: pd.Series, index: pd.DatetimeIndex, label: str, notices: list[str]) -> pd.Series:
+    """Names that differ only in case, width or a final stop, and never share a date, are one asset."""
+    spellings: dict[str, list[str]] = {}
+    for name in keys.value_counts().index:
+        spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), []).append(name)
+    for usual, *others in spellings.values():
+        if others and index[keys.isin([usual, *others]).to_numpy()].is_unique:
+            keys = keys.mask(keys.isin(others), usual)
+            notices.append(f"{label}: {listed([quoted(name) for name in others])} taken as {quoted(usual)}.")
+    return keys
 
 
 def _pivot(values: np.ndarray, index: pd.DatetimeIndex, keys: pd.Series, lines: np.ndarray, label: str) -> pd.DataFrame:

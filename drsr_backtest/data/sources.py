@@ -76,9 +76,10 @@ def factor_tables(request: Request, frequency: Frequency) -> list[Table]:
     for reading in readings:
         # Columns are dropped before the checks, so that one that is not used cannot stop the run.
         keep = []
-        for name in reading.frame.columns:
-            keep.append(not has_rate if is_risk_free(name) else name in wanted)
-            has_rate |= is_risk_free(name)
+        for name, column in reading.frame.items():
+            is_rate = is_risk_free(name) and bool(column.notna().any())
+            keep.append(not has_rate if is_rate else name in wanted)
+            has_rate |= is_rate
         if any(keep):
             tables.append(checked_table(replace(reading, frame=reading.frame.loc[:, keep]), "factors", request))
     return tables

@@ -23,7 +23,7 @@ def wall_clock(local: pd.DatetimeIndex, utc: pd.DatetimeIndex, timezone: str | N
     if not in_utc and not (utc == utc.normalize()).all():
         return local
     late = np.asarray(local.hour >= _EARLIEST_EASTERN_MIDNIGHT)
-    weekdays = set(local.dayofweek[late])
+    weekdays = set(local.day_of_week[late])
     if SUNDAY in weekdays and FRIDAY not in weekdays and not local.is_month_end.all():
         return local.where(~late, local.normalize() + pd.Timedelta(days=1))
     if late.any() and local[late].is_month_end.all() and (local.minute[late] % 30 == 0).all():

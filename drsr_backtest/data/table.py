@@ -29,7 +29,7 @@ class Reading:
         is_bars: open, high, low and close bars, which vendors date by their start.
         is_sparse: a missing return is a row that was left out, not a blank.
         is_file: no code could have converted it, so percent may be inferred.
-        is_portfolios: it holds published portfolios, which have no splits or stale prices.
+        is_french: it comes from the French library, whose portfolios have no splits or stale prices.
     """
 
     label: str
@@ -41,7 +41,7 @@ class Reading:
     is_bars: bool = False
     is_sparse: bool = False
     is_file: bool = False
-    is_portfolios: bool = False
+    is_french: bool = False
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Table:
     notices: tuple[str, ...] = ()
     sundays_start: bool = False
     is_sparse: bool = False
-    is_portfolios: bool = False
+    is_french: bool = False
 
 
 def checked_table(reading: Reading, kind: Kind, request: Request) -> Table:
@@ -74,12 +74,14 @@ def checked_table(reading: Reading, kind: Kind, request: Request) -> Table:
     sundays_start = request.sundays == "start" if request.sundays else reading.is_bars
     if frequency == "weekly":
         notices += _weekday_notices(frame.index, label, sundays_start, told=request.sundays is not None)
+    if frequency == "monthly" and kind == "prices" and (frame.index.day <= 4).mean() > 0.5:
+        notices.append(f"{label} dates its months by their start. Each price is taken as that month's last close.")
+    what = f"{frequency} {'prices' if kind == 'prices' else 'returns'} of {listed(frame.columns.tolist())}"
     summary = (
-        f"{label}: {frequency} {kind} of {listed(list(frame.columns))}; {counted(len(frame), 'row')}, "
-        f"{calendar.span(frame.index)}{''.join(f'; {step}' for step in steps)}."
+        "; ".join([f"{label}: {what}", f"{counted(len(frame), 'row')}, {calendar.span(frame.index)}", *steps]) + "."
     )
     sparse = reading.is_sparse or kind == "prices"
-    return Table(label, kind, frame, frequency, summary, tuple(notices), sundays_start, sparse, reading.is_portfolios)
+    return Table(label, kind, frame, frequency, summary, tuple(notices), sundays_start, sparse, reading.is_french)
 
 
 def _check_names(names: list[str], label: str) -> None:
@@ -165,7 +167,7 @@ def _decimal_returns(
     notices: list[str],
 ) -> pd.DataFrame:
     units = request.factor_units if kind == "factors" else request.units
-    if reading.is_portfolios and not reading.is_file:
+    if reading.is_french and not reading.is_file:
         units = "percent" if reading.says_percent else "decimal"
     plain = frame.drop(columns=list(reading.scaled), errors="ignore") if reading.scaled else frame
     percent = True
@@ -189,7 +191,7 @@ def _decimal_returns(
 
 
 def _weekday_notices(index: pd.DatetimeIndex, label: str, sundays_start: bool, told: bool) -> list[str]:
-    weekday = int(np.bincount(index.dayofweek).argmax())
+    weekday = int(np.bincount(index.day_of_week).argmax())
     if weekday == calendar.SUNDAY and not told:
         taken, other = ("start", "end") if sundays_start else ("end", "start")
         return [
@@ -197,6 +199,6 @@ def _weekday_notices(index: pd.DatetimeIndex, label: str, sundays_start: bool, t
             f"If that is wrong, give {option('sundays', other)}."
         ]
     if weekday < calendar.FRIDAY:
-        name = index[index.dayofweek == weekday][0].day_name()
+        name = index[index.day_of_week == weekday][0].day_name()
         return [f"{label} dates its weeks by {name}. Each row is taken as the week that ends on the next Friday."]
     return []

@@ -13,7 +13,7 @@ _FIELDS: dict[Field, str] = {
     "close": r"clos(e|ing)(last|price)?|pxlast|lastprice|schluss(kurs)?|zamkniecie|cloture|cierre|chiusura"
     r"|fechamento|slot(koers)?|終値|收盘价?|收盤價?|종가",
     "price": r"prices?|last|prc|prccd|px|nav|settle|kurs|zuletzt|letzter|cours|dernier|precio|ultimo|prezzo|preco",
-    "return": r"(total|simple|daily|weekly|monthly)?(returns?|ret)(pct|percent)?|rendite|rendement|(pct)?change(pct)?",
+    "return": r"(total|simple|daily|weekly|monthly)?(returns?|ret)(pct|percent)?|rendite|rendement|pctchange|changepct",
     "value": r"values?|val|obsvalue|wert|valeur|valor",
     "volume": r"(adj|total)?volumen?|vol|wolumen|umsatz|turnover|stuecke|出来高|成交量|거래량",
     "other": r"(adj)?(open|high|low)(price)?|px(open|high|low|volume)|dividends?(amount)?|(stock)?splits?(coefficient)?"
@@ -41,6 +41,8 @@ def plain(name: str) -> str:
 
 def field_of(name: str) -> Field | None:
     """The part of a price bar that a column's name stands for, if any."""
+    if plain(name) == "change":  # Without a percent sign, a change is in points.
+        return "return" if "%" in name else "other"
     return next((field for field, pattern in _FIELDS.items() if re.fullmatch(pattern, plain(name))), None)
 
 

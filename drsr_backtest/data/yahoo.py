@@ -6,6 +6,7 @@ Each ticker's whole history is one download. A later dividend or split restates 
 import json
 import logging
 import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, timedelta
@@ -15,6 +16,7 @@ import pandas as pd
 
 from drsr_backtest.data.cache import DownloadError, Entry, PassingError, obtain
 from drsr_backtest.data.calendar import span
+from drsr_backtest.data.formats import chart_closes
 from drsr_backtest.data.request import Request
 from drsr_backtest.data.table import Reading
 from drsr_backtest.data.wording import listed, quoted
@@ -23,6 +25,7 @@ from drsr_backtest.errors import InputError
 _SYMBOL = re.compile(r"[A-Z0-9^][A-Z0-9.^=&_-]{0,31}")
 _CHART = "https://query2.finance.yahoo.com/v8/finance/chart/"
 _TIMEOUT_SECONDS = 30
+_CENTURY = 99 * 365 * 86_400
 
 
 class _UnknownTickerError(InputError):
@@ -92,23 +95,17 @@ def _today(zone: object) -> date:
 
 def _download(symbol: str) -> tuple[bytes, date]:
     """One attempt. Today's bar is unfinished, so the history ends yesterday on the exchange's clock."""
-    import yfinance
-
     with _raising(symbol):
-        ticker = yfinance.Ticker(symbol)
-        try:
-            bars = ticker.history(period="max", interval="1d", auto_adjust=False, timeout=_TIMEOUT_SECONDS)
-        except yfinance.exceptions.YFTickerMissingError:
-            raise _why_missing(symbol) from None
-        currency = ticker.get_history_metadata().get("currency")
+        bars, currency = _history(symbol)
     if bars.empty:
         raise _UnknownTickerError(symbol)
     through = _today(bars.index.tz) - timedelta(days=1)
-    bars = bars.tz_localize(None).loc[: pd.Timestamp(through)].dropna(subset="Adj Close")
+    bars = bars[bars.index.date <= through].dropna(subset="Adj Close")
     if bars.empty:
         raise _UnknownTickerError(symbol)
     # Without adjusted closes in the reply, yfinance silently gives the raw ones.
-    adjusted = not (bars["Dividends"].iloc[1:] > 0).any() or not bars["Adj Close"].equals(bars["Close"])
+    has_paid = "Dividends" in bars and (bars["Dividends"].iloc[1:] > 0).any()
+    adjusted = not (has_paid and bars["Adj Close"].equals(bars["Close"]))
     history = {
         "dates": list(bars.index.strftime("%Y-%m-%d")),
         "prices": bars["Adj Close"].tolist(),
@@ -116,6 +113,26 @@ def _download(symbol: str) -> tuple[bytes, date]:
         "adjusted": adjusted,
     }
     return json.dumps(history).encode(), through
+
+
+def _history(symbol: str) -> tuple[pd.DataFrame, str | None]:
+    """Daily bars in the exchange's zone, and their currency."""
+    import yfinance
+    from yfinance.data import YfData
+
+    ticker = yfinance.Ticker(symbol)
+    try:
+        bars = ticker.history(period="max", interval="1d", auto_adjust=False, timeout=_TIMEOUT_SECONDS)
+    except yfinance.exceptions.YFTickerMissingError:
+        raise _why_missing(symbol) from None
+    except KeyError:
+        # yfinance cannot parse a reply that has closes but no volumes, and closes are all that we need.
+        now = int(time.time())
+        reply = YfData().get(_CHART + symbol, params={"period1": now - _CENTURY, "period2": now, "interval": "1d"})
+        if (chart := chart_closes(reply.json())) is None:
+            raise
+        return chart[0], chart[1].get("currency")
+    return bars, ticker.get_history_metadata().get("currency")
 
 
 def _why_missing(symbol: str) -> Exception:
