@@ -34,6 +34,12 @@ def _unwrapped(function: Any) -> Any:
     return function.func if isinstance(function, partial) else function
 
 
+def hook(strategy: object, name: str) -> Callable[..., Any] | None:
+    """One of this package's private methods, such as `_check`. A user's own method of that name is not one."""
+    method = getattr(strategy, name, None)
+    return method if str(getattr(method, "__module__", "")).startswith("drsr_backtest.") else None
+
+
 def is_estimator(kind: type) -> bool:
     """Whether this is a class of skfolio optimizers. It cannot be one unless skfolio is already loaded."""
     optimization = sys.modules.get("skfolio.optimization")
@@ -69,7 +75,7 @@ def _require_window_alone(function: Callable[..., object], label: str) -> None:
 
 def describe(strategy: object) -> dict[str, Any]:
     """The strategy's `model` and its settings, as JSON can hold them."""
-    if own := getattr(strategy, "_describe", None):
+    if own := hook(strategy, "_describe"):
         return cast(dict[str, Any], jsonable(own()))
     if isinstance(strategy, FunctionStrategy):
         source, settings = _unwrapped(strategy.function), getattr(strategy.function, "keywords", {})

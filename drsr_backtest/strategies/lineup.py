@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from drsr_backtest.strategies.protocol import Strategy
 from drsr_backtest.strategies.shortfall import CLASSIC_DRO_SLOW_ASSETS
 
 Table = dict[str, Any]
+_MISTYPED = 0.75  # a similarity that `modle` and `Model` reach, and no key of a built-in model does
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,8 @@ def _checked(name: str, table: object, path: Path) -> Table:
     for key, inner in () if "model" in table else table.items():
         if isinstance(inner, dict) and "model" in inner:
             raise InputError(f'{path}: a dot in [{name}.{key}] nests the table. Quote the name: ["{name}.{key}"].')
+    if "model" not in table and (near := get_close_matches("model", table, n=1, cutoff=_MISTYPED)):
+        raise InputError(f"Strategy {name!r}: Unknown key {near[0]!r}. Did you mean 'model'?")
     # A table called [saa] must not silently run DRSR.
     model = table.get("model", name if name in BUILT_IN else "drsr")
     if not isinstance(model, str):

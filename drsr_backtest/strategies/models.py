@@ -1,6 +1,5 @@
 """From a line-up table to a strategy: built in, from an entry point, or named as `module:Class`."""
 
-import inspect
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from drsr_backtest.errors import DRSRError, InputError, suggestion
-from drsr_backtest.strategies.custom import BUILT_IN, FLAGS, as_strategy, is_estimator
+from drsr_backtest.strategies.arguments import takes_any_key, with_defaults
+from drsr_backtest.strategies.custom import BUILT_IN, FLAGS, as_strategy, hook, is_estimator
 from drsr_backtest.strategies.local_code import LocalCode
 from drsr_backtest.strategies.protocol import Strategy
 
 ENTRY_POINTS = "drsr_backtest.strategies"
-_NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
 
 def build_model(model: str, arguments: dict[str, Any], code: LocalCode | None = None) -> Strategy:
@@ -43,7 +42,8 @@ class Outside:
         with _their_code(model, code):
             strategy, self.settings = _make(_find(model, code), deepcopy(arguments))
         self.allocate = strategy.allocate
-        vars(self).update({name: getattr(strategy, name) for name in (*FLAGS, "_check") if hasattr(strategy, name)})
+        self._check = hook(strategy, "_check")
+        vars(self).update({flag: getattr(strategy, flag) for flag in FLAGS if hasattr(strategy, flag)})
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Outside, (self._model, self._arguments, self._code)
@@ -138,28 +138,10 @@ def _make(target: Any, arguments: dict[str, Any]) -> tuple[Strategy, dict[str, A
             raise InputError(f"{target.__name__} has no method allocate(window). Add one that returns the weights.")
         strategy = as_strategy(target(**arguments))
         own = getattr(strategy, "settings", None)
-        return strategy, settings | (dict(own) if isinstance(own, Mapping) and _takes_any_key(target) else {})
+        return strategy, settings | (dict(own) if isinstance(own, Mapping) and takes_any_key(target) else {})
     if callable(target) and not hasattr(target, "allocate"):
         settings = with_defaults(target, arguments, skip=1)
         return as_strategy(partial(target, **arguments)), settings
     if arguments:
         raise InputError(f"Unknown key {next(iter(arguments))!r}. The model is a finished object: name its class.")
     return as_strategy(target), {}
-
-
-def _takes_any_key(target: Any) -> bool:
-    return any(parameter.kind is parameter.VAR_KEYWORD for parameter in inspect.signature(target).parameters.values())
-
-
-def with_defaults(target: Any, arguments: dict[str, Any], skip: int = 0) -> dict[str, Any]:
-    """The arguments of a call, checked against the signature after its first `skip` parameters, and its defaults."""
-    parameters = list(inspect.signature(target).parameters.values())[skip:]
-    defaults = {parameter.name: parameter.default for parameter in parameters if parameter.kind in _NAMED}
-    for key in () if _takes_any_key(target) else arguments:
-        if key not in defaults:
-            hint = suggestion(key, defaults) if defaults else "This model has no settings: remove it."
-            raise InputError(f"Unknown key {key!r}. {hint}")
-    for key, default in defaults.items():
-        if default is inspect.Parameter.empty and key not in arguments:
-            raise InputError(f"The key {key!r} is missing. Add it.")
-    return defaults | arguments

@@ -1,0 +1,103 @@
+"""The arguments of an estimator's `fit` as a Market.
+
+skfolio has already cut the rows, by position. They are checked here and never realigned, since a row that moved
+would pair a return with another period's factors. That also keeps a fit about as quick as the solve.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drsr_backtest.arrays import Floats
+from drsr_backtest.data import calendar
+from drsr_backtest.data.market import Market
+from drsr_backtest.data.units import is_risk_free
+from drsr_backtest.engine.windows import day
+from drsr_backtest.errors import InputError
+
+_ALIGN = "Align them first: market = drsr_backtest.Market(X, factors), then use market.returns and market.factors."
+# No market moves this much in a usual period. Prices and gross returns do, and most tables in percent.
+_USUAL_MOVE_LIMIT = 0.5
+
+
+def market_of(returns: Any, factors: Any) -> Market:
+    """Row x asset and row x factor, as tables or arrays. Columns without names are called x0, x1 and f0, f1."""
+    if factors is None:
+        raise InputError(
+            "DRSR needs factors. Call fit(X, factors=F), or cross_val_predict(..., params={'factors': F})."
+        )
+    (values, assets), (moves, names) = _matrix(returns, "X", "x"), _matrix(factors, "factors", "f")
+    if len(values) != len(moves):
+        raise InputError(f"X has {len(values)} rows and factors has {len(moves)}, so their dates differ. {_ALIGN}")
+    indexes = [_rows(table.index) for table in (returns, factors) if isinstance(table, pd.DataFrame | pd.Series)]
+    if len(indexes) == 2:
+        _require_same_rows(*indexes)
+    risky = [column for column, name in enumerate(names) if not is_risk_free(name)]
+    moves, names = moves[:, risky], [names[column] for column in risky]
+    _check_values(values, moves, names)
+    dates, frequency = _labels(indexes[0] if indexes else None, len(values))
+    return Market._aligned(
+        pd.DataFrame(values, dates, assets, copy=False),
+        pd.DataFrame(moves, dates, names, copy=False),
+        None,
+        frequency,
+        (),
+    )
+
+
+def _matrix(table: Any, label: str, prefix: str) -> tuple[Floats, list[str]]:
+    table = table.to_frame() if isinstance(table, pd.Series) else table
+    named = isinstance(table, pd.DataFrame)
+    try:
+        values = table.to_numpy(dtype=float, na_value=np.nan) if named else np.asarray(table, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{label} holds something other than numbers. Keep dates in its index.") from None
+    if values.ndim != 2 or not values.size:
+        raise InputError(f"{label} has the shape {values.shape}. Give one row a period and one column a name.")
+    names = list(map(str, table.columns.tolist())) if named else [f"{prefix}{i}" for i in range(values.shape[1])]
+    if len(set(names)) < len(names):
+        raise InputError(f"{label} has two columns named {max(names, key=names.count)!r}. Rename or remove one.")
+    return values, names
+
+
+def _rows(index: pd.Index) -> np.ndarray:
+    """Days, where the index holds dates of any kind; else its labels."""
+    if isinstance(index, pd.PeriodIndex):
+        return calendar.as_days(index.to_timestamp(how="end"))
+    if isinstance(index, pd.DatetimeIndex) or index.inferred_type in ("date", "datetime"):
+        return calendar.as_days(pd.DatetimeIndex(index))
+    return np.asarray(index.to_numpy(dtype=object))
+
+
+def _require_same_rows(ours: np.ndarray, theirs: np.ndarray) -> None:
+    differs = ours != theirs if ours.dtype == theirs.dtype else ours.astype(str) != theirs.astype(str)
+    if differs.any():
+        row = int(differs.argmax())
+        raise InputError(
+            f"The dates of X and factors differ: row {row} is {ours[row]} in X and {theirs[row]} in factors. {_ALIGN}"
+        )
+
+
+def _check_values(returns: Floats, factors: Floats, names: list[str]) -> None:
+    if not (finite := np.isfinite(factors)).all():
+        row, column = np.argwhere(~finite)[0]
+        raise InputError(f"The factor {names[column]!r} is {factors[row, column]} in row {row}. Fill it in.")
+    known = returns[~np.isnan(returns)]
+    if np.isinf(known).any() or (known < -1).any() or (np.abs(known) > _USUAL_MOVE_LIMIT).sum() > known.size / 2:
+        raise InputError(
+            f"X runs from {known.min():g} to {known.max():g}, so it does not hold simple decimal returns (0.01 is 1%). "
+            "Divide percent by 100, or turn prices into returns with skfolio.preprocessing.prices_to_returns."
+        )
+
+
+def _labels(rows: np.ndarray | None, count: int) -> tuple[pd.DatetimeIndex, calendar.Frequency]:
+    """The dates that the engine would give the rows, since the last one seeds the random draws."""
+    if rows is None or rows.dtype.kind != "M" or count < 2:
+        return calendar.as_index(np.arange(count).astype("datetime64[D]")), "daily"
+    if (backward := ~(rows[1:] >= rows[:-1])).any():
+        raise InputError(f"The dates of X are out of order after {day(rows[backward.argmax()])}. Sort both tables.")
+    days = calendar.as_index(rows)
+    frequency = calendar.frequency_of(calendar.usual_step(days)) or "daily"
+    ends = calendar.week_labels(days, False) if frequency == "weekly" else calendar.period_ends(days, frequency)
+    return ends, frequency

@@ -1,0 +1,150 @@
+"""DRSR as an optimizer of skfolio."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self, cast
+
+import numpy as np
+import pandas as pd
+from skfolio.optimization import BaseOptimization
+from sklearn.utils.validation import validate_data
+
+from drsr_backtest.engine.decide import checked_weights
+from drsr_backtest.engine.threads import OneThread
+from drsr_backtest.engine.windows import latest_window
+from drsr_backtest.errors import InputError, SolveError
+from drsr_backtest.optimize.solution import Solution
+from drsr_backtest.plugins.skfolio_market import market_of
+from drsr_backtest.strategies.protocol import Evidence, Outline
+from drsr_backtest.strategies.settings import DRSRSettings
+from drsr_backtest.strategies.shortfall import DRSR
+
+Table = str | Mapping[str, Any]
+Limit = float | Mapping[str, float]
+
+
+class DRSROptimization(BaseOptimization):  # type: ignore[misc]
+    """The portfolio of least worst-case shortfall risk. Fit it with `fit(X, factors=F)`.
+
+    The parameters up to `solver` are the keys of a line-up table, which docs/settings.md lists. `seed` is as in
+    `backtest`, and the last four are those of every skfolio optimizer.
+
+    Attributes:
+        weights_: one for each column of X; zero for an asset that lacks a full window.
+        solution_: the Solution, with its status, risk, lower bound and certificate. None after a fallback.
+        worst_case_: one row a scenario: `probability`, `portfolio_return`, the factors, and `residual` under
+            residual risk. None if no worst case was verified.
+    """
+
+    # Routing hands over the factors without a call to set_fit_request.
+    __metadata_request__fit: ClassVar[dict[str, bool]] = {"factors": True}
+
+    solution_: Solution | None
+    worst_case_: pd.DataFrame | None
+
+    def __init__(
+        self,
+        *,
+        degree: int = 2,
+        ridge: float = 0.0,
+        loss: Table = "expectile",
+        level: float = 0.0,
+        bounds: Table = "confidence",
+        support: Table = "ellipsoid",
+        residual_risk: bool = False,
+        min_weight: Limit = 0.0,
+        max_weight: Limit = 1.0,
+        groups: Mapping[str, Any] | None = None,
+        max_turnover: float | None = None,
+        turnover_penalty: float = 0.0,
+        moment_degree: int | None = None,
+        max_order: int | None = None,
+        solver: str = "auto",
+        seed: int = 0,
+        previous_weights: Any = None,
+        portfolio_params: dict[str, Any] | None = None,
+        fallback: Any = None,
+        raise_on_failure: bool = True,
+    ) -> None:
+        super().__init__(
+            portfolio_params=portfolio_params,
+            fallback=fallback,
+            previous_weights=previous_weights,
+            raise_on_failure=raise_on_failure,
+        )
+        self.degree = degree
+        self.ridge = ridge
+        self.loss = loss
+        self.level = level
+        self.bounds = bounds
+        self.support = support
+        self.residual_risk = residual_risk
+        self.min_weight = min_weight
+        self.max_weight = max_weight
+        self.groups = groups
+        self.max_turnover = max_turnover
+        self.turnover_penalty = turnover_penalty
+        self.moment_degree = moment_degree
+        self.max_order = max_order
+        self.solver = solver
+        self.seed = seed
+
+    @property
+    def needs_previous_weights(self) -> bool:
+        """Whether skfolio must pass each fold's weights on to the next."""
+        return bool(self.turnover_penalty or super().needs_previous_weights)
+
+    def fit(self, X: Any, y: Any = None, *, factors: Any = None) -> Self:
+        """Decide the weights of the period after the last row.
+
+        Args:
+            X: row x asset, simple decimal returns. NaN means that an asset had no price.
+            y: ignored.
+            factors: row x factor, on the dates of X. A column RF is left out.
+        """
+        self.solution_ = self.worst_case_ = None
+        try:
+            self._fit(X, factors)
+        except InputError as error:
+            # skfolio falls back on any exception, so a mistake in the call would pass for a hard period.
+            if self.fallback is not None and not isinstance(error, SolveError):
+                warnings.warn(f"DRSROptimization falls back because of its input: {error}", stacklevel=3)
+            raise
+        return self
+
+    def _strategy(self) -> DRSR:
+        settings = {key: getattr(self, key) for key in DRSRSettings.model_fields}
+        return DRSR(**{key: value for key, value in settings.items() if value is not None})
+
+    def _fit(self, X: Any, factors: Any) -> None:
+        strategy, market = self._strategy(), market_of(X, factors)
+        validate_data(self, X, skip_check_array=True)
+        assets, rows = tuple(market.returns.columns.tolist()), len(market.returns)
+        strategy._check(Outline(assets, tuple(market.factors.columns.tolist()), rows))
+        holdings = self._holdings(assets) if strategy.uses_holdings else None
+        window = latest_window(market, window=rows, holdings=holdings, seed=self.seed)
+        with OneThread() as threads:
+            threads.renew()
+            allocation = strategy.allocate(window)
+        weights = checked_weights(allocation, window, type(self).__name__, window._sample.dates[-1])
+        by_name = dict(zip(window.assets, weights.tolist(), strict=True))
+        evidence = cast(Evidence, allocation._evidence)
+        self.weights_ = np.array([by_name.get(asset, 0.0) for asset in assets])
+        self.solution_, self.worst_case_ = evidence.solution, _worst_case(evidence)
+        for notice in evidence.notices:
+            warnings.warn(notice, stacklevel=4)
+
+    def _holdings(self, assets: tuple[str, ...]) -> pd.Series:
+        """Names that X lacks count as sold, as after a pipeline's pre-selection."""
+        if isinstance(self.previous_weights, Mapping | pd.Series):
+            named = {str(name): weight for name, weight in self.previous_weights.items()}
+            return pd.Series([named.get(asset, 0.0) for asset in assets], assets, dtype=float)
+        return pd.Series(self._clean_previous_weights(len(assets)), assets)
+
+
+def _worst_case(evidence: Evidence) -> pd.DataFrame | None:
+    if evidence.points is None:
+        return None
+    parts = [evidence.probabilities, evidence.portfolio_returns, evidence.points, evidence.residuals]
+    names = ["probability", "portfolio_return", *evidence.variables, *["residual"] * (evidence.residuals is not None)]
+    return pd.DataFrame(np.column_stack([part for part in parts if part is not None]), columns=names)

@@ -1,0 +1,82 @@
+"""An optimizer of skfolio as a strategy of the engine."""
+
+from typing import Any
+
+import pandas as pd
+from cvxpy import SolverError
+from skfolio.exceptions import NonPositiveVarianceError, OptimizationError
+from skfolio.optimization import BaseOptimization
+from sklearn import clone, config_context
+from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import get_routing_for_object
+
+from drsr_backtest.errors import InputError, SolveError
+from drsr_backtest.strategies.protocol import Allocation, Outline, Window
+
+_SEED_RANGE = 2**32  # what scikit-learn's random_state accepts
+
+
+def _optimizer(estimator: Any) -> Any:
+    return estimator[-1] if isinstance(estimator, Pipeline) else estimator
+
+
+class SkfolioStrategy:
+    """Fit a fresh clone of an optimizer, or of a pipeline that ends in one, on each window.
+
+    It gets the factors if some part of it asks for them, and the drifted holdings as `previous_weights` if it needs
+    those. A failure of its solver is a fallback; any other exception stops the run.
+    """
+
+    def __init__(self, estimator: Any) -> None:
+        if not isinstance(_optimizer(estimator), BaseOptimization):
+            raise InputError(
+                f"{estimator!r} is no skfolio optimizer. Give an instance such as MeanRisk(), "
+                "or a Pipeline that ends in one."
+            )
+        self._estimator = clone(estimator)
+        self.uses_holdings = bool(_optimizer(estimator).needs_previous_weights)
+        self.uses_factors = bool(get_routing_for_object(estimator).consumes("fit", ["factors"]))
+        parameters = self._estimator.get_params()
+        self._unseeded = [key for key, value in parameters.items() if key.endswith("random_state") and value is None]
+
+    def __repr__(self) -> str:
+        return f"SkfolioStrategy({self._estimator!r})"
+
+    def _describe(self) -> dict[str, Any]:
+        return {"model": f"skfolio:{type(self._estimator).__name__}", **self._estimator.get_params(deep=False)}
+
+    def _check(self, outline: Outline) -> None:
+        if self.uses_factors and not outline.factor_names:
+            raise InputError("Its factor model needs factors, and the data has none. Give some, as with --factors.")
+
+    def allocate(self, window: Window) -> Allocation:
+        """The fitted weights, by name."""
+        estimator = self._prepared(window)
+        returns, metadata = window.returns, {}
+        if self.uses_factors:
+            # skfolio pairs the rows by position, so under a factor lag the returns must be the earlier ones.
+            metadata["factors"] = window.factors
+            returns = pd.DataFrame(window._sample.paired_returns, window.factors.index, returns.columns, copy=True)
+        try:
+            with config_context(enable_metadata_routing=True, transform_output="pandas"):
+                fitted = _optimizer(estimator.fit(returns, **metadata))
+        except (OptimizationError, NonPositiveVarianceError, SolverError) as error:
+            raise SolveError(f"skfolio: {error}") from error
+        if fitted.weights_ is None:
+            raise SolveError(f"skfolio: {fitted.error_}")
+        if fitted.fallback_ == "previous_weights":  # The engine does the same, and counts it.
+            raise SolveError(f"skfolio: {fitted.fallback_chain_[0][1]}")
+        if fitted.weights_.ndim != 1:
+            raise InputError(f"it gave {len(fitted.weights_)} portfolios, such as a frontier. Have it give one.")
+        return Allocation(pd.Series(fitted.weights_, getattr(fitted, "feature_names_in_", returns.columns)))
+
+    def _prepared(self, window: Window) -> Any:
+        estimator = clone(self._estimator)
+        if self._unseeded:
+            estimator.set_params(**{key: int(window.rng.integers(_SEED_RANGE)) for key in self._unseeded})
+        if self.uses_holdings:
+            optimizer = _optimizer(estimator)
+            optimizer.previous_weights = window.holdings.to_dict()
+            if not window.holdings.any() and hasattr(optimizer, "max_turnover"):
+                optimizer.max_turnover = None  # The first purchase is exempt, as for the built-in strategies.
+        return estimator

@@ -1,0 +1,285 @@
+import warnings
+
+import bt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import drsr_backtest as drsr
+from drsr_backtest.plugins.bt import WeighDRSR, WeighStrategy
+
+pytestmark = pytest.mark.filterwarnings("error:Weigh:RuntimeWarning")
+
+
+class Record(bt.Algo):
+    def __call__(self, target):
+        target.perm.setdefault("targets", {})[target.now] = dict(target.temp["weights"])
+        return True
+
+
+def run(algo, prices, *before, **options):
+    """The weights that were set, by the bar of the decision, and the strategy's value."""
+    stack = [*(before or [bt.algos.SelectAll()]), algo, Record(), bt.algos.Rebalance()]
+    test = bt.Backtest(bt.Strategy("mine", stack), prices, integer_positions=False, **options)
+    test.run()
+    targets = pd.DataFrame.from_dict(test.strategy.perm.get("targets", {}), orient="index")
+    return targets.reindex(columns=prices.columns).fillna(0.0).sort_index(), test.strategy.prices
+
+
+def assert_as_engine(targets, values, result):
+    """The decision at a bar is the engine's next row. bt's last decision has no row to earn."""
+    assert_allclose(targets.iloc[:-1], result.weights["s"], rtol=0, atol=1e-6)
+    assert_allclose(values.loc[targets.index].pct_change().iloc[1:], result.returns["s"], rtol=0, atol=1e-8)
+
+
+def daily(days=420, seed=0):
+    rng = np.random.default_rng(seed)
+    dates = pd.bdate_range("2017-12-29", periods=days).drop(pd.to_datetime(["2018-03-30", "2018-07-04"]))
+    factors = pd.DataFrame(rng.normal(0, 0.01, (len(dates), 1)), dates, ["F"])
+    moves = factors.to_numpy() * [0.5, 1.0, -0.3] + rng.normal(0.0003, 0.008, (len(dates), 3))
+    return pd.DataFrame(100 * np.cumprod(1 + moves, axis=0), dates, ["A", "B", "C"]), factors
+
+
+def compounded(factors, rule):
+    return (1 + factors).resample(rule).prod() - 1
+
+
+def spy(seen):
+    def strategy(window):
+        seen.append(window)
+        return np.full(len(window.assets), 1 / len(window.assets))
+
+    return strategy
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"bounds": "split", "turnover_penalty": 0.002, "max_weight": 0.6}],
+    ids=["default", "draws-and-holdings"],
+)
+def test_weights_and_returns_are_the_engines(real_market, to_prices, settings):
+    result = drsr.backtest(real_market, {"s": drsr.DRSR(**settings)}, seed=3)
+    targets, values = run(WeighDRSR(real_market.factors, seed=3, **settings), to_prices(real_market.returns))
+    assert targets.index[0] == real_market.returns.index[249]
+    assert_as_engine(targets, values, result)
+
+
+@pytest.mark.parametrize("options", [{"expanding": True}, {"factor_lag": 2}])
+def test_other_strategies_and_windows(make_frames, to_prices, options):
+    returns, factors = make_frames(rows=45)
+    result = drsr.backtest(drsr.Market(returns, factors), {"s": drsr.SAA()}, window=30, **options)
+    assert_as_engine(*run(WeighStrategy(drsr.SAA(), factors, 30, **options), to_prices(returns)), result)
+
+
+def test_assets_that_list_late_are_held_as_in_the_engine(make_frames, to_prices):
+    returns, factors = make_frames(rows=50)
+    prices = to_prices(returns)
+    prices.iloc[:10, 0] = np.nan
+    result = drsr.backtest(drsr.load_market(prices=prices, factors=factors), {"s": drsr.EqualWeight()}, window=30)
+    assert set(result.weights["s"]["A0"]) == {0, 0.25}
+    assert_as_engine(*run(WeighStrategy(drsr.EqualWeight(), window=30), prices), result)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "rule", "window"),
+    [("weekly", None, 60), ("weekly", "W-FRI", 60), ("monthly", None, 12), ("monthly", "ME", 12)],
+)
+def test_daily_prices_with_coarser_estimation(frequency, rule, window):
+    prices, factors = daily()
+    prices = prices.loc[:"2019-05-31"]
+    factors = compounded(factors, rule) if rule else factors
+    market = drsr.load_market(prices=prices, factors=factors, frequency=frequency)
+    result = drsr.backtest(market, {"s": drsr.DRSR(bounds="split")}, window=window)
+    clock = (bt.algos.RunWeekly if frequency == "weekly" else bt.algos.RunMonthly)(False, True, True)
+    algo = WeighDRSR(factors, window, frequency=None if rule else frequency, bounds="split")
+    assert_as_engine(*run(algo, prices, clock, bt.algos.SelectAll()), result)
+
+
+def test_real_daily_prices_and_factors(shared):
+    prices = pd.read_csv(shared / "data/prices/five_stocks_daily.csv", index_col=0, parse_dates=True)
+    prices = prices.loc["2001-02-02":"2006-04-28"]
+    file = shared / "data/french/F-F_Research_Data_5_Factors_2x3_daily.csv"
+    factors = drsr.load_market(prices=prices, factors=file, frequency="daily").factors.iloc[:, :4]
+    market = drsr.load_market(prices=prices, factors=factors, frequency="weekly")
+    result = drsr.backtest(market, {"s": drsr.DRSR()})
+    clock = bt.algos.RunWeekly(False, True, True)
+    targets, values = run(WeighDRSR(factors, frequency="weekly"), prices, clock, bt.algos.SelectAll())
+    assert pd.Timestamp("2006-04-13") in targets.index  # the day before Good Friday
+    assert_as_engine(targets, values, result)
+
+
+def last_rows(prices, factors, **options):
+    """For each bar with a decision, the date of the last factor row in its window."""
+    seen = []
+    targets, _ = run(WeighStrategy(spy(seen), factors, 3, **options), prices)
+    assert all(window.returns.index.equals(window.factors.index) for window in seen)
+    return pd.Series([f"{window.factors.index[-1]:%m-%d}" for window in seen], targets.index)
+
+
+def test_a_week_is_used_only_once_it_has_ended():
+    prices, factors = daily(days=140)
+    # Another exchange is shut on a Friday when New York trades, and open on Good Friday.
+    foreign = prices.drop(pd.Timestamp("2018-05-11"))
+    foreign.loc[pd.Timestamp("2018-03-30")] = foreign.loc["2018-03-29"] * 1.01
+    for table in (factors, compounded(factors, "W-FRI")):
+        last = last_rows(prices.loc["2018-02-15":"2018-04-10"], table, frequency="weekly")
+        assert last["2018-03-21":"2018-04-02"].tolist() == ["03-16"] * 2 + ["03-23"] * 4 + ["03-30"] * 2
+        last = last_rows(foreign.sort_index().loc["2018-02-15":"2018-05-15"], table, frequency="weekly")
+        assert last[["2018-03-29", "2018-03-30", "2018-05-10", "2018-05-14"]].tolist() == [
+            "03-23",
+            "03-30",
+            "05-04",
+            "05-11",
+        ]
+
+
+@pytest.mark.parametrize("dated", ["start", "period"])
+def test_a_month_dated_by_its_first_day_is_not_read_early(dated):
+    prices, factors = daily(days=140)
+    months = compounded(factors, "MS")
+    last = last_rows(prices.loc[:"2018-05-31"], months if dated == "start" else months.to_period("M"))
+    assert last.index[0] == pd.Timestamp("2018-03-29")
+    assert set(last["2018-04-30":"2018-05-30"]) == {"04-30"}
+    assert last["2018-05-31"] == "05-31"
+
+
+def test_a_day_is_not_read_before_its_last_bar():
+    prices, factors = daily(days=140)
+    days = prices.iloc[:8]
+    bars = pd.concat([days.shift(10, "h") * 0.999, days.shift(16, "h")]).sort_index()
+    last = last_rows(bars, factors)
+    assert last["2018-01-08"].tolist() == ["01-05", "01-08"]
+
+
+@pytest.mark.parametrize("future", [0.3, np.nan, np.inf])
+@pytest.mark.parametrize("rule", [None, "W-FRI"])
+def test_future_factors_change_no_earlier_weight(rule, future):
+    prices, factors = daily(days=140)
+    factors, cut = compounded(factors, rule) if rule else factors, pd.Timestamp("2018-05-23")
+    changed = factors.copy()
+    changed.loc[changed.index > cut] *= future
+    end = "2018-05-31" if future == 0.3 else cut
+    algo = WeighDRSR("f", 18, frequency="weekly", residual_risk=True)
+    before, after = (run(algo, prices.loc[:end], additional_data={"f": table})[0] for table in (factors, changed))
+    assert len(before.loc[:cut]) > 10
+    pd.testing.assert_frame_equal(before.loc[:cut], after.loc[:cut], check_exact=True)
+    assert before.equals(after) == (end == cut)
+
+
+def test_factors_by_key_on_the_prices_own_dates():
+    prices, factors = (table.iloc[:40] for table in daily())
+    by_key, _ = run(WeighDRSR("f", 30), prices, additional_data={"f": factors})
+    assert len(by_key) == 10
+    pd.testing.assert_frame_equal(by_key, run(WeighDRSR(factors, 30), prices)[0])
+    with pytest.raises(drsr.InputError, match="additional_data"):
+        run(WeighDRSR("g", 30), prices, additional_data={"f": factors})
+
+
+def test_only_the_selection_is_weighed(make_frames, to_prices):
+    returns, factors = make_frames(rows=36)
+    strategy = drsr.DRSR(max_weight={"A2": 0.4})
+    result = drsr.backtest(drsr.Market(returns[["A0", "A2"]], factors), {"s": strategy}, window=30)
+    algo = WeighDRSR(factors, 30, max_weight={"A1": 0.1, "A2": 0.4})
+    targets, values = run(algo, to_prices(returns), bt.algos.SelectThese(["A2", "A0"]))
+    assert not targets[["A1", "A3"]].to_numpy().any()
+    assert_as_engine(targets[["A0", "A2"]], values, result)
+
+
+def test_a_changing_selection_and_labels_that_are_not_text(make_frames, to_prices):
+    prices = to_prices(make_frames(rows=6)[0]).set_axis([1, 2, 3, 4], axis=1)
+    choices, seen = iter([[1, 2]] * 4 + [[2, 3], [4], []]), []
+
+    def select(target):
+        target.temp["selected"] = next(choices)
+        return True
+
+    targets, values = run(WeighStrategy(spy(seen), window=3), prices, select)
+    assert targets.to_numpy()[:3].tolist() == [[0.5, 0.5, 0, 0], [0, 0.5, 0.5, 0], [0, 0, 0, 1]]
+    growth = prices.iloc[4, :2] / prices.iloc[3, :2]
+    assert seen[1].holdings.to_dict() == pytest.approx({"2": growth[2] / growth.sum(), "3": 0})
+    assert values.iloc[-1] / values.iloc[-2] == pytest.approx(prices.iloc[-1, 3] / prices.iloc[-2, 3])
+
+
+def test_failed_decisions_fall_back_as_in_the_engine(make_frames, to_prices):
+    returns, factors = make_frames(rows=12)
+
+    def sometimes(window):
+        if window.returns.index[-1] in returns.index[[4, 7, 8]]:
+            raise drsr.SolveError("Too hard.")
+        return [0.7, 0.1, 0.1, 0.1]
+
+    result = drsr.backtest(drsr.Market(returns, factors), {"s": sometimes}, window=5)
+    with pytest.warns(RuntimeWarning) as caught:
+        targets, values = run(WeighStrategy(sometimes, window=5), to_prices(returns))
+    assert [str(warning.message) for warning in caught if "Weigh" in str(warning.message)] == [
+        "WeighStrategy bought equal weights on 2010-01-29: Too hard.",
+        "WeighStrategy kept its holdings on 2010-02-19: Too hard.",
+        "WeighStrategy kept its holdings on 2010-02-26: Too hard.",
+    ]
+    assert returns.index[7] not in targets.index
+    assert_allclose(values.pct_change().iloc[-7:], result.returns["s"], rtol=0, atol=1e-12)
+
+
+def test_factors_that_stop_early_never_give_a_stale_decision(make_frames, to_prices):
+    returns, factors = make_frames(rows=40)
+    with pytest.warns(RuntimeWarning, match="no value for the week that ends on 2010-09-10") as caught:
+        targets, _ = run(WeighDRSR(factors.iloc[:36], 30), to_prices(returns))
+    assert targets.index[-1] == returns.index[35]
+    assert sum("Weigh" in str(warning.message) for warning in caught) == 1
+    assert run(WeighDRSR(factors.iloc[:36], 30, factor_lag=4), to_prices(returns))[0].index[-1] == returns.index[-1]
+
+
+def test_it_waits_for_factors_that_start_late(make_frames, to_prices):
+    returns, factors = make_frames(rows=40)
+    assert run(WeighDRSR(factors.iloc[6:], 30), to_prices(returns))[0].index[0] == returns.index[35]
+
+
+def test_a_window_that_can_never_fill_is_told(make_frames, to_prices):
+    returns, factors = make_frames(rows=40)
+    with pytest.warns(RuntimeWarning, match="needs 250 weeks of returns, and the prices give 40"):
+        assert run(WeighDRSR(factors), to_prices(returns))[0].empty
+
+
+def test_time_zones_keep_their_own_dates(make_frames, to_prices):
+    returns, factors = make_frames(rows=34)
+    prices = to_prices(returns)
+    plain, zoned = (run(WeighDRSR(factors, 30), table)[0] for table in (prices, prices.tz_localize("Asia/Tokyo")))
+    assert_allclose(zoned, plain, rtol=0, atol=0)
+
+
+def test_a_loss_that_never_bends_is_told_once(make_frames, to_prices):
+    returns, factors = make_frames(rows=34)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        run(WeighDRSR(factors, 30, loss={"slopes": [1, 0.5], "intercepts": [-0.5, 2]}, level=1), to_prices(returns))
+    assert sum("never bends" in str(warning.message) for warning in caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda factors: WeighDRSR(factors, 30, degre=2), "Did you mean 'degree'"),
+        (lambda factors: WeighDRSR(factors, 0), "window must be"),
+        (lambda factors: WeighDRSR(factors, 5), "too short for the 6 monomials"),
+        (lambda factors: WeighDRSR(None, 30), "needs factors"),
+        (lambda factors: WeighDRSR(factors.to_numpy(), 30), "must be a pandas DataFrame"),
+        (lambda factors: WeighDRSR(factors * 100, 30), "percent"),
+        (lambda factors: WeighDRSR(factors, 30, frequency="daily"), "are weekly"),
+        (lambda factors: WeighDRSR(factors, 30, max_weight={"A9": 0.1}), "not an asset"),
+        (lambda factors: WeighStrategy(lambda window: [0.5] * 4, window=30), "'mine' on 2010-07-23.*sum to 2"),
+    ],
+)
+def test_bad_input_is_named(make_frames, to_prices, make, message):
+    returns, factors = make_frames(rows=34)
+    with pytest.raises(drsr.InputError, match=message):
+        run(make(factors), to_prices(returns))
+
+
+@pytest.mark.parametrize("lag", [0, 1])
+def test_exported_targets_replay_the_backtest(make_frames, to_prices, lag):
+    returns, factors = make_frames(rows=50)
+    result = drsr.backtest(drsr.Market(returns, factors), {"s": drsr.DRSR()}, window=30, rebalance_every=3, lag=lag)
+    exported = result.target_weights("s").shift(lag, "W-FRI")
+    _, values = run(bt.algos.WeighTarget(exported), to_prices(returns))
+    assert_allclose(values.pct_change().loc[result.returns.index], result.returns["s"], rtol=0, atol=1e-10)
