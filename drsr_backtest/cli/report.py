@@ -53,5 +53,5 @@ def _show(study: "Study", table: "pd.DataFrame") -> None:
     for cells in (wording.headline_table(table), wording.evidence_table(study, table)):
         show_table(cells.header, cells.rows)
         print()
-    print(wording.caption(study))
+    print(printable(wording.caption(study)))
     print(printable(wording.verdict(study, table)))

@@ -97,18 +97,13 @@ def _write_data(result: Result, folder: Path, baseline: str | None) -> None:
     for name, table in _tables(result):
         write_table(folder / name, table)
         digests[name] = _digest((folder / name).read_bytes())
-    market, index = result.market, result.market.returns.index
+    market = result.market
     record = {
         "format": FORMAT,
         "settings": _plain(result.settings),
         "baseline": baseline,
         "notices": list(result.notices),
-        "market": {
-            "frequency": market.frequency,
-            "notices": list(market.notices),
-            "date_unit": index.unit,
-            "date_step": index.freqstr,
-        },
+        "market": {"frequency": market.frequency, "notices": list(market.notices)},
         "fingerprint": _digest("".join(d for name, d in digests.items() if name.startswith("market/")).encode()),
         "versions": _versions(),
         "files": digests,
@@ -219,14 +214,11 @@ def _assemble(path: Path, record: dict[str, Any]) -> Result:
             raise _damaged(path, f"{name} cannot be read ({error.strerror})") from None
         if _digest(content) != record["files"][name]:
             raise _damaged(path, f"{name} was changed or cut short after it was saved")
-        return read_table(content, _KINDS[name], about["date_unit"])
+        return read_table(content, _KINDS[name])
 
     def dated(name: str) -> pd.DataFrame:
         table = read(name)
-        index = pd.DatetimeIndex(table.iloc[:, 0], name="date")
-        with suppress(ValueError):  # the step is a nicety, and pandas renames steps now and then
-            index.freq = about["date_step"]
-        return table.iloc[:, 1:].set_axis(index)
+        return table.iloc[:, 1:].set_axis(pd.DatetimeIndex(table.iloc[:, 0], name="date"))
 
     settings = record["settings"]
     if about["frequency"] not in PERIODS_PER_YEAR or not isinstance(settings, dict):

@@ -14,6 +14,7 @@ from drsr_backtest.text import from_cell, to_cell
 
 Kind = Literal["date", "text", "number"]
 _TYPES = {"date": pa.date32(), "text": pa.string(), "number": pa.float64()}
+_DATES = "datetime64[us]"  # as in every Market
 _NEEDS_QUOTES = frozenset(',"\r\n')
 
 
@@ -37,13 +38,13 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
         pyarrow.csv.write_csv(pa.table(arrays, names=[str(i) for i in range(len(arrays))]), file, options)
 
 
-def read_table(content: bytes, kinds: Sequence[Kind], unit: str) -> pd.DataFrame:
-    """The inverse of `write_table`. Columns past `kinds` are numbers, and dates get the resolution `unit`.
+def read_table(content: bytes, kinds: Sequence[Kind]) -> pd.DataFrame:
+    """The inverse of `write_table`. Columns past `kinds` are numbers.
 
     Raises ValueError or csv.Error where the content is not such a table.
     """
     header = next(csv.reader(io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="")), [])
-    kinds = [*kinds, *(["number"] * (len(header) - len(kinds)))]  # type: ignore[list-item]
+    kinds = [kinds[position] if position < len(kinds) else "number" for position in range(len(header))]
     types = {str(position): _TYPES[kind] for position, kind in enumerate(kinds)}
     table = pyarrow.csv.read_csv(
         pa.BufferReader(content),
@@ -58,7 +59,7 @@ def read_table(content: bytes, kinds: Sequence[Kind], unit: str) -> pd.DataFrame
             texts = pd.array([from_cell(cell) for cell in coded.dictionary.to_pylist()], dtype="str")
             columns[position] = texts.take(coded.indices.to_numpy())
         else:
-            columns[position] = column.to_numpy().astype(f"datetime64[{unit}]" if kind == "date" else float)
+            columns[position] = column.to_numpy().astype(_DATES if kind == "date" else float)
     return pd.DataFrame(columns).set_axis([from_cell(name) for name in header], axis=1)
 
 

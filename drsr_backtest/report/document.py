@@ -15,9 +15,9 @@ from drsr_backtest.report.study import Study
 from drsr_backtest.report.summary import summarise
 
 _PROMISE = (
-    "At each rebalance a shortfall strategy states a risk, and promises that E l(-return - risk) ≤ level for its loss "
-    "function l. That loss is measured here on the returns that followed, before costs. The promise is kept when its "
-    "mean is at or below the level, and the answer is unsure when the interval holds the level."
+    "At each rebalance a shortfall strategy states a risk, and promises that loss(-return - risk), for its own loss "
+    "function, will on average be at or below its level. That loss is measured here on the returns that followed, "
+    "before costs. The answer is marked unsure when the interval of the mean holds the level."
 )
 _COMPARISON = (
     f"Intervals come from {RESAMPLES:,} paired stationary-bootstrap resamples, and each holds on its own. The adjusted "
@@ -64,7 +64,7 @@ def all_figures(study: Study, date: str | pd.Timestamp | None) -> dict[str, go.F
     charts = {block.key: block for section in sections for block in section.blocks if isinstance(block, Chart)}
     charts |= {f"weights/{name}": chart for name, chart in weight_charts.weights(study).items()}
     charts |= {f"scenarios/{name}": scenario_chart(study, name, own, date) for name, own in worst_cases(study).items()}
-    return {key: chart.figure for key, chart in charts.items()}
+    return {key: go.Figure(chart.figure) for key, chart in charts.items()}
 
 
 def notebook_html(study: Study) -> str:
@@ -124,11 +124,11 @@ def _promise(study: Study, table: pd.DataFrame) -> Section:
 
 def _comparison(study: Study, table: pd.DataFrame) -> Section:
     charts = evidence_charts.gaps(study, table)
+    if not charts:
+        return _section("Skill or luck", "comparison")
     short = f"Intervals need at least {MIN_PERIODS} periods, and this report has {study.span}."
     text = _COMPARISON if len(study.dates) >= MIN_PERIODS else short
-    return _section(
-        "Skill or luck", "comparison", *([text, *charts, tables.comparison_table(study, table)] if charts else [])
-    )
+    return _section("Skill or luck", "comparison", text, *charts, tables.comparison_table(study, table))
 
 
 def _by_period(study: Study) -> Section:
@@ -138,10 +138,10 @@ def _by_period(study: Study) -> Section:
 
 
 def _attribution(table: pd.DataFrame) -> Section:
+    if table["alpha"].isna().all():
+        return _section("Alpha and betas", "alpha")
     text = "Excess returns regressed on the run's factors. Newey-West standard errors are in brackets."
-    return _section(
-        "Alpha and betas", "alpha", *([text, tables.attribution_table(table)] if table["alpha"].notna().any() else [])
-    )
+    return _section("Alpha and betas", "alpha", text, tables.attribution_table(table))
 
 
 def _trading(study: Study) -> Section:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 
 from drsr_backtest.report.metrics import FLAT
 from drsr_backtest.report.names import chart_text
@@ -12,7 +11,7 @@ from drsr_backtest.report.page import Chart
 from drsr_backtest.report.series import axis, compact, line, spread, styles, time_figure
 from drsr_backtest.report.significance import MIN_PERIODS
 from drsr_backtest.report.study import Study
-from drsr_backtest.report.style import INK, MUTED, figure, translucent
+from drsr_backtest.report.style import INK, MUTED, Spec, spec, translucent
 from drsr_backtest.report.summary import promised
 from drsr_backtest.report.wording import SURE
 
@@ -81,11 +80,11 @@ def gaps(study: Study, table: pd.DataFrame) -> list[Chart]:
     ]
 
 
-def _intervals(study: Study, table: pd.DataFrame, key: str, xaxis: dict[str, Any]) -> go.Figure:
+def _intervals(study: Study, table: pd.DataFrame, key: str, xaxis: dict[str, Any]) -> Spec:
     style, traces = styles(study), []
     for position, (name, row) in enumerate(table.iterrows()):
         colour = style[name]["color"]
-        bars = {"array": compact([row[f"{key}_high"] - row[key]]), "color": colour, "thickness": 2, "width": 5}
+        bars = {"array": [float(row[f"{key}_high"] - row[key])], "color": colour, "thickness": 2, "width": 5}
         traces.append(
             {
                 "type": "scatter",
@@ -108,4 +107,4 @@ def _intervals(study: Study, table: pd.DataFrame, key: str, xaxis: dict[str, Any
         "fixedrange": True,
     }
     xaxis |= {"zerolinecolor": INK, "rangemode": "tozero"}
-    return figure(traces, xaxis=xaxis, yaxis=yaxis, showlegend=False, height=90 + 32 * len(table))
+    return spec(traces, xaxis=xaxis, yaxis=yaxis, showlegend=False, height=90 + 32 * len(table))

@@ -5,13 +5,16 @@
 A page that needs more has a template of its own that extends `base.html`, and goes through `render`.
 """
 
+import base64
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 import plotly.graph_objects as go
 from markupsafe import Markup
 from plotly.io.json import to_json_plotly
@@ -19,7 +22,7 @@ from plotly.offline import get_plotlyjs
 
 from drsr_backtest import __version__
 from drsr_backtest.engine.destination import replacing
-from drsr_backtest.report.style import template
+from drsr_backtest.report.style import Spec, template
 from drsr_backtest.report.wording import Table
 
 __all__ = ["Chart", "Section", "Table", "render", "write_page"]
@@ -30,10 +33,15 @@ class Chart:
     """A titled figure. Names in the figure must have gone through `names.chart_text`."""
 
     title: str
-    figure: go.Figure
+    figure: go.Figure | Spec
     note: str = ""
     half: bool = False  # shares a row with its neighbour on a wide screen
     key: str = ""  # the id of its element
+
+    @cached_property
+    def spec(self) -> Spec:
+        """The figure as a plain dictionary."""
+        return self.figure if isinstance(self.figure, dict) else dict(self.figure.to_plotly_json())
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +61,18 @@ class _Drawn:
     shared: dict[tuple[str, ...], int] = field(default_factory=dict)
 
     def add(self, chart: Chart) -> str:
-        spec = chart.figure.to_plotly_json()
-        spec["layout"].pop("template", None)
-        for trace in spec["data"]:
-            x = trace.get("x")
-            if x is not None and not isinstance(x, dict) and len(x) and all(isinstance(value, str) for value in x):
-                trace["x"] = {"shared": self.shared.setdefault(tuple(x), len(self.shared))}
         key = chart.key or f"chart-{len(self.figures) + 1}"
-        self.figures[key] = spec
+        traces = [{name: self._packed(name, value) for name, value in trace.items()} for trace in chart.spec["data"]]
+        layout = {name: value for name, value in chart.spec["layout"].items() if name != "template"}
+        self.figures[key] = {"data": traces, "layout": layout}
         return key
+
+    def _packed(self, name: str, value: Any) -> Any:
+        if name == "x" and isinstance(value, list) and value and isinstance(value[0], str):
+            return {"shared": self.shared.setdefault(tuple(value), len(self.shared))}
+        if isinstance(value, np.ndarray) and value.dtype == np.float32 and value.ndim == 1:
+            return {"dtype": "f4", "bdata": base64.b64encode(value.astype("<f4").tobytes()).decode()}
+        return value
 
     def data(self) -> Markup:
         return _script_json({"figures": self.figures, "shared": list(self.shared), "template": template()})
@@ -100,6 +111,7 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def _script_json(value: Any) -> Markup:
-    """JSON that cannot end the script element it stands in."""
-    return Markup(to_json_plotly(value, engine="json").replace("<", "\\u003c"))
+def _script_json(value: Any, plain: bool = False) -> Markup:
+    """JSON that cannot end the script element it stands in. A `plain` value has no arrays or NaN, and is quicker."""
+    text = json.dumps(value, separators=(",", ":"), allow_nan=False) if plain else to_json_plotly(value, engine="json")
+    return Markup(text.replace("<", "\\u003c"))

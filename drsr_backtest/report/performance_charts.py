@@ -12,7 +12,7 @@ from drsr_backtest.report.names import chart_text
 from drsr_backtest.report.page import Chart
 from drsr_backtest.report.series import axis, compact, days, line, lines, styles, thinned, time_figure
 from drsr_backtest.report.study import Study
-from drsr_backtest.report.style import GRID, figure
+from drsr_backtest.report.style import GRID, spec
 
 # Past this much growth a linear axis hides the early years.
 _LOG_FROM = 10
@@ -24,26 +24,17 @@ _DOUBTFUL = {"bounded": "circle-open", "fallback": "x"}
 def cumulative(study: Study) -> Chart:
     """The value of 1 invested, with a switch between a linear and a log axis."""
     wealth = {name: own.cumprod() for name, own in _from_start(study, lambda returns: 1 + returns, 1.0).items()}
-    logarithmic = (
-        min(own.min() for own in wealth.values()) > 0 and max(own.max() for own in wealth.values()) > _LOG_FROM
-    )
-    switch = {
-        "type": "buttons",
-        "direction": "right",
-        "active": int(logarithmic),
-        "buttons": [
-            {"label": kind.title(), "method": "relayout", "args": [{"yaxis.type": kind, "yaxis.autorange": True}]}
-            for kind in ("linear", "log")
-        ],
-        "x": 0.01,
-        "xanchor": "left",
-        "y": 0.98,
-        "yanchor": "top",
-        "bordercolor": GRID,
-        "bgcolor": "white",
-    }
-    yaxis = axis("Value of 1 invested", type="log" if logarithmic else "linear", minorloglabels="complete")
-    return Chart("Cumulative return", lines(study, wealth, yaxis, updatemenus=[switch], height=420), key="cumulative")
+    low, high = min(own.min() for own in wealth.values()), max(own.max() for own in wealth.values())
+    scale = "log" if low > 0 and high > _LOG_FROM else "linear"
+    # Few ticks make Plotly label a log axis at 1, 2 and 5, and not at every digit.
+    yaxis = axis("Value of 1 invested", type=scale, minorloglabels="complete", nticks=7)
+    buttons = [
+        {"label": kind.title(), "method": "relayout", "args": [{"yaxis.type": kind, "yaxis.autorange": True}]}
+        for kind in ("linear", "log")
+    ]
+    place = {"x": 0.01, "xanchor": "left", "y": 0.98, "yanchor": "top", "direction": "right"}
+    switch = {"type": "buttons", "buttons": buttons, "active": int(scale == "log"), "bordercolor": GRID, **place}
+    return Chart("Cumulative return", lines(study, wealth, yaxis, updatemenus=[switch], height=400), key="cumulative")
 
 
 def drawdown(study: Study) -> Chart:
@@ -63,7 +54,7 @@ def rolling_sharpe(study: Study) -> Chart | None:
         deviation = rolling.std()
         ratio = rolling.mean() / deviation.where(deviation > metrics.FLAT) * math.sqrt(study.periods_per_year)
         ratios[name] = thinned(ratio)
-    title = f"Sharpe ratio over the last {length} {study.period}s"
+    title = f"Rolling Sharpe ratio, {length} {study.period}s"
     return Chart(title, lines(study, ratios, axis("Sharpe ratio, annual"), height=320), key="rolling-sharpe")
 
 
@@ -84,9 +75,9 @@ def yearly(study: Study) -> Chart:
             }
         )
     xaxis = {"title": {"text": "Year"}, "tickformat": "d", **({"dtick": 1} if years.nunique() < 8 else {})}
-    chart = figure(traces, xaxis=xaxis, yaxis=axis("Return", True), hovermode="x unified", showlegend=True, height=320)
-    note = f"The first year starts with the {study.period} of {study.dates[0]:%Y-%m-%d}, and the last ends on "
-    return Chart("Return by year", chart, f"{note}{study.dates[-1]:%Y-%m-%d}.", key="yearly")
+    chart = spec(traces, xaxis=xaxis, yaxis=axis("Return", True), hovermode="x unified", showlegend=True, height=320)
+    note = f"Only the {study.period}s from {study.dates[0]:%Y-%m-%d} to {study.dates[-1]:%Y-%m-%d} count."
+    return Chart("Return by year", chart, note, key="yearly")
 
 
 def turnover(study: Study) -> Chart:
@@ -94,17 +85,19 @@ def turnover(study: Study) -> Chart:
     length = study.periods_per_year if len(study.dates) > 3 * study.periods_per_year else 1
     traded = {name: thinned(entry.periods["turnover"].rolling(length).mean()) for name, entry in study.entries.items()}
     yaxis = axis(f"Share of wealth traded a {study.period}", True, rangemode="tozero")
-    note = "Purchases plus sales" + (f", averaged over the last {length} {study.period}s." if length > 1 else ".")
-    return Chart("Turnover", lines(study, traded, yaxis, height=320), note, half=True, key="turnover")
+    note = "Purchases plus sales" + (f", averaged over {length} {study.period}s." if length > 1 else ".")
+    if not _charged(study):
+        note += " Trading was free in this run; --cost-bps charges for it."
+    return Chart("Turnover", lines(study, traded, yaxis, height=320), note, half=_charged(study), key="turnover")
 
 
-def costs(study: Study) -> Chart:
-    """The share of wealth that costs have taken so far."""
+def costs(study: Study) -> Chart | None:
+    """The share of wealth that costs have taken so far, or nothing where trading was free."""
+    if not _charged(study):
+        return None
     lost = {name: thinned(1 - (1 - entry.periods["cost"]).cumprod()) for name, entry in study.entries.items()}
-    free = not any(own.any() for own in lost.values())
-    yaxis = axis("Share of wealth lost", True, **({"range": [-0.0005, 0.01]} if free else {"rangemode": "tozero"}))
-    note = "Trading was free in this run. Set --cost-bps to charge for it." if free else "Against trading for free."
-    return Chart("Costs so far", lines(study, lost, yaxis, height=320), note, half=True, key="costs")
+    chart = lines(study, lost, axis("Share of wealth lost", True, rangemode="tozero"), height=320)
+    return Chart("Costs so far", chart, "Against making the same trades for free.", half=True, key="costs")
 
 
 def fit_quality(study: Study) -> Chart | None:
@@ -133,9 +126,15 @@ def claimed_risk(study: Study) -> Chart | None:
                 traces.append(traces[-1] | own | {"x": days(marked.index), "y": compact(marked), "showlegend": False})
     if not traces:
         return None
-    note = "A ring marks a rebalance that is only bounded, and a cross one that fell back."
+    note = "What each strategy stated at its rebalances."
+    if any("marker" in trace for trace in traces):
+        note += " A ring marks one that is only bounded, and a cross a fallback."
     chart = time_figure(traces, axis(f"Risk, as a decimal return a {study.period}"), height=320)
     return Chart("Risk claimed", chart, note, half=True, key="risk")
+
+
+def _charged(study: Study) -> bool:
+    return any(entry.periods["cost"].any() for entry in study.entries.values())
 
 
 def _from_start(study: Study, transform: Callable[[pd.Series], ArrayLike], opening: float) -> dict[str, pd.Series]:

@@ -13,14 +13,15 @@ from drsr_backtest.report.names import chart_text
 from drsr_backtest.report.page import Chart
 from drsr_backtest.report.series import axis, compact, days, spread, styles
 from drsr_backtest.report.study import Entry, Study
-from drsr_backtest.report.style import NEUTRAL, figure, translucent
+from drsr_backtest.report.style import NEUTRAL, spec, translucent
 
-# The most numbers of all worst cases that a page holds, at about 7 bytes each. Past it, dates are thinned.
-_BUDGET = 360_000
+# The most numbers of all worst cases that a page holds, at about 5 bytes each. Past it, dates are thinned.
+_BUDGET = 600_000
 _MOST_VARIABLES = 12
-_DECIMALS = 5  # a tenth of a basis point
+_SCALE = 100_000  # the page holds whole numbers: tenths of a basis point
+_SAME_POINT = 4  # decimals to which points must agree to be drawn as one
 # A marker's area is its probability; the floor keeps a rare, extreme point in sight. Diameters, in pixels.
-_LARGEST_MARKER, _SMALLEST_MARKER = 46, 6
+_LARGEST_MARKER, _SMALLEST_MARKER = 64, 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ def scenario_chart(study: Study, name: str, cases: Cases, date: str | pd.Timesta
         "<br>Portfolio %{customdata[1]:+.2%}<extra></extra>",
     }
     titles = [*_titles(study, cases), "Probability"]
-    chart = figure(
+    chart = spec(
         [{"type": "scatter", "mode": "markers", **trace} for trace in (window, worst)],
         xaxis=axis(titles[0], True),
         yaxis=axis(titles[1], True),
@@ -82,9 +83,10 @@ def scenario_chart(study: Study, name: str, cases: Cases, date: str | pd.Timesta
 def explorer_data(study: Study, every: dict[str, Cases]) -> list[dict[str, Any]]:
     """What the page's selectors need to redraw `scenario_chart` for any strategy, date and pair of variables."""
     style, data = styles(study), []
+    total = sum(cases.points.size for cases in every.values())
     for name, cases in every.items():
-        count, allowance = len(cases.windows), _BUDGET // len(every)
-        windows = cases.windows.iloc[spread(count, max(2, count * allowance // cases.points.size))]
+        count = len(cases.windows)
+        windows = cases.windows.iloc[spread(count, max(2, count * _BUDGET // total))]
         history = cases.history.loc[windows["window_start"].min() : windows["window_end"].max()]
         points = cases.points[cases.points.index.isin(windows.index)]
         data.append(
@@ -94,13 +96,14 @@ def explorer_data(study: Study, every: dict[str, Cases]) -> list[dict[str, Any]]
                 "variables": list(history.columns),
                 "titles": _titles(study, cases),
                 "allDates": count,
+                "scale": _SCALE,
                 "dates": days(windows.index),
                 "from": history.index.searchsorted(windows["window_start"]).tolist(),
                 "to": history.index.searchsorted(windows["window_end"], side="right").tolist(),
                 "firstPoint": [*points.index.searchsorted(windows.index).tolist(), len(points)],
-                "points": _rounded(points.to_numpy(float).T),
+                "points": _whole(points.to_numpy(float).T),
                 "historyDates": days(history.index),
-                "history": _rounded(history.to_numpy(float).T),
+                "history": _whole(history.to_numpy(float).T),
             }
         )
     return data
@@ -108,6 +111,8 @@ def explorer_data(study: Study, every: dict[str, Cases]) -> list[dict[str, Any]]
 
 def _cases(entry: Entry) -> Cases | None:
     table, market = entry.scenarios, entry.market
+    if table.empty:
+        return None
     stated = set(table.columns[table.notna().any()])
     history = market.factors[[name for name in market.factors.columns if scenario_column(name) in stated]]
     if not history.shape[1]:
@@ -116,7 +121,17 @@ def _cases(entry: Entry) -> Cases | None:
     if not history.shape[1]:
         return None
     points = table[["probability", "portfolio_return", "residual", *map(scenario_column, history.columns)]]
+    points = _merged(points)
     return Cases(history, points, entry.periods.loc[points.index.unique(), ["window_start", "window_end"]])
+
+
+def _merged(points: pd.DataFrame) -> pd.DataFrame:
+    """Points that coincide as one, or their circles would hide each other and understate the probability."""
+    places = points.iloc[:, 1:].round(_SAME_POINT).reset_index(drop=True)
+    groups = places.groupby([points.index.to_numpy(), *places.columns], dropna=False, sort=False).ngroup().to_numpy()
+    _, first = np.unique(groups, return_index=True)
+    merged = points.iloc[first].assign(probability=np.bincount(groups, points["probability"]))
+    return merged.sort_index(kind="stable")
 
 
 def _chosen_date(name: str, cases: Cases, date: str | pd.Timestamp | None) -> pd.Timestamp:
@@ -134,7 +149,8 @@ def _titles(study: Study, cases: Cases) -> list[str]:
     return [f"{chart_text(name)}, return a {study.period}" for name in cases.history.columns]
 
 
-def _rounded(values: Floats) -> list[list[float | None]]:
-    rows = values.round(_DECIMALS).astype(object)
-    rows[~np.isfinite(values)] = None
+def _whole(values: Floats) -> list[list[int | None]]:
+    known = np.isfinite(values)
+    rows = np.rint(np.where(known, values, 0) * _SCALE).astype(np.int64).astype(object)
+    rows[~known] = None
     return list(rows.tolist())

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import plotly.graph_objects as go
 from numpy.typing import ArrayLike
 
 from drsr_backtest.arrays import Floats, Indices
 from drsr_backtest.report.names import chart_text
 from drsr_backtest.report.study import Study
-from drsr_backtest.report.style import figure, line_styles
+from drsr_backtest.report.style import Spec, line_styles, spec
 
 # About one point for each pixel of a full-width chart. Smooth series are thinned to this; wealth never is.
 MAX_POINTS = 1100
@@ -60,12 +59,12 @@ def line(name: str, series: pd.Series, style: Mapping[str, str]) -> dict[str, An
     }
 
 
-def time_figure(traces: list[dict[str, Any]], yaxis: dict[str, Any], **layout: Any) -> go.Figure:
+def time_figure(traces: list[dict[str, Any]], yaxis: dict[str, Any], **layout: Any) -> Spec:
     """A figure with dates along the bottom, and one hover box for all its traces."""
-    return figure(traces, xaxis=DATE_AXIS, yaxis=yaxis, hovermode="x unified", showlegend=True, **layout)
+    return spec(traces, xaxis=DATE_AXIS, yaxis=yaxis, hovermode="x unified", showlegend=True, **layout)
 
 
-def lines(study: Study, series: Mapping[str, pd.Series], yaxis: dict[str, Any], **layout: Any) -> go.Figure:
+def lines(study: Study, series: Mapping[str, pd.Series], yaxis: dict[str, Any], **layout: Any) -> Spec:
     """A line for each strategy that has values."""
     style = styles(study)
     return time_figure([line(name, own, style[name]) for name, own in series.items() if len(own)], yaxis, **layout)

@@ -73,8 +73,8 @@ def _risk(sheet: Sheet) -> list[Row]:
     return [
         ("Volatility (ann.)", lambda own: metrics.volatility(own, sheet.periods_per_year), ".2%"),
         ("Max Drawdown", metrics.max_drawdown, ".2%"),
-        (f"Value-at-Risk (95%, a {sheet.period})", lambda own: own.quantile(0.05), ".2%"),
-        (f"Expected Shortfall (95%, a {sheet.period})", partial(stats.cvar, method="historical", **_AS_GIVEN), ".2%"),
+        (f"VaR 95%, a {sheet.period}", lambda own: own.quantile(0.05), ".2%"),
+        (f"CVaR 95%, a {sheet.period}", partial(stats.cvar, method="historical", **_AS_GIVEN), ".2%"),
         ("Skew", partial(stats.skew, **_AS_GIVEN), ".2f"),
         ("Excess Kurtosis", partial(stats.kurtosis, **_AS_GIVEN), ".2f"),
         ("Tail Ratio", partial(stats.tail_ratio, **_AS_GIVEN), ".2f"),

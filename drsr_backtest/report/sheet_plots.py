@@ -10,7 +10,7 @@ import matplotlib
 import matplotlib.dates
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, NullFormatter
 from quantstats import plots as drawn
 from quantstats._plotting import core
 
@@ -42,26 +42,30 @@ def plots(sheet: Sheet) -> dict[str, str]:
 
 
 def _charts(sheet: Sheet, own: pd.Series, baseline: pd.Series | None = None) -> dict[str, Callable[[], Any]]:
-    charts: dict[str, Callable[[], Any]] = {"Cumulative return": partial(drawn.returns, own, baseline, **_TALL)}
+    charts: dict[str, Callable[[], Any]] = {
+        "Cumulative return": lambda: _in_percent(drawn.returns(own, baseline, **_TALL))
+    }
     if own.min() > -1 and (baseline is None or baseline.min() > -1):
         charts["Value of 1 invested, on a log scale"] = partial(_growth, own, baseline)
     charts["Return by year"] = partial(_yearly, own, baseline)
-    charts["Drawdown"] = partial(drawn.drawdown, own, **_FLAT)
+    charts["Drawdown"] = lambda: _in_percent(drawn.drawdown(own, **_FLAT))
     window = max(sheet.periods_per_year, _LEAST_WINDOW)
     varies = all(series is None or series.std() > FLAT for series in (own, baseline))
     if varies and len(own) > window + 1:
-        span = f"over the last {window} {sheet.period}s"
+        span = f"{window} {sheet.period}s"
         rolling = {"period": window, "periods_per_year": sheet.periods_per_year, **_FLAT}
         excess = [
             None if series is None else (series - sheet.risk_free).rename(series.name) for series in (own, baseline)
         ]
-        charts[f"Annual volatility {span}"] = partial(_volatility, own, baseline, rolling)
-        charts[f"Sharpe ratio {span}"] = partial(drawn.rolling_sharpe, *excess, **rolling)
-        charts[f"Sortino ratio {span}"] = partial(drawn.rolling_sortino, *excess, **rolling)
+        charts[f"Rolling annual volatility, {span}"] = lambda: _in_percent(
+            drawn.rolling_volatility(own, baseline, **rolling)
+        )
+        charts[f"Rolling Sharpe ratio, {span}"] = partial(drawn.rolling_sharpe, *excess, **rolling)
+        charts[f"Rolling Sortino ratio, {span}"] = partial(drawn.rolling_sortino, *excess, **rolling)
         if baseline is not None:
-            charts[f"Beta to the baseline {span}"] = partial(_beta, *excess, window)
+            charts[f"Rolling beta to the baseline, {span}"] = partial(_beta, excess[0], excess[1], window)
     if varies and own.index.to_period("M").nunique() >= _LEAST_MONTHS:
-        charts["Distribution of monthly returns"] = partial(drawn.histogram, own, baseline, **_TALL)
+        charts["Distribution of monthly returns"] = partial(_histogram, own, baseline)
     recent = own[own.index.year > own.index[-1].year - _HEATMAP_YEARS]
     title = "Monthly returns, %" + (f", in the last {_HEATMAP_YEARS} years" if len(recent) < len(own) else "")
     return charts | {title: partial(_heatmap, recent)}
@@ -84,16 +88,25 @@ def _growth(own: pd.Series, baseline: pd.Series | None) -> Any:
     return figure
 
 
+def _in_percent(figure: Any, side: str = "yaxis") -> Any:
+    """quantstats cuts its tick labels to whole numbers, so that 10% can read 9% and 2.5% reads 2%."""
+    getattr(figure.axes[0], side).set_major_formatter(FuncFormatter(lambda value, _: f"{round(100 * value, 6):z,.6g}%"))
+    return figure
+
+
 def _yearly(own: pd.Series, baseline: pd.Series | None) -> Any:
     figure = drawn.yearly_returns(own, baseline, **_TALL)
-    figure.axes[0].tick_params(axis="x", labelrotation=90 if own.index.year.nunique() > 12 else 0)
-    return figure
+    figure.axes[0].tick_params(axis="x", labelrotation=0)
+    figure.axes[0].grid(visible=False, axis="x")
+    for label in figure.axes[0].get_xticklabels():
+        label.set_horizontalalignment("center")
+    return _in_percent(figure)
 
 
-def _volatility(own: pd.Series, baseline: pd.Series | None, rolling: dict[str, Any]) -> Any:
-    figure = drawn.rolling_volatility(own, baseline, **rolling)
-    figure.axes[0].yaxis.set_major_formatter(PercentFormatter(1))
-    return figure
+def _histogram(own: pd.Series, baseline: pd.Series | None) -> Any:
+    figure = drawn.histogram(own, baseline, **_TALL)
+    figure.axes[0].set_yticks([])  # a density, whose unit tells a reader nothing
+    return _in_percent(figure, "xaxis")
 
 
 def _beta(own: pd.Series, baseline: pd.Series, window: int) -> Any:
@@ -103,7 +116,7 @@ def _beta(own: pd.Series, baseline: pd.Series, window: int) -> Any:
     curve, average = axes.lines[:2]
     curve.set_data(curve.get_xdata()[window - 1 :], curve.get_ydata()[window - 1 :])
     average.set_ydata([np.mean(curve.get_ydata())] * 2)
-    axes.yaxis.set_major_locator(matplotlib.ticker.AutoLocator())
+    axes.yaxis.set_major_locator(AutoLocator())
     axes.relim()
     axes.autoscale()
     return figure

@@ -1,8 +1,8 @@
 """How much of a difference is noise: studentized stationary-bootstrap intervals and the model confidence set.
 
 Every statistic here is a mean, or is linearised into one: its *terms* are a series whose mean is the statistic and
-whose spread gives its standard error. Each resample is divided by its own standard error (Ledoit and Wolf, 2008),
-which keeps the coverage closer to the claim than plain percentiles do.
+whose spread gives its standard error. Each resample is divided by its own autocorrelation-robust standard error
+(Ledoit and Wolf, 2008), which keeps the coverage closer to the claim than plain percentiles do.
 """
 
 import math
@@ -16,7 +16,7 @@ from drsr_backtest.arrays import Floats, Indices
 from drsr_backtest.report.metrics import FLAT
 
 CONFIDENCE = 0.95
-RESAMPLES = 2000
+RESAMPLES = 1000
 # Below this many periods a bootstrap has too little to draw from, and no interval is given.
 MIN_PERIODS = 20
 # Two strategies whose terms are this close, relative to their size, differ by solver noise alone.
@@ -24,7 +24,7 @@ _SAME = 1e-6
 # Fixed, so that a report rebuilt from the same returns gives the same intervals.
 _SEED = 0
 # Numbers drawn at a time: bounds the memory of long daily runs, and stays in the processor's cache.
-_BATCH = 100_000
+_BATCH = 40_000
 
 Terms = Callable[[Floats], Floats]
 
@@ -46,12 +46,18 @@ def mean_terms(values: Floats) -> Floats:
 
 def sharpe_terms(excess: Floats) -> Floats:
     """The Sharpe ratio of one period plus each period's influence on it, along the last axis. NaN where flat."""
-    mean = excess.mean(axis=-1, keepdims=True)
-    deviation = excess.std(axis=-1, ddof=1, keepdims=True)
+    count, mean = excess.shape[-1], excess.mean(axis=-1, keepdims=True)
+    scores = excess - mean
+    deviation = np.sqrt(np.einsum("...i,...i", scores, scores) / (count - 1))[..., None]
     deviation = np.where(deviation > FLAT, deviation, np.nan)
-    scores, ratio = (excess - mean) / deviation, mean / deviation
-    squares = scores * scores
-    return np.asarray(ratio + scores - ratio / 2 * (squares - squares.mean(axis=-1, keepdims=True)))
+    scores /= deviation
+    ratio = mean / deviation
+    # ratio + scores - ratio / 2 x (scores^2 - their mean), in few passes over the resamples.
+    terms = scores * (-ratio / 2)
+    terms += 1
+    terms *= scores
+    terms += ratio * (1 + (count - 1) / count / 2)
+    return np.asarray(terms)
 
 
 def differences(series: Floats, baseline: Floats, terms: Terms, resamples: int = RESAMPLES) -> list[Interval]:
@@ -64,20 +70,22 @@ def differences(series: Floats, baseline: Floats, terms: Terms, resamples: int =
         return [Interval(math.nan)] * len(series)
     base = terms(baseline)
     gaps = terms(series) - base
-    estimates, errors = gaps.mean(axis=1), _standard_error(gaps)
+    estimates = gaps.mean(axis=1)
     answers = [Interval(float(estimate)) for estimate in estimates]
     if len(baseline) < MIN_PERIODS:
         return answers
-    varied = errors > _SAME * _standard_error(base) + FLAT
+    noise = _SAME * base.std() + FLAT
+    varied = gaps.std(axis=1) > noise
     for row in np.flatnonzero(~varied & np.isfinite(estimates)):
         estimate = float(estimates[row])
-        answers[row] = Interval(estimate, estimate, estimate, float(abs(estimate) <= _SAME * base.std() + FLAT))
+        answers[row] = Interval(estimate, estimate, estimate, float(abs(estimate) <= noise))
     if not varied.any():
         return answers
-    rows = series[varied]
+    rows, block = series[varied], _block_length(gaps[varied])
+    errors = _standard_error(gaps, block)
     batches = [
-        _pivots(terms(rows[:, draws]) - terms(baseline[draws]), estimates[varied, None])
-        for draws in _draws(gaps[varied], resamples)
+        _pivots(terms(rows[:, draws]) - terms(baseline[draws]), estimates[varied, None], block)
+        for draws in _draws(rows, block, resamples)
     ]
     pivots = np.abs(np.concatenate(batches, axis=1))
     largest = pivots.max(axis=0)
@@ -89,16 +97,21 @@ def differences(series: Floats, baseline: Floats, terms: Terms, resamples: int =
 
 
 def mean_interval(values: Floats, resamples: int = RESAMPLES) -> Interval:
-    """The mean of one series, with an equal-tailed interval, because losses are skewed."""
+    """The mean of one skewed series, such as losses.
+
+    Both the equal-tailed and the symmetric interval cover too seldom on those, so each end is the farther of the two.
+    """
     mean = float(values.mean()) if len(values) else math.nan
     if len(values) < MIN_PERIODS or not math.isfinite(mean):
         return Interval(mean)
-    error = float(_standard_error(values))
-    if error <= FLAT:
+    if values.std() <= FLAT:
         return Interval(mean, mean, mean)
-    pivots = np.concatenate([_pivots(values[draws], mean) for draws in _draws(values[None], resamples)])
-    tail = (1 + CONFIDENCE) / 2
-    return Interval(mean, mean - float(_quantile(pivots, tail)) * error, mean + float(_quantile(-pivots, tail)) * error)
+    block = _block_length(values[None])
+    error = float(_standard_error(values, block))
+    pivots = np.concatenate([_pivots(values[draws], mean, block) for draws in _draws(values[None], block, resamples)])
+    symmetric = float(_quantile(np.abs(pivots), CONFIDENCE))
+    below, above = (max(symmetric, float(_quantile(side, (1 + CONFIDENCE) / 2))) for side in (pivots, -pivots))
+    return Interval(mean, mean - below * error, mean + above * error)
 
 
 def confidence_set(excess: Floats, resamples: int = RESAMPLES) -> Floats:
@@ -127,14 +140,18 @@ def confidence_set(excess: Floats, resamples: int = RESAMPLES) -> Floats:
     return p_values
 
 
-def _standard_error(terms: Floats) -> Floats:
-    return np.asarray(terms.std(axis=-1, ddof=1) / math.sqrt(terms.shape[-1]))
+def _standard_error(terms: Floats, block: int) -> Floats:
+    """Of the mean along the last axis, from the spread of the sums of every `block` neighbours, wrapping round."""
+    centred = terms - terms.mean(axis=-1, keepdims=True)
+    running = np.cumsum(np.concatenate([centred, centred[..., :block]], axis=-1), axis=-1)
+    sums = running[..., block:] - running[..., :-block]
+    return np.asarray(np.sqrt(np.einsum("...i,...i", sums, sums) / block) / terms.shape[-1])
 
 
-def _pivots(terms: Floats, estimate: Floats | float) -> Floats:
+def _pivots(terms: Floats, estimate: Floats | float, block: int) -> Floats:
     """How many of its own standard errors each resample lies from the estimate."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        pivots = (terms.mean(axis=-1) - estimate) / _standard_error(terms)
+        pivots = (terms.mean(axis=-1) - estimate) / _standard_error(terms, block)
     # A flat resample has no ratio. Counting it as far out can only widen the interval.
     return np.where(np.isnan(pivots), np.inf, pivots)
 
@@ -144,21 +161,25 @@ def _quantile(pivots: Floats, share: float) -> Floats:
 
 
 def _block_length(terms: Floats) -> int:
-    """The longest of the rows' Politis-White block lengths, leaving at least five blocks in a resample."""
+    """The longest of the rows' Politis-White block lengths, leaving at least five blocks in a resample.
+
+    That rule overlooks weak, lasting dependence such as clustered volatility, so the cube root of the number of
+    periods is a floor.
+    """
     from arch.bootstrap import optimal_block_length
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a nearly constant row divides by zero, and is skipped below
         lengths = optimal_block_length(terms.T)["stationary"].to_numpy()
-    longest = lengths[np.isfinite(lengths)].max(initial=1.0)
+    longest = lengths[np.isfinite(lengths)].max(initial=terms.shape[1] ** (1 / 3))
     return int(np.clip(math.ceil(longest), 1, terms.shape[1] // 5))
 
 
-def _draws(terms: Floats, resamples: int) -> Iterator[Indices]:
-    """Batches of resample x period positions, with blocks that suit the rows of `terms`."""
+def _draws(rows: Floats, block: int, resamples: int) -> Iterator[Indices]:
+    """Batches of resample x period positions into `rows`, in blocks of mean length `block`."""
     from arch.bootstrap import StationaryBootstrap
 
-    bootstrap = StationaryBootstrap(_block_length(terms), terms[0], seed=_SEED)
-    size = max(1, _BATCH // terms.size)
+    bootstrap = StationaryBootstrap(block, rows[0], seed=_SEED)
+    size = max(1, _BATCH // rows.size)
     for done in range(0, resamples, size):
         yield np.stack([bootstrap.update_indices() for _ in range(min(size, resamples - done))])

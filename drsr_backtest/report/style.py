@@ -3,9 +3,12 @@
 from collections.abc import Iterable
 from functools import cache
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import plotly.graph_objects as go
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+Spec = dict[str, Any]
 
 INK = "#1f2933"
 MUTED = "#5f6b7a"
@@ -38,6 +41,7 @@ def template() -> dict[str, Any]:
         "zerolinecolor": "#aab2bd",
         "zerolinewidth": 1,
         "automargin": True,
+        "ticklabelstandoff": 4,
         "title": {"font": {"size": 12, "color": MUTED}, "standoff": 8},
     }
     return {
@@ -47,7 +51,14 @@ def template() -> dict[str, Any]:
             "paper_bgcolor": "white",
             "plot_bgcolor": "white",
             "margin": {"l": 8, "r": 12, "t": 28, "b": 8},
-            "legend": {"orientation": "h", "x": 0, "xanchor": "left", "y": 1.01, "yanchor": "bottom"},
+            "legend": {
+                "orientation": "h",
+                "x": 0,
+                "xanchor": "left",
+                "y": 1.01,
+                "yanchor": "bottom",
+                "tracegroupgap": 0,
+            },
             "hoverlabel": {"namelength": -1, "font": {"family": FONT}},
             "xaxis": axis,
             "yaxis": axis,
@@ -55,6 +66,13 @@ def template() -> dict[str, Any]:
     }
 
 
-def figure(traces: list[dict[str, Any]], **layout: Any) -> go.Figure:
-    """A figure in the shared style, from traces and layout properties as plain dictionaries."""
-    return go.Figure(traces, {"template": template(), "height": 380, **layout})
+def spec(traces: list[dict[str, Any]], **layout: Any) -> Spec:
+    """A figure in the shared style, as the plain dictionary that Plotly.js draws."""
+    return {"data": traces, "layout": {"template": template(), "height": 380, **layout}}
+
+
+def figure(traces: list[dict[str, Any]], **layout: Any) -> "Figure":
+    """`spec` as a Plotly figure, which checks every value and so takes far longer to build."""
+    from plotly.graph_objects import Figure
+
+    return Figure(spec(traces, **layout))

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from drsr_backtest.report.study import Study
-from drsr_backtest.report.wording import MISSING, SURE, Table, interval, number, promise_word, significant
+from drsr_backtest.report.wording import MISSING, SURE, Table, interval, number, p_value, promise_word
 
 _STATUSES = {"certified": "Certified", "bounded": "Bounded", "ok": "No claim", "held": "Held", "fallback": "Fallback"}
 _MOST_REASONS = 5  # for each strategy; periods.csv has them all
@@ -38,9 +38,9 @@ def promise_table(table: pd.DataFrame) -> Table:
     """The realised loss of the strategies that made a promise."""
     rows = []
     for name, row in table[table["promise_kept"].notna()].iterrows():
-        mean, low, high = (significant(row[f"realised_loss{end}"]) for end in ("", "_low", "_high"))
+        mean, low, high = (number(row[f"realised_loss{end}"], "+.5f") for end in ("", "_low", "_high"))
         span = MISSING if low == MISSING else f"{low} to {high}"
-        rows.append([name, promise_word(row), significant(row["level"]), mean, span])
+        rows.append([name, promise_word(row), f"{row['level']:g}", mean, span])
     return Table(["Strategy", "Promise", "Level", "Mean realised loss", f"{SURE} interval"], rows)
 
 
@@ -49,12 +49,12 @@ def comparison_table(study: Study, table: pd.DataFrame) -> Table:
     rows = []
     for name, row in table.iterrows():
         inside = row["in_confidence_set"]
-        member = MISSING if pd.isna(inside) else f"{'in' if inside else 'out'} (p {row['confidence_set_p']:.3f})"
+        member = MISSING if pd.isna(inside) else f"{'in' if inside else 'out'} (p {p_value(row['confidence_set_p'])})"
         cells = [
             "baseline" if name == study.baseline else interval(row, "sharpe_diff", "+.2f"),
-            number(row["sharpe_diff_p"], ".3f"),
+            p_value(row["sharpe_diff_p"]),
             interval(row, "mean_diff", "+.1%"),
-            number(row["mean_diff_p"], ".3f"),
+            p_value(row["mean_diff_p"]),
         ]
         rows.append([name, *cells, member])
     header = [f"Sharpe gap ({SURE} interval)", "Adjusted p", f"Mean return gap a year ({SURE} interval)", "Adjusted p"]

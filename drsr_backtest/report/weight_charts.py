@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from drsr_backtest.arrays import Floats
 from drsr_backtest.report.metrics import HELD
 from drsr_backtest.report.names import chart_text
 from drsr_backtest.report.page import Chart
@@ -36,11 +37,15 @@ def weights(study: Study) -> dict[str, Chart]:
     for position, (name, entry) in enumerate(study.entries.items(), start=1):
         colours = _colours(named[name], preferred)
         table = entry.weights.iloc[spread(len(entry.weights), _MOST_DATES)]
-        dates = days(table.index)
-        traces = [trace for asset, colour in colours.items() for trace in _areas(asset, table[[asset]], dates, colour)]
-        others = int((entry.weights.drop(columns=named[name]).abs().max() >= HELD).sum())
-        if others:
-            traces += _areas(f"other ({others})", table.drop(columns=named[name]), dates, _OTHER_COLOUR)
+        dates, assets, values = days(table.index), table.columns.to_numpy(), table.to_numpy(float)
+        traces = [
+            trace
+            for asset, colour in colours.items()
+            for trace in _areas(asset, values[:, assets == asset], dates, colour)
+        ]
+        rest = ~entry.weights.columns.isin(named[name])
+        if others := int((np.abs(entry.weights.to_numpy()[:, rest]) >= HELD).any(axis=0).sum()):
+            traces += _areas(f"other ({others})", values[:, rest], dates, _OTHER_COLOUR)
         legend = {"traceorder": "normal", "font": {"size": 11}, "maxheight": 0.4}
         chart = time_figure(traces, axis("Share of wealth", True), legend=legend, barmode="relative", height=340)
         charts[name] = Chart(name, chart, half=len(study.entries) > 1, key=f"weights-{position}")
@@ -61,9 +66,8 @@ def _colours(assets: list[str], preferred: dict[str, str]) -> dict[str, str]:
     return dict(sorted(chosen.items(), key=lambda item: _COLOURS.index(item[1])))
 
 
-def _areas(label: str, table: pd.DataFrame, dates: list[str], colour: str) -> list[dict[str, Any]]:
-    """The table's long positions stacked above zero and its short ones below, so that neither hides the other."""
-    values = table.to_numpy(float)
+def _areas(label: str, values: Floats, dates: list[str], colour: str) -> list[dict[str, Any]]:
+    """Date x asset as one holding: long positions stacked above zero and short ones below."""
     sides = {"long": np.maximum(values, 0).sum(axis=1), "short": np.minimum(values, 0).sum(axis=1)}
     traces = []
     for side, total in sides.items():

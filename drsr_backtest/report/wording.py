@@ -1,6 +1,5 @@
 """The summary in words and in formatted cells, shared by the terminal, the notebook and the report."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -111,7 +110,7 @@ def evidence_table(study: Study, table: pd.DataFrame) -> Table:
         [
             name,
             "baseline" if name == study.baseline else interval(row, "sharpe_diff", "+.2f"),
-            number(row["sharpe_diff_p"], ".3f"),
+            p_value(row["sharpe_diff_p"]),
             promise_word(row),
         ]
         for name, row in table.iterrows()
@@ -123,9 +122,10 @@ def caption(study: Study, *, turnover: bool = True) -> str:
     """The dates and the conventions that the figures rest on."""
     rate = "over the data's risk-free rate" if study.has_risk_free else "with the risk-free rate taken as 0"
     traded = f" Turnover is per {study.period}." if turnover else ""
-    return f"{study.span} to {study.dates[-1]:%Y-%m-%d}, net of costs. Ratios are annual, {rate}.{traded}"
+    added = f" {study.baseline} was computed as a baseline, and is not part of the run." if study.added else ""
+    return f"{study.span} to {study.dates[-1]:%Y-%m-%d}, net of costs. Ratios are annual, {rate}.{traded}{added}"
 
 
-def significant(value: float) -> str:
-    """Three significant digits, for losses, whose scale depends on the loss function."""
-    return MISSING if math.isnan(value) else f"{value:z.3g}"
+def p_value(value: float) -> str:
+    """Three decimals, but never a zero, which no resampling can show."""
+    return "<0.001" if value < 0.001 else number(value, ".3f")

@@ -4,6 +4,11 @@ chartsDrawn.then(() => {
   const [strategy, across, up, date, slider, note, table] = ["strategy", "x", "y", "date", "slider", "note", "points"].map(
     (name) => document.getElementById(`scenario-${name}`),
   );
+  for (const own of strategies) {
+    const decimals = (column) => column.map((value) => (value === null ? null : value / own.scale));
+    own.points = own.points.map(decimals);
+    own.history = own.history.map(decimals);
+  }
   const [PROBABILITY, PORTFOLIO, RESIDUAL, VARIABLES] = [0, 1, 2, 3]; // the columns of `points`
   const percent = (value, digits) => (value === null ? "-" : `${(100 * value).toFixed(digits)}%`);
 

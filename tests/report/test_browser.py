@@ -1,0 +1,118 @@
+"""The pages in a real headless Chromium."""
+
+import base64
+import shutil
+
+import pytest
+
+from drsr_backtest.report import scenarios
+
+# Without these, Chromium itself calls home as it starts.
+QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+QUIET += ["--disable-component-update", "--disable-sync"]
+MARKS = ".scatterlayer .js-line, .scatterlayer .js-fill, .scatterlayer .point, .barlayer .point"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
+    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if program is None:
+        pytest.skip("there is no chromium on PATH")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=program, args=QUIET)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a page offline. Any console error, dialog or request for another file fails the test."""
+    context, problems = browser.new_context(offline=True), []
+
+    def open_page(path, width=1280):
+        page, address = context.new_page(), path.as_uri()
+        page.set_viewport_size({"width": width, "height": 800})
+        page.on("console", lambda message: message.type in ("error", "warning") and problems.append(message.text))
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda sent: sent.url.startswith((address, "data:")) or problems.append(sent.url))
+        page.goto(address)
+        if page.locator(".chart").count():
+            page.wait_for_selector("body[data-drawn]", timeout=120_000)
+        return page
+
+    yield open_page
+    context.close()
+    assert problems == []
+
+
+@pytest.fixture(scope="module")
+def report(run, tmp_path_factory):
+    return run.save(tmp_path_factory.mktemp("run")) / "report.html"
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_every_chart_is_drawn_and_fits_the_screen(visit, report, width):
+    page = visit(report, width)
+    charts = page.locator(".chart").all()
+    assert len(charts) == 16
+    for chart in charts:
+        assert chart.locator(MARKS).count() > 0, chart.get_attribute("id")
+        assert chart.locator(".nsewdrag").bounding_box()["height"] > 60, chart.get_attribute("id")
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_the_selectors_and_the_log_switch_work(visit, report, run):
+    page, date = visit(report), run.returns.index[7]
+    page.select_option("#scenario-date", f"{date:%Y-%m-%d}")
+    page.select_option("#scenario-x", "F1")
+    window, worst = page.evaluate("document.getElementById('scenario').data")
+    points = run.scenarios.query("strategy == 'drsr' and date == @date")
+    assert window["x"] == pytest.approx(list(run.market.factors["F1"].iloc[7:67]), abs=1e-5)
+    assert [min(worst["x"]), max(worst["x"])] == pytest.approx([points["F1"].min(), points["F1"].max()], abs=1e-4)
+    assert sum(worst["marker"]["size"]) == pytest.approx(1, abs=1e-4)
+    assert page.locator("#scenario .scatterlayer .point").count() == 60 + len(worst["x"])
+    assert page.locator("#scenario-points tbody tr").count() == len(worst["x"])
+    page.select_option("#scenario-strategy", "classic-dro")
+    assert page.input_value("#scenario-date") == f"{date:%Y-%m-%d}"
+    assert sorted(page.locator("#scenario-x option").all_text_contents()) == ["A0", "A1", "A2", "A3"]
+    page.locator("#scenario-slider").fill("0")
+    assert f"{run.returns.index[0]:%Y-%m-%d}" in page.locator("#scenario .legend").text_content()
+    page.locator("#cumulative .updatemenu-button", has_text="Log").click()
+    page.wait_for_function("document.getElementById('cumulative').layout.yaxis.type === 'log'")
+
+
+def test_a_page_that_holds_only_some_dates_says_so(visit, run, tmp_path, monkeypatch):
+    monkeypatch.setattr(scenarios, "_BUDGET", 1000)
+    page = visit(run.save(tmp_path) / "report.html")
+    dates = page.locator("#scenario-date option").all_text_contents()
+    assert f"holds {len(dates)} of 70 dates" in page.text_content("#scenario-note")
+    assert [dates[0], dates[-1]] == list(run.returns.index[[0, -1]].strftime("%Y-%m-%d"))
+
+
+def test_hostile_names_are_shown_as_they_are(visit, hostile_run, hostile, tmp_path):
+    page = visit(hostile_run.save(tmp_path, baseline=hostile[0]) / "report.html")
+    assert page.locator("#cumulative .legendtext").all_text_contents() == hostile
+    assert sorted(page.locator("#weights-4 .legendtext").all_text_contents()) == sorted(hostile)
+    assert [tick.strip() for tick in page.locator("#sharpe-gap .ytick").all_text_contents()] == hostile[1:]
+    assert page.locator("#scenario .xtitle").text_content() == "<b>F</b>, return a week"
+    assert page.locator("#scenario-strategy option").first.text_content() == hostile[0]
+    page.locator("#cumulative .nsewdrag").hover(force=True)
+    page.wait_for_selector("#cumulative .hoverlayer .legendtext")
+    hover = page.locator("#cumulative .hoverlayer").text_content()
+    assert all(name in hover for name in hostile)
+
+
+def test_a_tear_sheet_is_linked_and_shows_every_picture(visit, make_frames, tmp_path):
+    import drsr_backtest as drsr
+
+    name = "<script>alert(1)</script>$x^$"
+    result = drsr.backtest(drsr.Market(make_frames(90)[0]), {name: lambda window: {"A0": 1}}, window=5)
+    page = visit(result.save(tmp_path, tearsheets=True) / "report.html")
+    sheet = visit(tmp_path / page.get_attribute("#tearsheets a", "href"), 375)
+    assert sheet.text_content("h1") == f"{name} against equal-weight"
+    assert sheet.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True] * 10
+    assert sheet.evaluate("document.documentElement.scrollWidth") <= 375
+    first = base64.b64decode(sheet.locator("img").first.get_attribute("src").split(",")[1]).decode()
+    assert "&lt;script&gt;alert(1)&lt;/script&gt;$x^$" in first

@@ -1,0 +1,130 @@
+import csv
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from lxml import html
+
+import drsr_backtest as drsr
+from drsr_backtest.report.names import sheet_paths
+from drsr_backtest.report.page import Chart, Section, Table, write_page
+from drsr_backtest.report.style import figure
+
+
+def page_of(result, folder):
+    return html.fromstring((result.save(folder) / "report.html").read_bytes())
+
+
+def test_the_verdict_and_the_table_come_first(run, tmp_path):
+    page = page_of(run, tmp_path)
+    assert page.get_element_by_id("verdict").text == run.verdict()
+    assert page.xpath("//section/@id")[:3] == ["summary", "returns", "risk-promise"]
+    cells = page.xpath("//section[@id='summary']//tr[th='saa']/td/text()")
+    assert cells[0] == f"{(1 + run.returns['saa']).prod() - 1:.1%}"
+    assert not [link for link in page.xpath("//@src | //@href") if not link.startswith(("#", "data:"))]
+
+
+def test_figures_hold_the_run_s_numbers_with_one_colour_each(run):
+    figures = run.figures()
+    wealth = next(trace for trace in figures["cumulative"].data if trace.name == "saa")
+    assert list(wealth.y) == pytest.approx([1, *(1 + run.returns["saa"]).cumprod()], rel=1e-6)
+    assert wealth.x[0] == f"{run.market.returns.index[59]:%Y-%m-%d}"
+    colours = {}
+    for name in ("cumulative", "drawdown", "promise", "rolling-sharpe", "yearly", "turnover", "costs", "fit", "risk"):
+        assert figures[name].layout.xaxis.title.text and figures[name].layout.yaxis.title.text
+        for trace in figures[name].data:
+            if trace.showlegend is not False:
+                colours.setdefault(trace.name, set()).add(trace.marker.color or trace.line.color)
+    assert [len(own) for own in colours.values()] == [1] * 4 and len(set.union(*colours.values())) == 4
+
+
+def test_a_worst_case_is_drawn_over_its_own_window(run):
+    date = run.returns.index[10]
+    figures = run.figures(date=date + pd.Timedelta(days=2))
+    window, worst = figures["scenarios/drsr"].data
+    assert list(window.x) == pytest.approx(list(run.market.factors["F0"].iloc[10:70]), rel=1e-6)
+    points = run.scenarios.query("strategy == 'drsr' and date == @date")
+    assert sum(worst.marker.size) == pytest.approx(1)
+    assert np.dot(worst.marker.size, worst.y) == pytest.approx(points["probability"] @ points["F1"], abs=1e-4)
+    assert figures["scenarios/classic-dro"].layout.xaxis.title.text.startswith("A")
+    assert "scenarios/saa" not in figures
+    with pytest.raises(drsr.InputError, match="no worst case up to 1990"):
+        run.figures(date="1990-01-01")
+
+
+def test_many_assets_become_the_largest_and_other(make_frames):
+    weights = np.r_[1.0, -0.5, np.full(498, 0.5 / 498)]
+    result = drsr.backtest(drsr.Market(make_frames(30, 500)[0]), {"tilt": lambda window: weights}, window=5)
+    traces = {trace.name: trace.y[0] for trace in result.figures()["weights/tilt"].data}
+    assert sum(traces.values()) == pytest.approx(1)
+    assert (traces["A0"], traces["A1 (short)"]) == (1, -0.5)
+    assert traces["other (490)"] == pytest.approx(490 * 0.5 / 498)
+
+
+def test_twenty_years_of_500_assets_stay_under_15_megabytes(make_frames, tmp_path):
+    market = drsr.Market(*make_frames(rows=60 + 20 * 52, assets=500, factors=4))
+    result = drsr.backtest(market, {"drsr": drsr.DRSR(), "ew": drsr.EqualWeight()}, window=60, rebalance_every=26)
+    # Every week gets a worst case, as in a weekly run, without solving for each.
+    points = pd.concat(
+        result.scenarios.assign(date=result.scenarios["date"] + pd.Timedelta(weeks=n)) for n in range(26)
+    )
+    periods = result.periods.assign(**result.periods[["window_start", "window_end"]].ffill())
+    fields = vars(result) | {"scenarios": points.sort_values("date", ignore_index=True), "periods": periods}
+    assert (drsr.Result(**fields).save(tmp_path) / "report.html").stat().st_size < 15e6
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(("periods", "words"), [(1, "With only 1 week,"), (2, "With only 2 weeks"), (21, "Over 21")])
+def test_a_very_short_run_with_one_factor_and_one_strategy(make_frames, tmp_path, periods, words):
+    result = drsr.backtest(drsr.Market(*make_frames(30 + periods, factors=1)), {"drsr": drsr.DRSR()}, window=30)
+    page = page_of(result, tmp_path)
+    assert page.get_element_by_id("verdict").text.startswith(words)
+    assert not re.search(r"\bnan\b", page.find(".//main").text_content(), re.IGNORECASE)
+    assert result.figures()["scenarios/drsr"].layout.yaxis.title.text == "Probability"
+
+
+def test_equal_weight_alone_without_factors(make_frames, tmp_path):
+    result = drsr.backtest(drsr.Market(make_frames()[0]), {"equal-weight": drsr.EqualWeight()}, window=20)
+    page = page_of(result, tmp_path)
+    assert "nothing to compare" in page.get_element_by_id("verdict").text
+    assert not {"comparison", "alpha", "worst-cases"} & set(page.xpath("//section/@id"))
+
+
+def test_fallbacks_are_counted_with_their_reason(make_frames, tmp_path):
+    def moody(window):
+        if window.returns.index[-1].month == 9:
+            raise drsr.SolveError("Not in <i>September</i>.")
+        return {"A0": 1.0}
+
+    page = page_of(drsr.backtest(drsr.Market(make_frames()[0]), {"moody": moody}, window=20), tmp_path)
+    reasons = page.xpath("//section[@id='certificates']//table[@class='prose']//td/text()")
+    assert reasons[:2] == ["4", "2010-09-10"] and "Not in <i>September</i>" in reasons[2]
+
+
+def test_hostile_names_stay_text_in_the_page_the_notebook_and_the_csv_files(hostile_run, hostile, tmp_path):
+    folder = hostile_run.save(tmp_path / "run")
+    assert [path.name for path in tmp_path.iterdir()] == ["run"]
+    for text in ((folder / "report.html").read_text("utf-8"), hostile_run._repr_html_()):
+        assert "<script>alert" not in text and "<b>F" not in text
+        assert [cell.text_content() for cell in html.fromstring(text).xpath("(//tbody)[1]//th")] == hostile
+    for path in folder.rglob("*.csv"):
+        with path.open(encoding="utf-8", newline="") as file:
+            assert not [cell for row in csv.reader(file) for cell in row if cell.startswith("=")], path
+
+
+def test_sheet_names_are_safe_and_distinct(hostile):
+    names = [*hostile, "drsr", "SAA", "saa", "..", "CON", "a:b", "a?b", "日本", "x" * 300]
+    paths = sheet_paths(names)
+    assert paths["drsr"] == "tearsheets/drsr.html"
+    assert all(re.fullmatch(r"tearsheets/\w[\w.-]{0,70}\.html", path, re.ASCII) for path in paths.values())
+    assert len({path.casefold() for path in paths.values()}) == len(names)
+    assert paths["CON"] != "tearsheets/CON.html"
+
+
+def test_a_page_of_paragraphs_tables_and_figures(tmp_path):
+    chart = Chart("</script>", figure([{"type": "bar", "x": ["</script>"], "y": np.array([1.0])}]))
+    path = write_page(tmp_path / "page.html", "a & b", [Section("<h>", ["<p>", Table(["<t>"], [["<r>"]]), chart])])
+    page = html.fromstring(path.read_bytes())
+    assert " ".join(page.find(".//section").itertext()).split() == ["<h>", "<p>", "<t>", "<r>", "</script>"]
+    assert len(page.xpath("//script")) == 3

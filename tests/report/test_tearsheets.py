@@ -1,0 +1,76 @@
+import base64
+import math
+import re
+
+import pandas as pd
+import pytest
+from lxml import html
+
+import drsr_backtest as drsr
+from drsr_backtest.report.study import study_of
+from drsr_backtest.report.tearsheets import sheet_of
+
+
+def holding(returns, step, rate=None):
+    """A run whose strategy `own` earns exactly these returns, beside a baseline that earns half of them."""
+    dates = pd.date_range("2020-01-01", periods=len(returns) + 2, freq=step)
+    assets = pd.DataFrame({"A": [0.01, -0.01, *returns], "B": [-0.01, 0.01, *[0.0] * len(returns)]}, dates)
+    market = drsr.Market(assets, risk_free=None if rate is None else pd.Series(rate, dates))
+    return drsr.backtest(market, {"own": lambda window: {"A": 1}, "equal-weight": drsr.EqualWeight()}, window=2)
+
+
+def cells(tables):
+    return {row[0]: row[1:] for table in tables.values() for row in table.rows}
+
+
+def test_weekly_sheets_have_weekly_figures_and_labels(make_frames, tmp_path, capfd):
+    returns = make_frames(120)[0]["A0"].to_numpy()
+    result = holding(returns, "W-FRI", rate=0.001)
+    folder = result.save(tmp_path, tearsheets=True, jobs=2)
+    assert capfd.readouterr() == ("", "")
+    assert sorted(path.name for path in (folder / "tearsheets").iterdir()) == ["equal-weight.html", "own.html"]
+    page = html.fromstring((folder / "tearsheets" / "own.html").read_bytes())
+    shown = {row.findtext("th"): row.xpath("td/text()") for row in page.xpath("//tbody/tr")}
+    assert shown["CAGR"][0] == f"{(1 + returns).prod() ** (52 / 120) - 1:.2%}"
+    assert shown["Sharpe"][0] == f"{(returns.mean() - 0.001) / returns.std(ddof=1) * math.sqrt(52):.2f}"
+    assert shown["Best Week"] == [f"{returns.max():.2%}", f"{returns.max() / 2:.2%}"]
+    assert shown["CVaR 95%, a week"][0] == f"{sum(sorted(returns)[:6]) / 6:.2%}"
+    assert shown["Beta"] == ["2.00"]
+    assert all(link.startswith("data:") for link in page.xpath("//@src | //@href"))
+    pictures = [base64.b64decode(source.split(",")[1]) for source in page.xpath("//img/@src")]
+    words = " ".join([page.find(".//main").text_content(), *(html.fromstring(svg).text_content() for svg in pictures)])
+    assert not re.search(r"\b(daily|days?|risk-adjusted|benchmark|nan)\b", words, re.IGNORECASE)
+
+
+def test_a_loss_at_the_start_that_never_recovers_is_the_drawdown():
+    from drsr_backtest.report.sheet_figures import drawdown_table, metric_tables
+
+    sheet = sheet_of(study_of(holding([-0.2, 0.01, 0.0, 0.02], "ME")), "own")
+    shown = cells(metric_tables(sheet))
+    assert shown["Max Drawdown"] == ["-20.00%", "-10.00%"]
+    assert "Best Month" in shown and "Best Week" not in shown
+    assert drawdown_table(sheet).rows == [["2020-03-31", "2020-03-31", "not yet", "-20.00%", "4"]]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_leading_zeros_count_and_large_gains_are_not_taken_for_prices():
+    from drsr_backtest.report.sheet_figures import metric_tables
+    from drsr_backtest.report.sheet_plots import plots
+
+    sheet = sheet_of(study_of(holding([0.0, 0.0, 0.1, 1.2, 0.05, 0.0], "ME")), "own")
+    shown = cells(metric_tables(sheet))
+    assert shown["CAGR"][0] == f"{(1.1 * 2.2 * 1.05) ** 2 - 1:.2%}"
+    assert shown["Best Month"][0] == "120.00%"
+    assert plots(sheet) == {}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("returns", "charts"), [([0.01], 0), ([0.01, -0.02, 0.03], 5), ([0.0] * 30, 5)])
+def test_very_short_and_flat_runs_get_a_sheet(returns, charts):
+    from drsr_backtest.report.sheet_figures import metric_tables
+    from drsr_backtest.report.sheet_plots import plots
+
+    sheet = sheet_of(study_of(holding(returns, "ME")), "own")
+    total = math.prod(1 + value for value in returns) - 1
+    assert cells(metric_tables(sheet))["Cumulative Return"][0] == f"{total:.2%}"
+    assert len(plots(sheet)) == charts
