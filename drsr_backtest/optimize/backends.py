@@ -15,8 +15,9 @@ from drsr_backtest.optimize.cones import pack, square
 from drsr_backtest.optimize.conic import Layout, Program
 
 # Clarabel's work grows with the sixth power of a moment matrix's side, and SCS's with the third.
-_SCS_FROM_SIDE = 17
+_SCS_FROM_SIDE = 37
 _CLARABEL_UP_TO_SIDE = 60
+_REFINE_ABOVE_SIDE = 16
 # Larger programs spend no noticeable share of their time in set-up, and would hold much memory.
 _REUSE_UP_TO_ROWS = 1500
 _REUSED_SOLVERS = 48
@@ -111,7 +112,13 @@ def _new_clarabel(program: Program, careful: bool) -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose = settings.presolve_enable = settings.chordal_decomposition_enable = False
     settings.max_threads = 1
-    settings.equilibrate_enable = settings.iterative_refinement_enable = careful
+    settings.equilibrate_enable = careful
+    # Refinement doubles the time of a small program, and only second-order cones and large matrices need it.
+    delicate = any(
+        kind == "second_order" or (kind == "semidefinite" and size > _REFINE_ABOVE_SIDE)
+        for kind, size in program.layout.cones
+    )
+    settings.iterative_refinement_enable = careful or delicate
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-10 if careful else 1e-8
     makers = {
         "zero": clarabel.ZeroConeT,

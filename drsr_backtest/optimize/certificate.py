@@ -16,9 +16,6 @@ from drsr_backtest.optimize.model import Scaled
 from drsr_backtest.optimize.polynomials import monomial_count, monomials, products
 from drsr_backtest.optimize.portfolio_rows import Response
 
-# Below this scaled slope, dividing by it is no longer the cheapest way to charge a residual.
-_SHALLOW_SLOPE = 0.02
-
 
 class SumOfSquares(NamedTuple):
     """Evidence for an upper bound. For each piece (a, b) of the loss, with g_0 = 1:
@@ -93,7 +90,7 @@ def upper_bound(scaled: Scaled, response: Response, proof: SumOfSquares) -> floa
 def _cash_for(scaled: Scaled, risk: float, deficit: float) -> float:
     """Cash that brings the worst expected loss down from `deficit` to the level, 0."""
     slope = float(scaled.loss.slopes[0])
-    if slope >= _SHALLOW_SLOPE:
+    if slope >= tolerances.SHALLOW_SLOPE:
         return deficit / slope
     # The expected loss is convex in the cash, and at most -depth once the cash covers the worst return and more.
     depth = min(-scaled.loss.floor / 2, 1.0)

@@ -1,13 +1,14 @@
 """The paper's loop: solve a relaxation, recover a worst case, check both bounds, and raise the order if they differ."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import SolveError, UnsolvableError
-from drsr_backtest.optimize import tolerances
-from drsr_backtest.optimize.backends import Attempt, attempts
+from drsr_backtest.optimize import marginals, tolerances
+from drsr_backtest.optimize.backends import attempts
 from drsr_backtest.optimize.certificate import Atoms, lower_bound, upper_bound
 from drsr_backtest.optimize.model import Model, Scaled
 from drsr_backtest.optimize.point_search import search
@@ -18,15 +19,18 @@ from drsr_backtest.optimize.solution import Lower, Solution, Upper, unscale
 from drsr_backtest.optimize.supports import Ellipsoid
 from drsr_backtest.optimize.worst_case import by_flat_truncation, by_rank_one
 
+_SLOW_PROGRESS = 0.8
+
 
 def solve_model(
     model: Model, solver: str = "auto", max_order: int | None = None, seed: int = 0, shortcut: bool = True
 ) -> Solution:
     """The best verified answer. `shortcut=False` takes the general route even for degree 2 on an ellipsoid."""
-    scaled = Scaled(model)
+    exact = shortcut and max(model.degree, model.moments.degree) <= 2 and isinstance(model.support, Ellipsoid)
+    scaled = Scaled(model, quadratic=exact)
     loop = _Loop(scaled, solver, seed)
-    if shortcut and scaled.degree <= 2 and isinstance(scaled.support, Ellipsoid):
-        loop.solve_exactly(scaled.support.form)
+    if exact and isinstance(scaled.support, Ellipsoid):
+        loop.solve_exactly(scaled.support)
     else:
         loop.climb(scaled.first_order + tolerances.EXTRA_ORDERS if max_order is None else max_order)
     if loop.upper is None:
@@ -35,7 +39,7 @@ def solve_model(
             "be empty or very thin: widen the moment bounds, enlarge the support, or try another solver."
         )
     if not loop.met:
-        loop.search_points()
+        loop.search_points(loop.upper)
     return unscale(scaled, loop.upper, loop.lower)
 
 
@@ -59,13 +63,19 @@ class _Loop:
             return False
         return self.upper.objective - self.lower.objective <= tolerances.GAP
 
-    def solve_exactly(self, form: Floats) -> None:
+    def solve_exactly(self, support: Ellipsoid) -> None:
         """Order 1 is exact for degree 2 on an ellipsoid (the S-lemma), so a gap can only be the solver's."""
-        for attempt in attempts(self.solver, self.scaled.variables + 1):
-            relaxed, _ = self._relax(1, attempt)
+        scaled = self.scaled
+        routes = [partial(relax, scaled, 1, attempt) for attempt in attempts(self.solver, scaled.variables + 1)]
+        if marginals.suits(scaled):
+            routes[:0] = [
+                partial(marginals.relax_marginals, scaled, support, each) for each in attempts(self.solver, 1)[:2]
+            ]
+        for route in routes:
+            relaxed = self._checked(route)
             if relaxed is not None:
                 self._offer(
-                    by_rank_one(self.scaled, relaxed.moments, form), relaxed.response, relaxed.proof.multipliers
+                    by_rank_one(scaled, relaxed.moments, support.form), relaxed.response, relaxed.proof.multipliers
                 )
             if self.met:
                 return
@@ -74,50 +84,54 @@ class _Loop:
         scaled = self.scaled
         for order in range(scaled.first_order, max(max_order, scaled.first_order) + 1):
             side = monomial_count(scaled.variables, order)
-            if order > scaled.first_order and side > tolerances.MAX_RAISED_SIDE:
+            if self.met or (order > scaled.first_order and side > tolerances.MAX_RAISED_SIDE):
                 return
-            relaxed = self._relax_accurately(order, side)
-            if relaxed is not None and not self.met:
-                atoms = by_flat_truncation(scaled, relaxed.moments, order, self.solver, self.rng)
-                self._offer(atoms, relaxed.response, relaxed.proof.multipliers)
-            if self.met:
-                return
+            for attempt in attempts(self.solver, side):
+                relaxed = self._checked(partial(relax, scaled, order, attempt))
+                if relaxed is None:
+                    continue
+                if not self.met and not self._attains(relaxed):
+                    atoms = by_flat_truncation(scaled, relaxed.moments, order, self.solver, self.rng)
+                    self._offer(atoms, relaxed.response, relaxed.proof.multipliers)
+                # A more accurate solve helps only if this order is tight, and the check's charge is all that is left.
+                if self.met or not self._attains(relaxed):
+                    break
 
-    def search_points(self) -> None:
+    def search_points(self, upper: Upper) -> None:
+        """Raise the lower bound for as long as each round closes a fair share of the gap."""
+        gap = np.inf
         for found in search(self.scaled, self.guessed, self.rng):
             self._offer(*found)
-            if self.met:
+            previous, gap = gap, upper.objective - self.lower.objective if self.lower else np.inf
+            if self.met or gap > _SLOW_PROGRESS * previous:
                 return
 
-    def _relax_accurately(self, order: int, side: int) -> Relaxed | None:
-        """The first answer whose check costs little, or else the best."""
-        best, least = None, np.inf
-        for attempt in attempts(self.solver, side):
-            relaxed, charge = self._relax(order, attempt)
-            if charge < least:
-                best, least = relaxed, charge
-            if least <= tolerances.GAP / 4:
-                break
-        return best
+    def _objective(self, risk: float, response: Response) -> float:
+        portfolios = self.scaled.portfolios
+        return risk + portfolios.penalty * portfolios.turnover(response.weights)
 
-    def _relax(self, order: int, attempt: Attempt) -> tuple[Relaxed | None, float]:
-        """One solve, and what its check added to the solver's own figure for the risk."""
+    def _attains(self, relaxed: Relaxed) -> bool:
+        """Whether the lower bound has reached the solver's own figure."""
+        claimed = self._objective(relaxed.proof.risk, relaxed.response)
+        return self.lower is not None and claimed - self.lower.objective <= tolerances.GAP
+
+    def _checked(self, route: Callable[[], Relaxed]) -> Relaxed | None:
+        """One relaxation's answer, if it gives an upper bound."""
         try:
-            relaxed = relax(self.scaled, order, attempt)
+            relaxed = route()
         except UnsolvableError:
             raise
         except SolveError as error:
             self.failures.append(str(error))
-            return None, np.inf
+            return None
         risk = upper_bound(self.scaled, relaxed.response, relaxed.proof)
         if risk == np.inf:
-            self.failures.append(f"{attempt.solver}: its weights or its identities were rejected")
-            return None, np.inf
-        portfolios = self.scaled.portfolios
-        objective = risk + portfolios.penalty * portfolios.turnover(relaxed.response.weights)
+            self.failures.append("the weights or the identities were rejected")
+            return None
+        objective = self._objective(risk, relaxed.response)
         if self.upper is None or objective < self.upper.objective:
             self.upper = Upper(risk, objective, relaxed.response, relaxed.proof)
-        return relaxed, risk - relaxed.proof.risk
+        return relaxed
 
     def _offer(self, atoms: Atoms | None, response: Response, multipliers: list[Floats]) -> None:
         if atoms is None:

@@ -1,14 +1,15 @@
 """A checked problem as arrays, and the scaled form in which it is solved."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from drsr_backtest.arrays import Floats
+from drsr_backtest.arrays import Floats, Indices
 from drsr_backtest.errors import InputError
 from drsr_backtest.optimize import tolerances
-from drsr_backtest.optimize.conic import Constraint
+from drsr_backtest.optimize.conic import Block, Constraint
 from drsr_backtest.optimize.losses import Loss
 from drsr_backtest.optimize.moment_sets import MomentSet
 from drsr_backtest.optimize.polynomials import monomial_count, monomials, substitute
@@ -19,6 +20,8 @@ from drsr_backtest.optimize.supports import Support
 _OFF_CENTRE = 0.5
 # No variable is scaled so that its support reaches further than this.
 _MAX_REACH = 100.0
+# Between 0, which scales a variable by its spread, and 1, which scales it by the reach of its support.
+_TOWARDS_REACH = 0.5
 # A scaled intercept below minus this is worth bringing nearer.
 _FAR_INTERCEPT = 50.0
 
@@ -32,6 +35,7 @@ class Model:
         residuals: each asset's residual deviation. If given, the last variable is the residual shock e, and the
             portfolio's return gains |residuals x weights| e.
         sample: points of the support, if some are known; they help to find a lower bound.
+        identity: the variables are the assets' returns themselves.
     """
 
     assets: tuple[str, ...]
@@ -44,6 +48,7 @@ class Model:
     portfolios: Portfolios
     residuals: Floats | None = None
     sample: Floats | None = None
+    identity: bool = False
 
 
 def check_size(variables: int, degree: int, pieces: int) -> None:
@@ -87,27 +92,34 @@ class Scaled:
     whitening would make the moment bounds dense.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, quadratic: bool = True) -> None:
+        """`quadratic` says that no moment above the second will be needed."""
         self.model = model
         center, reach = model.support.center, model.support.reach
         self.variables = len(center)
         self.degree = max(model.degree, model.moments.degree)
         self.origin = center * (np.abs(center) > _OFF_CENTRE * reach)
-        squares = np.maximum(model.moments.mean_squares(self.origin), 0.0)
-        self.scale = np.minimum(np.maximum(np.sqrt(squares), reach / _MAX_REACH), reach)
+        self._squares = np.maximum(model.moments.mean_squares(self.origin), 0.0)
+        # Returns and moments are measured against each variable's spread, whatever its scale.
+        self.scale = spread = np.minimum(np.maximum(np.sqrt(self._squares), reach / _MAX_REACH), reach)
+        self.moments: list[Constraint] = model.moments.constraints(self.origin, spread)
+        returns = substitute(model.returns, self.origin, spread, model.degree)
+        variances = np.einsum("ij,ij->i", returns[:, 1:], returns[:, 1:])
+        self.unit = typical_size(variances if model.residuals is None else variances + model.residuals**2) ** 0.5
+        if not quadratic:
+            # High moments come from the edge of the support, so the scale moves most of the way there.
+            self.scale = spread * (reach / spread) ** _TOWARDS_REACH
+            growth = monomials(self.scale / spread, self.degree)
+            returns *= growth[: returns.shape[1]]
+            self.moments = [
+                Constraint(cone, Block(pattern, values * growth[pattern.columns]))
+                for cone, (pattern, values) in self.moments
+            ]
         self.support = model.support.rescaled(self.origin, self.scale)
-        self.moments: list[Constraint] = model.moments.constraints(self.origin, self.scale)
-        self.extent: Floats = np.abs(self.support.center) + self.support.reach
-        self._mean_squares = np.minimum(squares / self.scale**2, self.extent**2)
-
-        returns = substitute(model.returns, self.origin, self.scale, model.degree)
-        variances = np.square(returns[:, 1:]).sum(axis=1)
-        residuals = None if model.residuals is None else model.residuals * self.scale[-1]
-        self.unit = typical_size(variances if residuals is None else variances + residuals**2) ** 0.5
         shift = float(returns[:, 0].sum()) / len(returns)
         returns[:, 0] -= shift
         self.returns: Floats = returns / self.unit
-        self.residuals = None if residuals is None else residuals / self.unit
+        self.residuals = None if model.residuals is None else model.residuals * (self.scale[-1] / self.unit)
         self.portfolios = scaled_portfolios(model.portfolios, self.unit)
         self.loss, offset = scaled_loss(model.loss, model.level, self.unit)
         self.offset = offset - shift
@@ -115,6 +127,18 @@ class Scaled:
             # Every shortfall lies within twice the largest return. A piece that starts beyond that can start there.
             nearest = -2.0 * self.largest_return * np.abs(self.loss.slopes - 1.0) - 1.0
             self.loss = Loss(self.loss.slopes, np.maximum(self.loss.intercepts, nearest))
+
+    def marginal(self, variables: Indices, support: Support, moments: MomentSet) -> "Scaled":
+        """Linear returns in these variables alone, whose support and moments are given in scaled units."""
+        part = copy(self)
+        part.variables, part.support, part.returns = (
+            len(variables),
+            support,
+            self.returns[:, np.append(0, variables + 1)],
+        )
+        part.origin, part.scale, part._squares = self.origin[variables], self.scale[variables], self._squares[variables]
+        part.moments = moments.constraints(np.zeros(len(variables)), np.ones(len(variables)))
+        return part
 
     @cached_property
     def largest_return(self) -> float:
@@ -134,9 +158,15 @@ class Scaled:
         """Half the highest degree of the support's inequalities, rounded up."""
         return max((inequality.degree + 1) // 2 for inequality in self.support.inequalities)
 
+    @property
+    def extent(self) -> Floats:
+        """A bound above each |u| on the support."""
+        return np.abs(self.support.center) + self.support.reach
+
     def trace_bound(self, order: int) -> float:
         """A bound above E |monomials(u)|^2 up to degree `order`, for every admissible distribution."""
+        mean_square = float(np.minimum(self._squares / self.scale**2, self.extent**2).sum())
         if order == 1:
-            return 1.0 + float(self._mean_squares.sum())
-        # Every such monomial but 1 is some variable times a monomial of lower degree.
-        return 1.0 + float(self._mean_squares.sum() * monomials(self.extent**2, order - 1).sum())
+            return 1.0 + mean_square
+        # The squared monomials of degree k add up to at most |u|^2k.
+        return 1.0 + mean_square * sum(self.support.farthest() ** (2 * power) for power in range(order))

@@ -8,7 +8,8 @@ from drsr_backtest.arrays import Floats
 from drsr_backtest.optimize import tolerances
 from drsr_backtest.optimize.backends import Attempt, run
 from drsr_backtest.optimize.certificate import Atoms
-from drsr_backtest.optimize.conic import Assembly, Block, Constraint
+from drsr_backtest.optimize.cones import Cone
+from drsr_backtest.optimize.conic import Assembly, Block
 from drsr_backtest.optimize.model import Scaled
 from drsr_backtest.optimize.polynomials import monomials
 from drsr_backtest.optimize.portfolio_rows import Response
@@ -55,10 +56,10 @@ def _worst_on(scaled: Scaled, points: Floats, basis: Floats) -> Found | None:
     assembly = Assembly()
     columns, _, portfolio = add_objective(assembly, scaled, basis, None)
     assembly.require_nonnegative(columns)
-    starts, moment_rows = range(columns.start, columns.stop, len(points)), []
-    for cone, block in scaled.moments:
-        on_points = np.stack([block.times(column) for column in basis.T], axis=1)
-        moment_rows.append(assembly.require(Constraint(cone, Block.of(on_points)), *starts))
+    moments, sums = assembly.variables(len(basis)), assembly.rows(Cone("zero", len(basis)))
+    assembly.put(sums.start, columns.start, Block.of(np.tile(basis, len(scaled.loss.slopes))))
+    assembly.put(sums.start, moments.start, Block.diagonal(np.full(len(basis), -1.0)))
+    moment_rows = [assembly.require(constraint, moments.start) for constraint in scaled.moments]
     answer = run(assembly.program(), Attempt("clarabel", careful=True))
     if answer.status != "solved":
         return None

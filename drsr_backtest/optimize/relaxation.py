@@ -10,21 +10,27 @@ Its multipliers are the sum-of-squares side: the risk, the weights and the Gram 
 the sum of the z_j follows from the others.
 """
 
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from drsr_backtest.arrays import Floats, Indices
 from drsr_backtest.errors import SolveError, UnsolvableError
+from drsr_backtest.optimize import tolerances
 from drsr_backtest.optimize.backends import Answer, Attempt, run
 from drsr_backtest.optimize.certificate import SumOfSquares, proves_empty
-from drsr_backtest.optimize.cones import Cone
+from drsr_backtest.optimize.cones import Cone, pack
 from drsr_backtest.optimize.conic import Assembly, Block
 from drsr_backtest.optimize.localizing import measure_cone
 from drsr_backtest.optimize.model import Scaled
-from drsr_backtest.optimize.polynomials import monomial_count, products
+from drsr_backtest.optimize.polynomials import monomial_count, monomials
 from drsr_backtest.optimize.portfolio_rows import PortfolioRows, Response
-from drsr_backtest.optimize.working_set import grow
+from drsr_backtest.optimize.working_set import Pace, Sketch, aversion, grow
+
+_FEW_VARIABLES = 6
+_PACE = Pace(from_assets=40, first=24, batch=12, guess_steps=14)
+_RESIDUAL_PACE = Pace(from_assets=80, first=60, batch=20, guess_steps=60)
 
 
 class Relaxed(NamedTuple):
@@ -56,38 +62,57 @@ def add_objective(
 
 def relax(scaled: Scaled, order: int, attempt: Attempt) -> Relaxed:
     """Solve the relaxation, on as few assets as give the optimum over all of them."""
+    pace = _PACE if scaled.residuals is None else _RESIDUAL_PACE
+    return grow(partial(relax_on, scaled, order, attempt), scaled.portfolios, partial(_sketch, scaled), pace)
+
+
+def relax_on(scaled: Scaled, order: int, attempt: Attempt, assets: Indices | None) -> Relaxed:
+    """Solve the relaxation for portfolios of these assets, or of all."""
     cone = measure_cone(scaled.variables, order, scaled.support.inequalities)
     width, used = monomial_count(scaled.variables, 2 * order), scaled.returns.shape[1]
-    basis = np.eye(used, width)
+    assembly = Assembly()
+    columns, normal, portfolio = add_objective(assembly, scaled, _prefix(used, width), assets)
+    starts = range(columns.start, columns.stop, width)
+    moment_rows = [assembly.require(constraint, *starts) for constraint in scaled.moments]
+    gram_rows = [[assembly.require(constraint, start) for constraint in cone] for start in starts]
+    margin = None
+    if order > 1 or scaled.variables > _FEW_VARIABLES or scaled.loss.slopes[0] < tolerances.SHALLOW_SLOPE:
+        # A negative eigenvalue of a Gram matrix would be charged dearly here, so the solver is kept clear of zero.
+        margin = pack(np.eye(cone[0].cone.size)) * tolerances.GRAM_MARGINS[attempt.careful]
+        assembly.charge(columns, np.tile(-cone[0].block.combined(margin, width), len(starts)))
+    answer = run(assembly.program(), attempt)
+    dual = answer.dual
+    if answer.status == "failed" or not len(dual):
+        _refuse(answer)
+    grams = [[dual[rows] for rows in piece] for piece in gram_rows]
+    proof = SumOfSquares(order, float(dual[normal.start]), [dual[rows] for rows in moment_rows], grams, cone)
+    if answer.status == "infeasible":
+        _refuse(answer, proves_empty(scaled, proof))
+    if margin is not None:
+        for piece in grams:
+            piece[0] = piece[0] + margin
+    moments = answer.primal[columns].reshape(-1, width)
+    return Relaxed(portfolio.read(answer), scaled.returns @ (scaled.loss.slopes @ moments[:, :used]), moments, proof)
 
-    def solve_on(assets: Indices | None) -> Relaxed:
-        assembly = Assembly()
-        columns, normal, portfolio = add_objective(assembly, scaled, basis, assets)
-        starts = range(columns.start, columns.stop, width)
-        moment_rows = [assembly.require(constraint, *starts) for constraint in scaled.moments]
-        gram_rows = [[assembly.require(constraint, start) for constraint in cone] for start in starts]
-        answer = run(assembly.program(), attempt)
-        dual = answer.dual
-        if answer.status == "failed" or not len(dual):
-            _refuse(answer)
-        grams = [[dual[rows] for rows in piece] for piece in gram_rows]
-        proof = SumOfSquares(order, float(dual[normal.start]), [dual[rows] for rows in moment_rows], grams, cone)
-        if answer.status == "infeasible":
-            _refuse(answer, proves_empty(scaled, proof))
-        moments = answer.primal[columns].reshape(-1, width)
-        return Relaxed(
-            portfolio.read(answer), scaled.returns @ (scaled.loss.slopes @ moments[:, :used]), moments, proof
-        )
 
-    return grow(solve_on, scaled.portfolios, lambda: _sketch(scaled))
+@lru_cache(maxsize=32)
+def _prefix(used: int, width: int) -> Floats:
+    return np.eye(used, width)
 
 
-def _sketch(scaled: Scaled) -> tuple[Floats, Floats, Floats | None]:
-    """Rough means and loadings, as if the monomials were uncorrelated with the squares at their bounds."""
-    means = scaled.returns[:, 0]
-    if scaled.model.degree > 1:
-        means = means + scaled.returns[:, products(scaled.variables, 1, 1).diagonal()[1:]].sum(axis=1)
-    return means, scaled.returns[:, 1:], scaled.residuals
+def _sketch(scaled: Scaled) -> Sketch:
+    """Rough means and loadings from the middle of the moment bounds, where there are finite ones."""
+    model, count = scaled.model, scaled.variables
+    means, loadings = scaled.returns[:, 0], scaled.returns[:, 1 : count + 1]
+    if model.sample is None:
+        return Sketch(aversion(scaled.loss), means, loadings, scaled.residuals)
+    # The moment bounds let the worst case lower a mean by about one standard error of each term.
+    values = monomials((model.sample - scaled.origin) / scaled.scale, model.degree)
+    centre = values.sum(axis=0) / len(values)
+    offsets = values[:, 1:] - centre[1:]
+    variances, basis = np.linalg.eigh(offsets.T @ offsets / len(values))
+    loadings = scaled.returns[:, 1:] @ (basis * np.sqrt(np.maximum(variances, 0.0)))
+    return Sketch(1.2 * aversion(scaled.loss), scaled.returns @ centre, loadings, scaled.residuals)
 
 
 def _refuse(answer: Answer, empty: bool = False) -> None:

@@ -19,7 +19,9 @@ from drsr_backtest.optimize.model import scaled_loss, scaled_portfolios, typical
 from drsr_backtest.optimize.portfolio import Portfolios
 from drsr_backtest.optimize.portfolio_rows import PortfolioRows, Response
 from drsr_backtest.optimize.solution import Status
-from drsr_backtest.optimize.working_set import grow
+from drsr_backtest.optimize.working_set import Pace, Sketch, aversion, grow
+
+_PACE = Pace(from_assets=16, first=10, batch=6, guess_steps=14)
 
 
 class SampleSolution(NamedTuple):
@@ -104,8 +106,9 @@ def _solve(returns: Floats, loss: Loss, portfolios: Portfolios, attempt: Attempt
         intercept = float((loss.intercepts[0] * count + (lifts @ parts).sum()) / total)
         return _Tilted(rows.read(answer), slopes @ returns / total, intercept)
 
-    def sketch() -> tuple[Floats, Floats, None]:
+    def sketch() -> Sketch:
         means = returns.mean(axis=0)
-        return means, (returns - means).T / count**0.5, None
+        # A known distribution's expectile lies about 0.7 times as far out as the worst one of equal variance.
+        return Sketch(0.7 * aversion(loss), means, (returns - means).T / count**0.5)
 
-    return grow(solve_on, portfolios, sketch)
+    return grow(solve_on, portfolios, sketch, _PACE)

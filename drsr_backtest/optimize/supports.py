@@ -61,6 +61,10 @@ class Ellipsoid:
         margins: Floats = 1.0 - ((offsets @ self.precision) * offsets).sum(axis=1)
         return margins
 
+    def farthest(self) -> float:
+        """A bound above the distance of any point from zero."""
+        return float(np.linalg.norm(self.center) + np.linalg.eigvalsh(self.precision)[0] ** -0.5)
+
     def pull_inside(self, points: Floats) -> Floats:
         """Outside points moved to the boundary."""
         distances = np.sqrt(np.maximum(1.0 - self.margins(points), 1.0))
@@ -101,6 +105,10 @@ class Box:
         for cut in self.cuts:
             least = np.minimum(least, monomials(points, cut.degree) @ cut.coefficients)
         return least
+
+    def farthest(self) -> float:
+        """A bound above the distance of any point from zero."""
+        return float(np.linalg.norm(np.abs(self.center) + self.reach))
 
     def pull_inside(self, points: Floats) -> Floats:
         """Outside points moved towards the boundary, by Newton's steps on the cuts. Far ones may not get there."""

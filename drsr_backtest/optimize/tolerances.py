@@ -15,6 +15,10 @@ MOMENTS = 1e-6
 ROUNDING = 1e-10
 # A sum-of-squares identity with a larger residual is rejected. A smaller one is charged to the upper bound.
 IDENTITY = 1e-4
+# Below this slope of the loss, dividing by it is no longer the cheapest way to turn a residual into risk.
+SHALLOW_SLOPE = 0.02
+# The least eigenvalue asked of a Gram matrix, in a quick and in a careful solve: a little above their residuals.
+GRAM_MARGINS = (3e-8, 3e-9)
 # Mass, or an eigenvalue of a moment matrix, below this share of the total is what a solver leaves of a zero.
 NEGLIGIBLE = 1e-9
 # Eigenvalues below this share of the largest do not count in a rank: a solver's zeros reach the root of its accuracy.

@@ -138,7 +138,17 @@ class _Robust(_Shortfall):
         portfolios, notices = self._limits.portfolios(window.assets, window._holdings)
         support = self._support.estimate(points, shock)
         model = Model(
-            window.assets, degree, returns, support, moments, self._loss, self._level, portfolios, residuals, sample
+            window.assets,
+            degree,
+            returns,
+            support,
+            moments,
+            self._loss,
+            self._level,
+            portfolios,
+            residuals,
+            sample,
+            not fit,
         )
         solution = solve_model(model, self._solver, self._options.max_order)
         weights, case = solution.certificate._upper.response.weights, solution.worst_case
