@@ -91,7 +91,7 @@ def split_cells(text: str, label: str) -> tuple[Grid, str]:
     if re.match(r"\s*<(!doctype|html|\?xml|head|body)", text[:200], re.IGNORECASE):
         raise InputError(f"{label} is a web page or XML, not a table. Download the data again, or save it as CSV.")
     separator = _separator(text)
-    grid = grid_of(_rows(text, separator, label), label, usual_point=separator == ",")
+    grid = grid_of(_rows(text, separator, label), label)
     return grid, _SEPARATORS.get(separator, "spaces")
 
 

@@ -21,14 +21,12 @@ class Grid:
 
     Attributes:
         lines: each row's line in its file.
-        usual_point: a point is the decimal mark unless the cells show otherwise.
     """
 
     cells: pa.Array
     starts: Indices
     lengths: Indices
     lines: Indices
-    usual_point: bool = True
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -49,7 +47,7 @@ class Grid:
         return np.add.reduceat(used, self.starts, dtype=np.int32) if len(self) else np.zeros(0, int)
 
 
-def grid_of(rows: Iterable[tuple[int, list[str]]], label: str, usual_point: bool = True) -> Grid:
+def grid_of(rows: Iterable[tuple[int, list[str]]], label: str) -> Grid:
     """A grid from (line, cells) pairs. Empty rows are left out."""
     lines: list[int] = []
     lengths: list[int] = []
@@ -71,7 +69,7 @@ def grid_of(rows: Iterable[tuple[int, list[str]]], label: str, usual_point: bool
 
     parts = [pc.utf8_trim(pa.array(batch, pa.large_string()), " \t\r\n\xa0\u200b\ufeff") for batch in batches()]
     sizes = np.array(lengths, dtype=np.int64)
-    return Grid(pa.concat_arrays(parts), np.cumsum(sizes) - sizes, sizes, np.array(lines), usual_point)
+    return Grid(pa.concat_arrays(parts), np.cumsum(sizes) - sizes, sizes, np.array(lines))
 
 
 def grid_of_frame(frame: pd.DataFrame, label: str) -> Grid:

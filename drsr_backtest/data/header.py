@@ -1,5 +1,6 @@
 """Name the columns of a section from the rows above it."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -112,17 +113,13 @@ def _spread(row: list[str], date: int) -> list[str]:
 
 
 def _split_names(names: list[str], used: list[int]) -> tuple[list[str], list[str] | None]:
-    """Fields and assets from names such as AAPL.Open and AAPL.Close, if some asset has several."""
-    pairs = {}
-    for column in used:
-        pair = None if field_of(names[column]) else split_name(names[column])
-        if pair is None:
-            return names, None
-        pairs[column] = pair
-    if len({asset for asset, _ in pairs.values()}) == len(pairs):
+    """Fields and assets from names such as AAPL.Open and AAPL.Close, if some asset has a price and another field."""
+    pairs = [(None if field_of(name) else split_name(name)) or (name, "value") for name in names]
+    counts = Counter(pairs[column][0] for column in used)
+    priced = {pairs[c][0] for c in used if field_of(pairs[c][1]) in ("adjusted", "close", "price", "return")}
+    if not any(counts[asset] > 1 for asset in priced) or any(field_of(names[column]) == "close" for column in used):
         return names, None
-    split = [pairs.get(column) or split_name(name) or ("", name) for column, name in enumerate(names)]
-    return [field for _, field in split], [asset for asset, _ in split]
+    return [field for _, field in pairs], [asset for asset, _ in pairs]
 
 
 def _check_lengths(grid: Grid, section: Section, names: list[str], label: str) -> None:

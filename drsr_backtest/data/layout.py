@@ -10,13 +10,14 @@ from drsr_backtest.data.header import Header
 from drsr_backtest.data.numbers import is_missing, is_number
 from drsr_backtest.data.request import Request
 from drsr_backtest.data.units import Kind
-from drsr_backtest.data.vocabulary import Field, field_of, names_assets, names_dates, names_tickers, plain
+from drsr_backtest.data.vocabulary import Field, field_of, names_assets, names_dates, names_tickers, plain, split_name
 from drsr_backtest.data.wording import listed, option, quoted
 from drsr_backtest.errors import InputError, suggestion
 
 _PRICE_FIELDS: tuple[Field, ...] = ("adjusted", "close", "price", "value")
 _RETURN_FIELDS: tuple[Field, ...] = ("return", "value")
 _SAMPLE_CELLS = 20
+_CALENDAR_PARTS = ("year", "quarter", "month", "week", "day", "weekday")
 
 
 @dataclass
@@ -46,14 +47,14 @@ def choose_layout(
     if not numeric:
         raise InputError(f"{label} has no column of numbers. Give a table of dates and values.")
     asked = None if kind == "factors" else request.column
-    single = bool(asked or header.assets or _is_bars([names[column] for column in numeric]))
+    single = bool(asked or header.assets or _is_bars([names[column] for column in numeric], kind))
     # One name in every row of a wide table labels the table, not an asset.
     if key is not None and (header.assets or (not single and columns[key].nunique() == 1 and len(numeric) > 1)):
         key = None
     single = single or key is not None
     _check_other_dates(names, columns, roles, dates, label, request, single)
     if not single:
-        return _wide(names, roles, label)
+        return _wide(names, roles, label, kind)
     assets = header.assets or [""] * len(names)
     values = {}
     for asset in dict.fromkeys(assets[column] for column in numeric):
@@ -66,6 +67,9 @@ def choose_layout(
         layout.steps.append(f"assets named by column {quoted(names[key])}")
     elif not header.assets and field_of(chosen[0]) is None:
         layout.values = dict.fromkeys(values, "" if layout.is_bars else chosen[0])
+    others = [names[column] for column in numeric if column not in values]
+    if others and not asked and not any(map(field_of, others)):
+        layout.notices.append(f"{label}: only {quoted(chosen[0])} is used, and not {listed(others)}.")
     absent = [asset for asset in dict.fromkeys(assets[c] for c in columns) if asset and asset not in values.values()]
     if absent:
         layout.notices.append(f"{label} has no values for {listed(absent)}.")
@@ -86,6 +90,8 @@ def _role(name: str, cells: pd.Series, is_first: bool) -> str:
         return "date"
     if not numbers:
         return "number" if is_number(used).any() else "text"
+    if plain(name) in _CALENDAR_PARTS and used.str.fullmatch(r"[0-9]{1,2}|(19|20)[0-9]{2}").all():
+        return "counter"
     unnamed = plain(name) == "unnamed0" or (is_first and not name)
     may_count = unnamed or plain(name) in ("", "index", "row", "no", "nr", "id")
     if may_count and used.str.fullmatch("[0-9]+").all() and (unnamed or (abs(np.diff(used.astype(float))) == 1).all()):
@@ -159,14 +165,18 @@ def _check_other_dates(
             )
 
 
-def _is_bars(names: list[str]) -> bool:
-    """LOW and OPEN are tickers too, so a few such names among many do not make bars."""
+def _is_bars(names: list[str], kind: Kind) -> bool:
+    """LOW and NAV are tickers too, and Value and Turnover are factors, so a few such names do not make bars."""
     fields = [field_of(name) for name in names]
     known = len(fields) - fields.count(None)
-    if len(names) == 1 or {"adjusted", "close"} & set(fields):
-        return known > 0
-    priced = bool({"price", "return", "value"} & set(fields))
-    return known >= (2 if priced else 3) and known >= len(names) / 3
+    if {"adjusted", "close"} & set(fields):
+        return True
+    if len(names) == 1:
+        return known > 0 and not (kind == "factors" and fields[0] != "price")
+    leads = {found for name, found in zip(names, fields, strict=True) if not (name.isupper() and len(name) < 4)}
+    if leads & {"price", "return"} or (kind != "prices" and "return" in fields):
+        return known >= max(2, len(names) / 3)
+    return kind == "prices" and known >= max(3, len(names) / 2)
 
 
 def _value_column(names: dict[int, str], label: str, kind: Kind, asked: str | None) -> int:
@@ -200,9 +210,9 @@ def _may_be_adjusted(name: str) -> bool:
     )
 
 
-def _wide(names: list[str], roles: dict[int, str], label: str) -> Layout:
+def _wide(names: list[str], roles: dict[int, str], label: str, kind: Kind) -> Layout:
     """One column an asset."""
-    volumes = [column for column in roles if field_of(names[column]) == "volume" and plain(names[column]) != "vol"]
+    volumes = [column for column in roles if kind == "prices" and _is_volume(names[column])]
     values = {
         column: names[column]
         for column, role in roles.items()
@@ -213,11 +223,22 @@ def _wide(names: list[str], roles: dict[int, str], label: str) -> Layout:
     if len(values) > 1 and not all(values.values()):
         column = next(column for column, name in values.items() if not name)
         raise InputError(f"{label}: column {column + 1} has numbers but no name. Name it in the header, or remove it.")
+    if len(values) > 1 and (price := next((name for name in values.values() if plain(name) == "price"), None)):
+        raise InputError(
+            f"{label}: {listed([*values.values()])} may be several assets, or facts about one. Choose the price with "
+            f"{option('column', price)}, or name that column after its asset."
+        )
     layout = Layout(values)
     ignored = [quoted(names[column]) for column, role in roles.items() if role == "text" or column in volumes]
     if ignored:
         layout.notices.append(f"{label}: ignored {listed(ignored)}, as text or volume.")
     return layout
+
+
+def _is_volume(name: str) -> bool:
+    """VOL may be a ticker, but "AAPL Volume" is no asset."""
+    _, last = split_name(name) or ("", name)
+    return any(field_of(part) == "volume" and plain(part) != "vol" for part in (name, last))
 
 
 def check_not_bars(frame: pd.DataFrame, label: str) -> None:

@@ -77,17 +77,13 @@ def _plain(cells: pd.Series) -> Floats | None:
         return None
 
 
-def parse_numbers(
-    columns: list[pd.Series], usual_point: bool, decimal: str | None, place: Callable[[int, int], str]
-) -> Numbers:
+def parse_numbers(columns: list[pd.Series], decimal: str | None, place: Callable[[int, int], str]) -> Numbers:
     """Read columns that share one decimal mark. `place` names a (column, row) for messages.
 
     The cells decide the mark where they can, so `decimal` never spoils another file of the same run.
     """
     plain = [_plain(cells) for cells in columns]
-    if all(values is not None for values in plain) and (
-        (usual_point and decimal != "comma") or any(_shows_point(cells) for cells in columns)
-    ):
+    if all(values is not None for values in plain) and any(map(_shows_point, columns)):
         return Numbers([values for values in plain if values is not None], [False] * len(columns), "point")
     blanks = [is_missing(cells) for cells in columns]
     bare = [_bare(cells).mask(blank, "") for cells, blank in zip(columns, blanks, strict=True)]
@@ -100,7 +96,7 @@ def parse_numbers(
         row, column = np.argwhere(marked.T)[0]
         return f"{place(column, row)}: {quoted(columns[column].iloc[row])}"
 
-    mark = _decimal_mark(fits, bare, usual_point, decimal, fault)
+    mark = _decimal_mark(fits, bare, decimal, fault)
     values = [_floats(cells, mark) for cells in bare]
     percent = np.array([cells.str.contains("[%\uff05]").to_numpy() for cells in columns]) & ~np.array(blanks)
     scaled = percent.any(axis=1)
@@ -116,7 +112,6 @@ def _shows_point(cells: pd.Series) -> bool:
 def _decimal_mark(
     fits: dict[str, np.ndarray],
     bare: list[pd.Series],
-    usual_point: bool,
     decimal: str | None,
     fault: Callable[[np.ndarray], str],
 ) -> str:
@@ -133,13 +128,15 @@ def _decimal_mark(
     if decimal:
         return decimal
     commas, points = (np.array([cells.str.contains(c, regex=False).to_numpy() for cells in bare]) for c in ",.")
-    whole = np.array([(cells != "").to_numpy() for cells in bare]) & ~points
-    if commas.any() or (points.any() and whole.any() and not usual_point):
+    # Where every cell of a column has the mark, the choice only scales prices, and returns have no thousands.
+    hundreds = np.array([[cells.str.fullmatch("[-+]?[1-9][0-9]{2}").any()] for cells in bare])
+    doubtful = commas | points if commas.any() and points.any() else (commas | points) & hundreds
+    if doubtful.any():
         raise InputError(
-            f"{fault(commas if commas.any() else points)} is ambiguous: its mark may be a decimal or a thousands "
-            f"mark. Name the decimal mark with {option('decimal', 'point')} or {option('decimal')} comma."
+            f"{fault(doubtful)} is ambiguous: its mark may be a decimal or a thousands mark. "
+            f"Name the decimal mark with {option('decimal', 'point')} or {option('decimal')} comma."
         )
-    return "point"
+    return "comma" if commas.any() else "point"
 
 
 def _floats(bare: pd.Series, mark: str) -> Floats:

@@ -23,6 +23,7 @@ from drsr_backtest.text import from_cell
 _FRENCH = re.compile(r"This file was created .*database|Copyright \d{4} .*Kenneth R\. French")
 # A sign after a number, as in "Top 30%", is part of a name and says nothing of units.
 _PERCENT = re.compile(r"(?<![\d])(?<!\d )%|\bper ?cent", re.IGNORECASE)
+_LOG = re.compile(r"\blog(arithmic)?[\W_]?ret", re.IGNORECASE)
 
 
 def read_section(grid: Grid, section: Section, label: str, name: str, kind: Kind, request: Request) -> Reading:
@@ -39,7 +40,6 @@ def read_section(grid: Grid, section: Section, label: str, name: str, kind: Kind
     chosen = list(layout.values)
     numbers = parse_numbers(
         [columns[column] for column in chosen],
-        grid.usual_point,
         request.decimal,
         lambda column, row: f"{label}, line {lines[row]}, column {quoted(header.names[chosen[column]])}",
     )
@@ -58,9 +58,12 @@ def read_section(grid: Grid, section: Section, label: str, name: str, kind: Kind
     frame = frame.rename(columns=_composed)
     if numbers.mark == "comma":
         steps.append("decimal comma")
+    names = [header.names[column] for column in chosen]
+    if kind != "prices" and any(map(_LOG.search, header.titles + names)):
+        layout.notices.append(f"{label} speaks of log returns, but is read as simple ones. Convert with exp(r) - 1.")
     around = [" ".join(grid.row(row)) for row in {*range(min(3, section.rows[0])), len(grid) - 1}]
     is_french = any(map(_FRENCH.search, around))
-    says_percent = any(map(_PERCENT.search, header.titles + [header.names[column] for column in chosen]))
+    says_percent = any(map(_PERCENT.search, header.titles + names))
     return Reading(
         label,
         frame,

@@ -16,9 +16,11 @@ Kind = Literal["prices", "returns", "factors"]
 MISSING_CODES = (-99.99, -999.0)
 # The median size of a decimal return stays below this even for crypto-currencies; in percent, bonds are above it.
 _LARGEST_USUAL_MOVE: dict[Frequency, float] = {"daily": 0.07, "weekly": 0.12, "monthly": 0.2}
-# With fewer values than this, a run of large or positive returns can be chance, so only gross sizes are refused.
+# With fewer values than this, a run of large or positive returns can be chance, so the limit widens.
 _ENOUGH_VALUES = 40
-_GROSS_MOVE = 0.6
+_MOST_WIDENING = 5
+# The median above which a short, and a long, run of positive values is a price.
+_SHORT_LEVEL, _LONG_LEVEL = 0.6, 0.1
 # A table that calls itself percent is believed above this median: below it, the values look like decimals.
 _SMALLEST_USUAL_PERCENT = 0.04
 # A decimal column among percent ones is about 100 times smaller. Short bonds among stocks can come close.
@@ -123,7 +125,8 @@ def _refuse_levels(values: Floats, names: list[str], label: str, kind: Kind, tol
     medians = {column: np.nanmedian(values[:, column]) for column in positive}
     levels = [column for column in positive if medians[column] > 2 and counts[column] >= 12]
     if not levels and len(positive) == (counts > 0).sum():
-        levels = [column for column in positive if medians[column] > (_GROSS_MOVE if counts[column] < 20 else 0.1)]
+        floors = np.where(counts < _ENOUGH_VALUES / 2, _SHORT_LEVEL, _LONG_LEVEL)
+        levels = [column for column in positive if medians[column] > floors[column]]
     if levels:
         remedy = (
             f"Give the factors' returns, or {option('factor_units', 'decimal')} to take the values as they are."
@@ -138,7 +141,7 @@ def _refuse_levels(values: Floats, names: list[str], label: str, kind: Kind, tol
 
 def _is_percent(values: Floats, label: str, key: str, frequency: Frequency, says: bool, may_infer: bool) -> bool:
     usual, count = _usual_move(values)
-    limit = _LARGEST_USUAL_MOVE[frequency] if count >= _ENOUGH_VALUES else _GROSS_MOVE
+    limit = _LARGEST_USUAL_MOVE[frequency] * min(max(1, _ENOUGH_VALUES / max(count, 1)), _MOST_WIDENING)
     if says and (usual >= _SMALLEST_USUAL_PERCENT or not count):
         return True
     if not says and usual <= limit:

@@ -15,7 +15,8 @@ _FIELDS: dict[Field, str] = {
     "price": r"prices?|last|prc|prccd|px|nav|settle|kurs|zuletzt|letzter|cours|dernier|precio|ultimo|prezzo|preco",
     "return": r"(total|simple|daily|weekly|monthly)?(returns?|ret)(pct|percent)?|rendite|rendement|pctchange|changepct",
     "value": r"values?|val|obsvalue|wert|valeur|valor",
-    "volume": r"(adj|total)?volumen?|vol|wolumen|umsatz|turnover|stuecke|出来高|成交量|거래량",
+    "volume": r"(adj|total)?volumen?|vol|wolumen|umsatz|turnover|marketcap|shares(outstanding)?"
+    r"|stuecke|出来高|成交量|거래량",
     "other": r"(adj)?(open|high|low)(price)?|px(open|high|low|volume)|dividends?(amount)?|(stock)?splits?(coefficient)?"
     r"|capitalgains|openint(erest)?|vwap|erster|eroffnung(skurs)?|hoch|tief|otwarcie|najwyzszy|najnizszy|ouverture"
     r"|haut|bas|apertura|abertura|maxim[oa]|minim[oa]|massimo|始値|高値|安値|开盘价?|最高价?|最低价?|시가|고가|저가",
@@ -41,6 +42,8 @@ def plain(name: str) -> str:
 
 def field_of(name: str) -> Field | None:
     """The part of a price bar that a column's name stands for, if any."""
+    if re.search(r"close\W*\(adj", name, re.IGNORECASE):
+        return "adjusted"
     if plain(name) == "change":  # Without a percent sign, a change is in points.
         return "return" if "%" in name else "other"
     return next((field for field, pattern in _FIELDS.items() if re.fullmatch(pattern, plain(name))), None)

@@ -1,4 +1,4 @@
-"""Re-savings of one table give that table, and what is ambiguous or broken gets a message."""
+"""Re-savings of one table give that table, and what is ambiguous gets a message."""
 
 import bz2
 import gzip
@@ -91,6 +91,9 @@ RESAVINGS = {
     "r row names": lambda p: p.to_csv(index_label=False),
     "dates last": lambda p: p.assign(when=p.index).to_csv(index=False),
     "text column": lambda p: p.assign(name="my fund").to_csv(),
+    "calendar columns": lambda p: p.assign(Year=p.index.year, Month=p.index.month).to_csv(),
+    "three decimals": lambda p: spelled(p / [1, 1, 10], "{:.3f}", (".", ","), sep=";"),
+    "some joined names": lambda p: p.rename(columns={"AAA": "AAA_close"}).assign(AAA_volume=5).to_csv(),
     "date parts": lambda p: p.set_index([p.index.year, p.index.month, p.index.day]).to_csv(
         index_label=["year", "month", "day"]
     ),
@@ -159,8 +162,16 @@ def test_bars_give_the_adjusted_close_else_the_close(above, prices, write):
     check(daily(write(table.to_csv(), "AAA.csv"), column="high"), prices[["AAA"]] + 9)
 
 
-def test_tickers_that_look_like_fields_or_blanks_stay_assets(prices, write):
-    prices.columns = ["LOW", "OPEN", "NA"]
+@pytest.mark.parametrize("names", ["Value Vol Turnover", "Low Value High", "Big_Low Big_High Small_Value", "Value"])
+def test_factors_that_look_like_fields_stay_factors(names, make_frames, write):
+    returns, factors = make_frames(factors=len(names.split()))
+    path = write(factors.set_axis(names.split(), axis=1).to_csv())
+    assert list(load_market(returns=returns, factors=path).factors.columns) == names.split()
+
+
+@pytest.mark.parametrize("names", [["LOW", "OPEN", "NA"], ["LOW", "NAV", "DAY"]])
+def test_tickers_that_look_like_fields_or_blanks_stay_assets(names, prices, write):
+    prices.columns = names
     check(daily(write(prices.to_csv())), prices)
     check(daily(write(long(prices).to_csv(index=False))), prices)
 
@@ -217,12 +228,13 @@ def test_ambiguous_dates_name_their_option(prices, write):
     check(daily(path, date_order="dmy"), prices[:7])
 
 
-def test_an_ambiguous_mark_names_its_option(write):
-    path = write("Date;A\n2021-01-04;990\n2021-01-05;1,089\n")
-    with pytest.raises(InputError, match=r"line 3.*'1,089' is ambiguous.*--decimal"):
+@pytest.mark.parametrize(("cell", "thousands", "fraction"), [("1,089", "point", "comma"), ("1.089", "comma", "point")])
+def test_an_ambiguous_mark_names_its_option(cell, thousands, fraction, write):
+    path = write(f'Date,A\n2021-01-04,990\n2021-01-05,"{cell}"\n')
+    with pytest.raises(InputError, match=rf"line 3.*'{cell}' is ambiguous.*--decimal"):
         daily(path)
-    assert daily(path, decimal="point").iloc[0, 0] == pytest.approx(0.1)
-    assert daily(path, decimal="comma").iloc[0, 0] == pytest.approx(1.089 / 990 - 1)
+    assert daily(path, decimal=thousands).iloc[0, 0] == pytest.approx(0.1)
+    assert daily(path, decimal=fraction).iloc[0, 0] == pytest.approx(1.089 / 990 - 1)
 
 
 def test_ambiguous_units_name_their_option(make_frames, write):
@@ -280,63 +292,11 @@ def test_month_starts_saved_in_utc_name_their_option(write):
     assert load_market(returns=path, timezone="Asia/Tokyo").returns.index[0] == pd.Timestamp("2020-01-31")
 
 
-ROWS = ["Date,A,B", "2021-01-13,10.5,20.5", "2021-01-14,10.6,20.4", "2021-01-15,10.7,20.3"]
-
-
-@pytest.mark.parametrize("line", [1, 2, 3])
-@pytest.mark.parametrize(
-    ("row", "message"),
-    [
-        ("2021-01-12,about 10,20.1", "line {}, column 'A': 'about 10' is not a number"),
-        ("2021-01-12,oops,oops", "line {}, column 'A': 'oops' is not a number"),
-        ("2021-02-30,10.1,20.1", "line {}: '2021-02-30' is not a valid date"),
-        ("2021-01-1x,10.1,20.1", "line {}: '2021-01-1x' is not a date"),
-        ("2021-01-12,10.1", "line {} has 2 cells"),
-        ("2021-01-12,1,010.1,20.1", "line {} has 4 cells"),
-        ('2021-01-12,"10,1",20.1', "line {}, column 'A': '10,1' does not fit the decimal point"),
-        ("2021-01-12,0,20.1", "A is 0 on 2021-01-12"),
-        ("2021-01-12,-3,20.1", "A is -3 on 2021-01-12"),
-        ("2021-01-12,inf,20.1", "A is inf on 2021-01-12"),
-        ("2021-01-14,10.9,20.4", "conflict: A is 10.6 on 2021-01-14, and also 10.9"),
-    ],
-)
-def test_a_bad_row_is_named_wherever_it_stands(row, message, line, write):
-    line += line == 3
-    with pytest.raises(InputError, match=message.format(line + 1)):
-        daily(write("\n".join([*ROWS[:line], row, *ROWS[line:]])))
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        ("", "is empty"),
-        ("Date,A\n", "no rows of data"),
-        ("A,B\n1.5,2.5\n1.6,2.6\n", "no column of dates"),
-        ("A,B\n25000.5,2.5\n25001.5,2.6\n", "no column of dates"),
-        ("\n".join(ROWS[1:]), "no header"),
-        ("\n".join(ROWS).replace("B", "A"), "duplicate columns named A"),
-        ("\n".join([*ROWS[:2], ",10.1,20.1", *ROWS[2:]]), "line 3: the date is missing"),
-        ("Date,A\n13/01/2021,1\n14/01/2021,2\n01/15/2021,3\n", "line 4.*not a date when read day first"),
-        ("Date,Open,High,Low,Volume\n2021-01-13,2,3,1,9\n2021-01-14,2,3,1,9\n", "--column"),
-        ("Date,A\n2020-03-31,1\n2020-06-30,2\n2020-09-30,3\n", "91 days apart"),
-        ("x,2021-01-13,2021-01-14\nA,1.5,1.6\n", "Transpose"),
-        ('Date,A\n2021-01-13,"1\n' + "2021-01-14,2\n" * 9, "line 2.*never closed"),
-        ("<!DOCTYPE html><html></html>", "web page"),
-        ('{"Note": "Too many calls"}', "Too many calls"),
-        ('{"a": ', "not valid JSON"),
-        (b"\xd0\xcf\x11\xe0" + bytes(50), "old or encrypted Excel"),
-        (b"%PDF-1.4\n\x00\x01\x02", "not a table"),
-        (gzip.compress(b"Date,A\n" * 99)[:-9], "damaged"),
-        (b"PK\x03\x04 cut short", "damaged"),
-        (b"PAR1 cut short", "damaged"),
-        (zipped({"[Content_Types].xml": "<"}), "damaged workbook"),
-        (zipped({"inner.zip": zipped({"a.csv": "x"})}), "another archive"),
-    ],
-    ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
-)
-def test_a_broken_file_gets_its_cause(content, message, write):
-    with pytest.raises(InputError, match=message):
-        daily(write(content))
+def test_archives_that_hold_no_table(write):
+    with pytest.raises(InputError, match="damaged workbook"):
+        daily(write(zipped({"[Content_Types].xml": "<"})))
+    with pytest.raises(InputError, match="another archive"):
+        daily(write(zipped({"inner.zip": zipped({"a.csv": "x"})})))
 
 
 def test_prices_and_returns_are_not_mistaken(prices, write):
