@@ -1,9 +1,13 @@
 """The array types used in annotations."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.integer[Any]]
+
+# add_up(positions, values, length) sums values by position. NumPy's annotations say that bincount gives integers.
+add_up = cast(Callable[[Indices, Floats, int], Floats], np.bincount)

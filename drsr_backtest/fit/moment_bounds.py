@@ -10,7 +10,7 @@ def confidence_bounds(values: Floats, z: float) -> tuple[Floats, Floats]:
     rows = len(values)
     means = values.sum(axis=0) / rows
     offsets = values - means
-    margins = z * np.sqrt(np.einsum("ij,ij->j", offsets, offsets) / ((rows - 1) * rows))
+    margins = z * np.sqrt(np.vecdot(offsets.T, offsets.T) / ((rows - 1) * rows))
     return means - margins, means + margins
 
 

@@ -1,6 +1,7 @@
 """Fit every asset's return as a polynomial of the factors, by least squares in one factorisation."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,16 @@ class ReturnMap(NamedTuple):
     r_squared: Floats
     residuals: Floats
 
+    @property
+    def mean_r_squared(self) -> float:
+        """The mean over the assets."""
+        return float(self.r_squared.sum()) / len(self.r_squared)
+
+
+@lru_cache(maxsize=16)
+def _upper_triangle(side: int) -> Floats:
+    return np.triu(np.ones((side, side)))
+
 
 def fit_returns(factors: Floats, returns: Floats, names: Sequence[str], degree: int, ridge: float = 0.0) -> ReturnMap:
     """Regress `returns` (observation x asset) on the monomials of `factors`, each scaled to length 1.
@@ -37,7 +48,7 @@ def fit_returns(factors: Floats, returns: Floats, names: Sequence[str], degree: 
     """
     design = monomials(factors, degree)
     rows, count = design.shape
-    lengths = np.sqrt(np.einsum("ij,ij->j", design, design))
+    lengths = np.sqrt(np.vecdot(design.T, design.T))
     lengths[lengths == 0] = 1.0
     scaled = design / lengths
     if ridge:
@@ -51,7 +62,7 @@ def fit_returns(factors: Floats, returns: Floats, names: Sequence[str], degree: 
             "Lower the degree, leave that factor out, or set ridge."
         )
     projections = dorgqr(reflectors, scales)[0][:rows].T @ returns
-    coefficients = (np.triu(dtrtri(reflectors[:count])[0]) / lengths[:, None]) @ projections
+    coefficients = (dtrtri(reflectors[:count])[0] * _upper_triangle(count) / lengths[:, None]) @ projections
     squares = np.einsum("ij,ij->j", returns, returns)
     if ridge:
         errors = np.square(returns - design @ coefficients).sum(axis=0)

@@ -28,7 +28,7 @@ class Spread(NamedTuple):
 def spread(points: Floats, names: Sequence[str], noun: str) -> Spread:
     """Describe the rows of `points`, whose columns are factors or assets, as `noun` says."""
     rows = len(points)
-    mean = points.sum(axis=0) / rows
+    mean = np.full(rows, 1 / rows) @ points
     offsets = points - mean
     covariance = offsets.T @ offsets / (rows - 1)
     deviations = np.sqrt(covariance.diagonal())
@@ -45,6 +45,6 @@ def spread(points: Floats, names: Sequence[str], noun: str) -> Spread:
 
 def _duplicate(standard: Floats, column: int, names: Sequence[str], noun: str) -> UnsolvableError:
     shares = np.abs(np.linalg.lstsq(standard[:, :column], standard[:, column])[0])
-    others = [repr(names[index]) for index in np.flatnonzero(shares > 1e-3 * shares.max())]
+    others = [repr(names[index]) for index in np.flatnonzero(shares > 1e-3 * shares.max()).tolist()]
     what = others[0] if len(others) == 1 else f"a combination of {', '.join(others[:8])}"
     return UnsolvableError(f"The {noun} {names[column]!r} duplicates {what} over the window. Leave one of them out.")

@@ -52,13 +52,15 @@ def check_solver(name: str) -> str:
     return name.lower()
 
 
-def attempts(solver: str, side: int) -> list[Attempt]:
+def attempts(solver: str, side: int, careful: bool = False) -> list[Attempt]:
     """What to try, in turn, on a program whose largest matrix has this side."""
-    if solver != "auto":
-        return [Attempt(solver), Attempt(solver, True)] if solver in ("clarabel", "scs") else [Attempt(solver)]
-    if side < _SCS_FROM_SIDE:
-        return [Attempt("clarabel"), Attempt("clarabel", True), Attempt("scs", True)]
-    return [Attempt("scs"), Attempt("scs", True)] + [Attempt("clarabel", True)] * (side <= _CLARABEL_UP_TO_SIDE)
+    if solver not in ("auto", "clarabel", "scs"):
+        return [Attempt(solver)]
+    first = solver if solver != "auto" else "clarabel" if side < _SCS_FROM_SIDE else "scs"
+    tries = [Attempt(first, careful), Attempt(first, not careful)]
+    if solver == "auto" and side <= _CLARABEL_UP_TO_SIDE:
+        tries.append(Attempt("scs" if first == "clarabel" else "clarabel", True))
+    return tries
 
 
 def run(program: Program, attempt: Attempt) -> Answer:
@@ -200,7 +202,7 @@ def _cvxpy(program: Program, solver: str) -> Answer:
     duals = [constraint.dual_value for constraint in constraints]
     if x.value is None or any(dual is None for dual in duals):
         return _failure(detail)._replace(status="infeasible" if problem.status.startswith("infeasible") else "failed")
-    parts = []
+    parts: list[Floats] = []
     for cone, dual in zip(program.layout.cones, duals, strict=True):
         pieces = dual if cone.kind == "second_order" else [pack(dual) if cone.kind == "semidefinite" else dual]
         parts.extend(np.ravel(piece) for piece in pieces)

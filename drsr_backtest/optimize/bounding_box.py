@@ -64,7 +64,7 @@ def _extremes(variables: int, order: int, inequalities: tuple[Inequality, ...]) 
     cone = measure_cone(variables, order, inequalities)
     places = [assembly.require(constraint, 0) for constraint in cone]
     program = assembly.program()
-    attempt = attempts("auto", monomial_count(variables, order))[1]
+    attempt = attempts("auto", monomial_count(variables, order), careful=True)[0]
     extremes, proven = np.empty((2, variables)), True
     for side, variable in np.ndindex(2, variables):
         sign = 1.0 - 2 * side

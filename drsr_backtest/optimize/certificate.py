@@ -15,6 +15,7 @@ from drsr_backtest.optimize.conic import Constraint
 from drsr_backtest.optimize.model import Scaled
 from drsr_backtest.optimize.polynomials import monomial_count, monomials, products
 from drsr_backtest.optimize.portfolio_rows import Response
+from drsr_backtest.optimize.symmetric import least_eigenvalue
 
 
 class SumOfSquares(NamedTuple):
@@ -59,15 +60,15 @@ def _deficit(scaled: Scaled, proof: SumOfSquares, polynomials: Floats) -> float:
     for (cone, block), multipliers in zip(scaled.moments, proof.multipliers, strict=True):
         polynomials = polynomials - block.combined(cone.nearest_dual(multipliers), width)
     positions, shares = products(scaled.variables, proof.order, proof.order), _shares(scaled.variables, proof.order)
-    exact = np.empty((len(polynomials), *positions.shape))
-    for piece, (polynomial, grams) in enumerate(zip(polynomials, proof.grams, strict=True)):
+    least = 0.0
+    for polynomial, grams in zip(polynomials, proof.grams, strict=True):
         residual = polynomial - first.block.combined(grams[0], width)
         for (cone, block), gram in zip(others, grams[1:], strict=True):
             residual -= block.combined(cone.nearest_dual(gram), width)
-        if not np.abs(residual).max() <= tolerances.IDENTITY:
+        if not residual.dot(residual) <= tolerances.IDENTITY**2:
             return np.inf
-        exact[piece] = unpack(grams[0], len(positions)) + residual[positions] * shares
-    return max(-float(np.linalg.eigvalsh(exact).min()), 0.0) * scaled.trace_bound(proof.order)
+        least = min(least, least_eigenvalue(unpack(grams[0], len(positions)) + residual[positions] * shares))
+    return -least * scaled.trace_bound(proof.order) if least else 0.0
 
 
 def upper_bound(scaled: Scaled, response: Response, proof: SumOfSquares) -> float:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from drsr_backtest.arrays import Floats, Indices
+from drsr_backtest.arrays import Floats, Indices, add_up
 from drsr_backtest.optimize.cones import Cone
 
 
@@ -55,11 +55,11 @@ class Block(NamedTuple):
     def times(self, vector: Floats) -> Floats:
         """A v."""
         pattern = self.pattern
-        return np.bincount(pattern.rows, self.values * vector[pattern.columns], pattern.shape[0])
+        return add_up(pattern.rows, self.values * vector[pattern.columns], pattern.shape[0])
 
     def combined(self, multipliers: Floats, width: int) -> Floats:
         """A'm, padded with zeros to `width` entries."""
-        return np.bincount(self.pattern.columns, self.values * multipliers[self.pattern.rows], width)
+        return add_up(self.pattern.columns, self.values * multipliers[self.pattern.rows], width)
 
 
 class Constraint(NamedTuple):
@@ -143,9 +143,9 @@ class Assembly:
     def require(self, constraint: Constraint, *columns: int) -> slice:
         """Impose a constraint on the sum of the vectors that start at these columns."""
         rows = self.rows(constraint.cone)
-        negated = Block(constraint.block.pattern, -constraint.block.values)
-        for column in columns:
-            self.put(rows.start, column, negated)
+        pattern, values = constraint.block
+        self._places += [(rows.start, column, pattern) for column in columns]
+        self._values += [-values] * len(columns)
         return rows
 
     def require_nonnegative(self, columns: slice) -> None:

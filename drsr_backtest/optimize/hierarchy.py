@@ -23,12 +23,22 @@ _SLOW_PROGRESS = 0.8
 
 
 def solve_model(
-    model: Model, solver: str = "auto", max_order: int | None = None, seed: int = 0, shortcut: bool = True
+    model: Model,
+    solver: str = "auto",
+    max_order: int | None = None,
+    seed: int = 0,
+    *,
+    careful: bool = False,
+    shortcut: bool = True,
 ) -> Solution:
-    """The best verified answer. `shortcut=False` takes the general route even for degree 2 on an ellipsoid."""
+    """The best verified answer.
+
+    `careful` starts with the solvers' most accurate settings, where a backtest starts with their quickest.
+    `shortcut=False` takes the general route even for degree 2 on an ellipsoid.
+    """
     exact = shortcut and max(model.degree, model.moments.degree) <= 2 and isinstance(model.support, Ellipsoid)
     scaled = Scaled(model, quadratic=exact)
-    loop = _Loop(scaled, solver, seed)
+    loop = _Loop(scaled, solver, seed, careful)
     if exact and isinstance(scaled.support, Ellipsoid):
         loop.solve_exactly(scaled.support)
     else:
@@ -46,8 +56,8 @@ def solve_model(
 class _Loop:
     """The best bounds verified so far, and the ways to improve them."""
 
-    def __init__(self, scaled: Scaled, solver: str, seed: int) -> None:
-        self.scaled, self.solver, self.seed = scaled, solver, seed
+    def __init__(self, scaled: Scaled, solver: str, seed: int, careful: bool) -> None:
+        self.scaled, self.solver, self.seed, self.careful = scaled, solver, seed, careful
         self.upper: Upper | None = None
         self.lower: Lower | None = None
         self.failures: list[str] = []
@@ -66,7 +76,9 @@ class _Loop:
     def solve_exactly(self, support: Ellipsoid) -> None:
         """Order 1 is exact for degree 2 on an ellipsoid (the S-lemma), so a gap can only be the solver's."""
         scaled = self.scaled
-        routes = [partial(relax, scaled, 1, attempt) for attempt in attempts(self.solver, scaled.variables + 1)]
+        routes = [
+            partial(relax, scaled, 1, attempt) for attempt in attempts(self.solver, scaled.variables + 1, self.careful)
+        ]
         if marginals.suits(scaled):
             routes[:0] = [
                 partial(marginals.relax_marginals, scaled, support, each) for each in attempts(self.solver, 1)[:2]
@@ -86,7 +98,7 @@ class _Loop:
             side = monomial_count(scaled.variables, order)
             if self.met or (order > scaled.first_order and side > tolerances.MAX_RAISED_SIDE):
                 return
-            for attempt in attempts(self.solver, side):
+            for attempt in attempts(self.solver, side, self.careful):
                 relaxed = self._checked(partial(relax, scaled, order, attempt))
                 if relaxed is None:
                     continue

@@ -70,6 +70,11 @@ class _Pieces(LossSettings):
 
 def parse_loss(table: Any) -> LossSettings:
     """The checked table. Without a kind it is free pieces if it has slopes or intercepts, and else an expectile."""
-    kinds = {"expectile": _Expectile, "hinge": _Hinge, "exponential": _Exponential, "pieces": _Pieces}
+    kinds: dict[str, type[LossSettings]] = {
+        "expectile": _Expectile,
+        "hinge": _Hinge,
+        "exponential": _Exponential,
+        "pieces": _Pieces,
+    }
     free = hasattr(table, "keys") and any(str(key).startswith(("slope", "intercept")) for key in table)
     return parse_kind(kinds, table, "loss", "pieces" if free else "expectile")

@@ -13,7 +13,7 @@ from drsr_backtest.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Loss:
-    """l(z) = max over j of slopes[j] z + intercepts[j]. Slopes rise strictly, and every piece is the largest somewhere."""
+    """l(z) = max over j of slopes[j] z + intercepts[j]. Slopes rise, and each piece is the largest somewhere."""
 
     slopes: Floats
     intercepts: Floats

@@ -56,9 +56,10 @@ def check_size(variables: int, degree: int, pieces: int) -> None:
     order = max((degree + 1) // 2, 1)
     side = monomial_count(variables, order) if max(variables, order) < 10 * tolerances.MAX_SIDE else None
     if side is None or side > tolerances.MAX_SIDE:
+        rows = f"{side:,}" if side and side < 10**12 else "far too many"
         raise InputError(
             f"The problem is too large: {variables} variables at degree {degree} need a moment matrix of "
-            f"{f'{side:,}' if side and side < 10**12 else 'far too many'} rows, and the limit is {tolerances.MAX_SIDE}. "
+            f"{rows} rows, and the limit is {tolerances.MAX_SIDE}. "
             "Use fewer factors or a lower degree."
         )
     if pieces * side**2 > tolerances.MAX_ENTRIES:
@@ -104,7 +105,7 @@ class Scaled:
         self.scale = spread = np.minimum(np.maximum(np.sqrt(self._squares), reach / _MAX_REACH), reach)
         self.moments: list[Constraint] = model.moments.constraints(self.origin, spread)
         returns = substitute(model.returns, self.origin, spread, model.degree)
-        variances = np.einsum("ij,ij->i", returns[:, 1:], returns[:, 1:])
+        variances = np.vecdot(returns[:, 1:], returns[:, 1:])
         self.unit = typical_size(variances if model.residuals is None else variances + model.residuals**2) ** 0.5
         if not quadratic:
             # High moments come from the edge of the support, so the scale moves most of the way there.

@@ -60,7 +60,7 @@ def _bound_rows(finite: bytes, equal: bytes) -> list[tuple[Cone, Pattern, Indice
     count = len(pinned)
     loose = np.flatnonzero(np.frombuffer(finite, dtype=bool) & ~np.tile(pinned, 2))
     fixed = np.flatnonzero(pinned)
-    found = []
+    found: list[tuple[Cone, Pattern, Indices, Floats]] = []
     for cone, chosen in ((Cone("zero", len(fixed)), fixed), (Cone("nonnegative", len(loose)), loose)):
         if cone.size:
             columns = np.concatenate([chosen % count + 1, np.zeros_like(chosen)])

@@ -27,7 +27,7 @@ def search(scaled: Scaled, seeds: Floats | None, rng: np.random.Generator) -> It
     """Ever better distributions: on a cloud over the support, then on tighter clouds around the points in use."""
     support, sample = scaled.support, scaled.model.sample
     shape = (_CLOUD // 2, scaled.variables)
-    clouds = [support.center + support.reach * rng.uniform(-1.5, 1.5, shape), rng.standard_normal(shape)]
+    clouds: list[Floats] = [support.center + support.reach * rng.uniform(-1.5, 1.5, shape), rng.standard_normal(shape)]
     if sample is not None:
         clouds.append((sample - scaled.origin) / scaled.scale)
     if seeds is not None:

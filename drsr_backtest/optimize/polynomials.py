@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from drsr_backtest.arrays import Floats, Indices
+from drsr_backtest.arrays import Floats, Indices, add_up
 
 
 def monomial_count(variables: int, degree: int) -> int:
@@ -82,7 +82,7 @@ def gradients(points: Floats, degree: int) -> Floats:
 
 def quadratic(form: Floats) -> Floats:
     """The coefficients of (1, f)' form (1, f)."""
-    return np.bincount(products(len(form) - 1, 1, 1).ravel(), form.ravel())
+    return add_up(products(len(form) - 1, 1, 1).ravel(), form.ravel(), 0)
 
 
 def substitution(center: Floats, scale: Floats, degree: int) -> Any:

@@ -90,4 +90,4 @@ def solve(problem: Problem, *, solver: str = "auto", max_order: int | None = Non
         raise InputError(f"max_order is {max_order}, but this problem starts at order {first}. Raise it.")
     if seed < 0:
         raise InputError(f"The seed is {seed}. Use 0 or more.")
-    return solve_model(problem._model, check_solver(solver), max_order, seed)
+    return solve_model(problem._model, check_solver(solver), max_order, seed, careful=True)

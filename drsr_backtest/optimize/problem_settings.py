@@ -151,7 +151,7 @@ def _bounds(values: list[float | None], missing: float, where: str) -> Floats:
 def _positive_definite(rows: list[list[float]], size: int, where: str, consequence: str = "") -> Floats:
     if len(rows) != size or any(len(row) != size for row in rows):
         raise InputError(f"{where} must be a {size} x {size} matrix, with a row and a column for each factor.")
-    matrix = np.array(rows)
+    matrix: Floats = np.array(rows)
     deviations = np.sqrt(np.abs(matrix.diagonal()))
     correlations = matrix / np.outer(deviations, deviations) if deviations.all() else np.zeros_like(matrix)
     if not np.allclose(correlations, correlations.T, rtol=0, atol=1e-9):
@@ -172,7 +172,7 @@ def _support(settings: _Kind, variables: int) -> Support:
     if isinstance(settings, _Box):
         if len(settings.upper) != variables:
             raise InputError(
-                f"support.lower has {variables} entries and support.upper {len(settings.upper)}. Give one of each for every factor."
+                f"support.lower has {variables} entries and support.upper {len(settings.upper)}. Match them."
             )
         lower, upper = (
             _bounds(settings.lower, -np.inf, "support.lower"),
@@ -182,7 +182,7 @@ def _support(settings: _Kind, variables: int) -> Support:
             raise InputError(f"{_UNBOUNDED}: a side of the box is missing or infinite. Bound every factor.")
         if (lower >= upper).any():
             raise InputError(
-                f"The support is empty or flat in factor {(lower >= upper).argmax() + 1}. Put support.lower below support.upper."
+                f"The support is empty or flat in factor {(lower >= upper).argmax() + 1}. Put lower below upper."
             )
         return Box.of(lower, upper)
     cuts = []

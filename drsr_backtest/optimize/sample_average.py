@@ -78,7 +78,8 @@ def _solve(returns: Floats, loss: Loss, portfolios: Portfolios, attempt: Attempt
     def weighted(values: Floats) -> Floats:
         """Rows of values by observation -> their slope-weighted means, as linear functions of the variables."""
         base = loss.slopes[0] * values.sum(axis=1, keepdims=True)
-        return np.concatenate([base, *(rise * values for rise in rises)], axis=1) / count
+        sums: Floats = np.concatenate([base, *(rise * values for rise in rises)], axis=1)
+        return sums / count
 
     def solve_on(assets: Indices | None) -> _Tilted:
         assembly = Assembly()

@@ -58,7 +58,7 @@ class Ellipsoid:
     def margins(self, points: Floats) -> Floats:
         """The least inequality at each point."""
         offsets = points - self.center
-        margins: Floats = 1.0 - ((offsets @ self.precision) * offsets).sum(axis=1)
+        margins: Floats = 1.0 - np.vecdot(offsets @ self.precision, offsets)
         return margins
 
     def farthest(self) -> float:
@@ -67,7 +67,7 @@ class Ellipsoid:
 
     def pull_inside(self, points: Floats) -> Floats:
         """Outside points moved to the boundary."""
-        distances = np.sqrt(np.maximum(1.0 - self.margins(points), 1.0))
+        distances: Floats = np.sqrt(np.maximum(1.0 - self.margins(points), 1.0))
         return self.center + (points - self.center) / distances[:, None]
 
 

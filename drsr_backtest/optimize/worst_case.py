@@ -13,7 +13,7 @@ from drsr_backtest.optimize.flat_truncation import extend, flat_order
 from drsr_backtest.optimize.localizing import moment_matrix
 from drsr_backtest.optimize.model import Scaled
 from drsr_backtest.optimize.polynomials import monomial_count
-from drsr_backtest.optimize.rank_one import rank_one_atoms
+from drsr_backtest.optimize.rank_one import as_atoms, decompose
 from drsr_backtest.optimize.supports import Ellipsoid
 
 Part = tuple[Floats, Floats]  # the points and masses of one piece
@@ -26,24 +26,20 @@ def _pieces(moments: Floats) -> tuple[list[int], float]:
     return [piece for piece, mass in enumerate(masses) if mass > tolerances.NEGLIGIBLE * abs(total)], total
 
 
-def _joined(scaled: Scaled, parts: dict[int, Part]) -> Atoms | None:
-    if not parts:
-        return None
-    points, masses = (np.concatenate(column) for column in zip(*parts.values(), strict=True))
-    pieces = np.array([piece for piece, (_, part) in parts.items() for _ in range(len(part))], dtype=np.intp)
-    kept = masses > tolerances.NEGLIGIBLE**1.5 * masses.sum()
-    if not kept.all():
-        points, masses, pieces = points[kept], masses[kept], pieces[kept]
-    return Atoms(scaled.support.pull_inside(points), masses / masses.sum(), pieces) if len(masses) else None
+def _joined(scaled: Scaled, points: Floats, masses: Floats, sizes: dict[int, int]) -> Atoms:
+    """One distribution from the atoms of all pieces; `sizes` counts those of each piece, in order."""
+    pieces = np.array([piece for piece, size in sizes.items() for _ in range(size)])
+    return Atoms(scaled.support.pull_inside(points), masses / sum(masses.tolist()), pieces)
 
 
 def by_rank_one(scaled: Scaled, moments: Floats, form: Floats) -> Atoms | None:
     """The shortcut for degree 2 on the ellipsoid with this form."""
     pieces, total = _pieces(moments)
-    return _joined(
-        scaled,
-        {piece: rank_one_atoms(moment_matrix(moments[piece], scaled.variables, 1), form, total) for piece in pieces},
-    )
+    if not pieces:
+        return None
+    parts = {piece: decompose(moment_matrix(moments[piece], scaled.variables, 1), form, total) for piece in pieces}
+    points, masses = as_atoms(np.concatenate(list(parts.values())))
+    return _joined(scaled, points, masses, {piece: len(part) for piece, part in parts.items()})
 
 
 def by_flat_truncation(
@@ -61,7 +57,10 @@ def by_flat_truncation(
                 least, parts[piece] = misfit, (points, masses * mass)
             if least * mass <= tolerances.MOMENTS * total / 10:
                 break
-    return _joined(scaled, parts)
+    if not parts:
+        return None
+    points, masses = (np.concatenate(column) for column in zip(*parts.values(), strict=True))
+    return _joined(scaled, points, masses, {piece: len(part[1]) for piece, part in parts.items()})
 
 
 def _matched(scaled: Scaled) -> Indices:
@@ -85,4 +84,4 @@ def _guesses(
             return
         yield extract(extension, variables, flat_order(scaled, extension, higher) or higher, rng)
     around = Ellipsoid.of(scaled.support.center, np.diag(scaled.support.reach**2), variables**0.5)
-    yield rank_one_atoms(moment_matrix(moments, variables, 1), around.form, 1.0)
+    yield as_atoms(decompose(moment_matrix(moments, variables, 1), around.form, 1.0))

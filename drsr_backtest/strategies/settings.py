@@ -105,13 +105,15 @@ class _Box(SupportSettings):
         return support.box(spread, shock)
 
 
+_BOUNDS: dict[str, type[BoundsSettings]] = {"confidence": _Confidence, "split": _Split, "bootstrap": _Bootstrap}
+_SUPPORTS: dict[str, type[SupportSettings]] = {"ellipsoid": _Ellipsoid, "box": _Box}
+
+
 def parse_bounds(table: Any) -> BoundsSettings:
     """The checked `bounds` table."""
-    return parse_kind(
-        {"confidence": _Confidence, "split": _Split, "bootstrap": _Bootstrap}, table, "bounds", "confidence"
-    )
+    return parse_kind(_BOUNDS, table, "bounds", "confidence")
 
 
 def parse_support(table: Any) -> SupportSettings:
     """The checked `support` table."""
-    return parse_kind({"ellipsoid": _Ellipsoid, "box": _Box}, table, "support", "ellipsoid")
+    return parse_kind(_SUPPORTS, table, "support", "ellipsoid")

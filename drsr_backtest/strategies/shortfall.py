@@ -1,185 +1,105 @@
 """The three strategies that minimise shortfall risk: DRSR, classic DRO and SAA."""
 
-from copy import deepcopy
-from typing import Any, ClassVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError
 from drsr_backtest.fit.residual_risk import has_residuals, widen_moments, widen_returns
-from drsr_backtest.fit.return_map import ReturnMap, fit_returns
 from drsr_backtest.fit.spread import Spread, spread
-from drsr_backtest.optimize.backends import check_solver
 from drsr_backtest.optimize.hierarchy import solve_model
-from drsr_backtest.optimize.loss_settings import parse_loss
 from drsr_backtest.optimize.model import Model, check_size
 from drsr_backtest.optimize.moment_sets import MomentSet
-from drsr_backtest.optimize.polynomials import monomial_count, monomials
+from drsr_backtest.optimize.polynomials import monomials
+from drsr_backtest.optimize.portfolio import Portfolios
 from drsr_backtest.optimize.sample_average import solve_sample
-from drsr_backtest.strategies.limits import Limits
-from drsr_backtest.strategies.protocol import Allocation, Evidence, Outline, Sample, Window
-from drsr_backtest.strategies.settings import (
-    AmbiguitySettings,
-    CommonSettings,
-    DRSRSettings,
-    MapSettings,
-    parse_bounds,
-    parse_support,
-)
-from drsr_backtest.validation import parse
+from drsr_backtest.optimize.solution import WorstCase
+from drsr_backtest.strategies.protocol import Allocation, Evidence, Sample, Window
+from drsr_backtest.strategies.settings import AmbiguitySettings, DRSRSettings, MapSettings, parse_bounds, parse_support
+from drsr_backtest.strategies.shortfall_base import ShortfallStrategy
 
 # Classic DRO's matrices have a row for each asset. Above the first count it is refused; above the second it takes
 # dozens of times as long as the other strategies, and the default line-up leaves it out.
 CLASSIC_DRO_MAX_ASSETS = 100
-CLASSIC_DRO_SLOW_ASSETS = 30
-
-NEVER_BENDS = (
-    "The loss never bends on the data, so the model is risk-neutral and only maximises a mean return. "
-    "A loss such as the expectile bends where returns lie."
-)
+CLASSIC_DRO_SLOW_ASSETS = 40
 
 
-class _Shortfall:
-    """The loss, the limits and the checks that the three strategies share."""
+class _View(NamedTuple):
+    """How a robust strategy sees a window: the assets' returns as polynomials of some random variables."""
 
-    _schema: ClassVar[type[CommonSettings]]
-    uses_factors: ClassVar[bool] = True
-
-    def __init__(self, **settings: Any) -> None:
-        self._options: Any = parse(self._schema, settings)
-        loss = parse_loss(self._options.loss)
-        self._loss, self._level, self._notices = loss.build(), self._options.level, loss.notices()
-        self._loss.check_level(self._level)
-        self._limits = Limits(self._options)
-        self._solver = check_solver(self._options.solver)
-        self._settings: dict[str, Any] = {**self._options.model_dump(), "loss": loss.model_dump()}
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """Every setting, defaults included."""
-        return deepcopy(self._settings)
-
-    @property
-    def uses_holdings(self) -> bool:
-        """Whether a decision depends on what is held."""
-        return self._limits.uses_holdings
-
-    def __repr__(self) -> str:
-        defaults = type(self)().settings
-        changed = (f"{key}={value!r}" for key, value in self._settings.items() if value != defaults[key])
-        return f"{type(self).__name__}({', '.join(changed)})"
-
-    def _check(self, outline: Outline) -> None:
-        self._check_shape(len(outline.assets), len(outline.factor_names), outline.window)
-        self._limits.check(outline.assets)
-
-    def _check_shape(self, assets: int, factors: int, rows: int) -> None:
-        if not factors:
-            raise InputError(
-                f"{type(self).__name__} needs factors, and the data has none. Give some, as with --factors."
-            )
-        needed = monomial_count(factors, self._options.degree)
-        if rows <= needed:
-            raise InputError(
-                f"The window of {rows} rows is too short for the {needed} monomials of {factors} factors at degree "
-                f"{self._options.degree}. Use a window above {needed}, fewer factors or a lower degree."
-            )
-
-    def _fit(self, sample: Sample) -> tuple[Spread, ReturnMap]:
-        """The window's return map, made once for all the strategies that want the same one."""
-        self._check_shape(len(sample.assets), len(sample.factor_names), len(sample.factors))
-        key = ("return map", self._options.degree, self._options.ridge)
-        if key not in sample.fits:
-            factors = spread(sample.factors, sample.factor_names, "factor")
-            sample.fits[key] = (
-                factors,
-                fit_returns(sample.factors, sample.paired_returns, sample.factor_names, *key[1:]),
-            )
-        fit: tuple[Spread, ReturnMap] = sample.fits[key]
-        return fit
-
-    def _bends(self, returns: Floats, risk: float) -> bool:
-        low, high = -float(returns.max()) - risk, -float(returns.min()) - risk
-        return any(low < kink < high for kink in self._loss.kinks.tolist())
+    names: tuple[str, ...]
+    variables: Spread
+    degree: int
+    returns: Floats
+    moment_degree: int
+    design: Floats | None = None  # the variables' monomials up to `degree`, where a fit has made them
+    residuals: Floats | None = None
+    r_squared: float | None = None
 
 
-class _Robust(_Shortfall):
-    """What DRSR and classic DRO share: one program, over the moments of factors or of the returns themselves."""
+class _Robust(ShortfallStrategy):
+    """One program, over the moments of the factors or of the returns themselves."""
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         self._bounds, self._support = parse_bounds(self._options.bounds), parse_support(self._options.support)
         self._settings |= {"bounds": self._bounds.model_dump(), "support": self._support.model_dump()}
 
+    def allocate(self, window: Window) -> Allocation:
+        """Estimate the window's ambiguity set, solve, and check the answer."""
+        view = self._view(window._sample)
+        portfolios, notices = self._limits.portfolios(window.assets, window._holdings)
+        model = self._model(view, window, portfolios)
+        solution = solve_model(model, self._solver, self._options.max_order)
+        weights = solution.certificate._upper.response.weights
+        scenarios = _scenarios(model, weights, solution.worst_case) if solution.worst_case else {}
+        notices += self._notices(window._sample, weights, solution.risk, scenarios.get("portfolio_returns"))
+        evidence = Evidence(
+            solution, self._loss, self._level, solution.order, view.r_squared, view.names, notices=notices, **scenarios
+        )
+        return Allocation(weights, solution.risk, solution.lower_bound, solution.status, _evidence=evidence)
+
+    def _view(self, sample: Sample) -> _View:
+        raise NotImplementedError
+
+    def _model(self, view: _View, window: Window, portfolios: Portfolios) -> Model:
+        points, returns, values = view.variables.points, view.returns, view.design
+        if values is None or view.moment_degree != view.degree:
+            values = monomials(points, view.moment_degree)
+        moments = MomentSet(view.moment_degree, *self._bounds.estimate(values[:, 1:], window))
+        if view.residuals is not None:
+            count = len(view.names)
+            returns, moments = widen_returns(returns, count, view.degree), widen_moments(moments, count)
+            points = np.column_stack([points, np.zeros(len(points))])
+        return Model(
+            assets=window.assets,
+            degree=view.degree,
+            returns=returns,
+            support=self._support.estimate(view.variables, shock=view.residuals is not None),
+            moments=moments,
+            loss=self._loss,
+            level=self._level,
+            portfolios=portfolios,
+            residuals=view.residuals,
+            sample=points,
+            identity=not self.uses_factors,
+        )
+
     def _check_program(self, variables: int, degree: int) -> None:
         check_size(variables, degree, len(self._loss.slopes))
         if (self._options.max_order or degree) < (degree + 1) // 2:
             raise InputError(f"max_order is too low: degree {degree} starts at order {(degree + 1) // 2}. Raise it.")
 
-    def _decide(
-        self,
-        window: Window,
-        points: Spread,
-        names: tuple[str, ...],
-        degree: int,
-        returns: Floats,
-        fit: ReturnMap | None = None,
-        shock: bool = False,
-    ) -> Allocation:
-        """Solve for `returns`, which are polynomials of this degree in the named variables."""
-        moment_degree = self._options.moment_degree or (degree if fit else 2)
-        values = fit.design if fit and moment_degree == degree else monomials(points.points, moment_degree)
-        moments = MomentSet(moment_degree, *self._bounds.estimate(values[:, 1:], window))
-        residuals, sample = None, points.points
-        if fit and shock:
-            returns, moments = widen_returns(returns, len(names), degree), widen_moments(moments, len(names))
-            residuals, sample = fit.residuals, np.column_stack([sample, np.zeros(len(sample))])
-        portfolios, notices = self._limits.portfolios(window.assets, window._holdings)
-        support = self._support.estimate(points, shock)
-        model = Model(
-            window.assets,
-            degree,
-            returns,
-            support,
-            moments,
-            self._loss,
-            self._level,
-            portfolios,
-            residuals,
-            sample,
-            not fit,
-        )
-        solution = solve_model(model, self._solver, self._options.max_order)
-        weights, case = solution.certificate._upper.response.weights, solution.worst_case
-        scenarios: dict[str, Any] = {}
-        if case is not None:
-            earned = monomials(case.points, degree) @ (weights @ returns)
-            if residuals is not None:
-                scenarios["residuals"] = case.points[:, -1]
-                earned += np.linalg.norm(residuals * weights) * case.points[:, -1]
-            scenarios |= {
-                "points": case.points[:, : len(names)],
-                "probabilities": case.probabilities,
-                "portfolio_returns": earned,
-            }
-        if not (
-            (case and self._bends(earned, solution.risk))
-            or self._bends(window._sample.returns @ weights, solution.risk)
-        ):
-            notices += (NEVER_BENDS,)
-        r_squared = float(fit.r_squared.sum()) / len(weights) if fit else None
-        evidence = Evidence(
-            solution,
-            self._loss,
-            self._level,
-            solution.order,
-            r_squared,
-            names,
-            notices=self._notices + notices,
-            **scenarios,
-        )
-        return Allocation(weights, solution.risk, solution.lower_bound, solution.status, _evidence=evidence)
+
+def _scenarios(model: Model, weights: Floats, case: WorstCase) -> dict[str, Any]:
+    """The worst case as the fields of Evidence."""
+    earned = monomials(case.points, model.degree) @ (weights @ model.returns)
+    fields = {"points": case.points, "probabilities": case.probabilities, "portfolio_returns": earned}
+    if model.residuals is not None:
+        earned += np.linalg.norm(model.residuals * weights) * case.points[:, -1]
+        fields |= {"points": case.points[:, :-1], "residuals": case.points[:, -1]}
+    return fields
 
 
 class DRSR(_Robust):
@@ -195,12 +115,17 @@ class DRSR(_Robust):
         self._check_program(factors + options.residual_risk, max(options.degree, options.moment_degree or 1))
         super()._check_shape(assets, factors, rows)
 
-    def allocate(self, window: Window) -> Allocation:
-        """Fit the window, bound its factors' moments, and solve."""
-        factors, fit = self._fit(window._sample)
-        shock = self._options.residual_risk and has_residuals(fit)
-        return self._decide(
-            window, factors, window._sample.factor_names, self._options.degree, fit.coefficients, fit, shock
+    def _view(self, sample: Sample) -> _View:
+        (factors, fit), degree = self._fit(sample), self._options.degree
+        return _View(
+            sample.factor_names,
+            factors,
+            degree,
+            fit.coefficients,
+            self._options.moment_degree or degree,
+            fit.design,
+            fit.residuals if self._options.residual_risk and has_residuals(fit) else None,
+            fit.mean_r_squared,
         )
 
 
@@ -226,16 +151,14 @@ class ClassicDRO(_Robust):
                 f"Use a window above {assets}, or fewer assets."
             )
 
-    def allocate(self, window: Window) -> Allocation:
-        """Bound the moments of the window's returns, and solve."""
-        assets, returns = window.assets, window._sample.returns
-        self._check_shape(len(assets), 0, len(returns))
-        return self._decide(
-            window, spread(returns, assets, "asset"), assets, 1, np.eye(len(assets), len(assets) + 1, 1)
-        )
+    def _view(self, sample: Sample) -> _View:
+        count = len(sample.assets)
+        self._check_shape(count, 0, len(sample.returns))
+        returns = spread(sample.returns, sample.assets, "asset")
+        return _View(sample.assets, returns, 1, np.eye(count, count + 1, 1), self._options.moment_degree or 2)
 
 
-class SAA(_Shortfall):
+class SAA(ShortfallStrategy):
     """The least shortfall risk on the window's fitted returns, taken as the true distribution.
 
     It takes DRSR's keywords, except `residual_risk` and those of the ambiguity set.
@@ -244,12 +167,10 @@ class SAA(_Shortfall):
     _schema = MapSettings
 
     def allocate(self, window: Window) -> Allocation:
-        """Fit the window, and solve on its fitted returns."""
+        """Fit the window, solve on its fitted returns, and check the answer."""
         _, fit = self._fit(window._sample)
         portfolios, notices = self._limits.portfolios(window.assets, window._holdings)
         solution = solve_sample(fit.design @ fit.coefficients.T, self._loss, self._level, portfolios, self._solver)
-        if not self._bends(window._sample.returns @ solution.weights, solution.risk):
-            notices += (NEVER_BENDS,)
-        r_squared = float(fit.r_squared.mean())
-        evidence = Evidence(solution, self._loss, self._level, r_squared=r_squared, notices=self._notices + notices)
+        notices += self._notices(window._sample, solution.weights, solution.risk)
+        evidence = Evidence(solution, self._loss, self._level, r_squared=fit.mean_r_squared, notices=notices)
         return Allocation(solution.weights, solution.risk, solution.lower_bound, solution.status, _evidence=evidence)
