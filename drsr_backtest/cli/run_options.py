@@ -47,7 +47,8 @@ def chosen_lineup(strategies: str, only: str | None) -> "Lineup":
 
 def load_for(lineup: "Lineup", data: DataOptions, factor_lag: int) -> tuple["Market", "Lineup", tuple[str, ...]]:
     """The market, with factors only if they are needed; the line-up that suits its size; and the notices of both."""
-    need_factors = any(getattr(strategy, "uses_factors", True) for strategy in lineup.build().values())
+    fitted = [strategy for name, strategy in lineup.build().items() if lineup.tables[name]["model"] != "equal-weight"]
+    need_factors = any(getattr(strategy, "uses_factors", True) for strategy in fitted)
     market = data.load(need_factors=need_factors, factor_lag=factor_lag)
     lineup, notices = lineup.suited_to(market.returns.shape[1])
     show_notices((*market.notices, *notices))

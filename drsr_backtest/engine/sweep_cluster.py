@@ -1,5 +1,6 @@
 """Run the cells of a sweep on a Dask cluster. Workers get all they need by message, and touch no disk of ours."""
 
+import logging
 import pickle
 import secrets
 import warnings
@@ -19,19 +20,7 @@ from drsr_backtest.errors import DRSRError, InputError
 @contextmanager
 def on_cluster(address: str, market: Market, say: Callable[[str], object]) -> Iterator[Runner]:
     """Connect to the scheduler at `address`, and send it the market once."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask. Install the extra: pip install ".[dask]" in a checkout of drsr-backtest.'
-        ) from None
-    try:
-        client = Client(address, set_as_default=False)
-    except ValueError as error:
-        raise InputError(f"{address!r} is not a scheduler's address ({error}). Write it as tcp://HOST:8786.") from None
-    except OSError as error:
-        raise DRSRError(f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`.") from None
-    with client:
+    with _without_tracebacks(), _connect(address) as client:
         if not client.nthreads():
             say(f"The scheduler has no workers yet. The sweep waits for `dask worker {address}`.")
         # A task, and not `scatter`: the scheduler keeps a task, so the market outlives any worker that holds it.
@@ -39,6 +28,39 @@ def on_cluster(address: str, market: Market, say: Callable[[str], object]) -> It
             warnings.filterwarnings("ignore", "Sending large graph")
             shared = client.submit(pickle.loads, pickle.dumps(market), key=f"market-{secrets.token_hex(8)}")
         yield partial(_run, client, shared)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+        from distributed.comm import get_address_host_port
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask. Install the extra: pip install ".[dask]" in a checkout of drsr-backtest.'
+        ) from None
+    try:
+        get_address_host_port(address)  # a Client that fails on its address hangs the process at exit
+    except ValueError as error:
+        raise InputError(f"{address!r} is not a scheduler's address ({error}). Write it as tcp://HOST:8786.") from None
+    try:
+        return Client(address, set_as_default=False)
+    except OSError as error:
+        raise DRSRError(f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`.") from None
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask logs a traceback when it loses its scheduler. The sweep says so in a sentence."""
+
+    def plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(plain)
 
 
 def _run(client: Any, market: Any, cells: Mapping[str, Cell]) -> Iterator[tuple[str, Outcome]]:

@@ -44,9 +44,11 @@ def verdict(findings: Findings) -> str:
         return "No cell has a Sharpe ratio."
     table, deflated = findings.table, best["deflated_sharpe"]
     siblings = table.loc[(table[["strategy", *findings.keys]] == best[["strategy", *findings.keys]]).all(axis=1)]
+    twins = table[table["cell"] == best["cell"]]
+    keys = [key for key in findings.keys if twins[key].nunique() == 1]  # those that this strategy heeds
     varies = siblings["sharpe"].nunique() > 1
     return (
-        f"The best cell is {_name(best, findings.keys)}{f', seed {best.seed}' if varies else ''}, with a Sharpe ratio "
+        f"The best cell is {_name(best, keys)}{f', seed {best.seed}' if varies else ''}, with a Sharpe ratio "
         f"of {number(best['sharpe'])}"
         + (f" ({number(siblings['sharpe'].mean())} on average over its seeds)" if varies else "")
         + f". Its deflated Sharpe ratio is {number(deflated, '.3f')}, which "

@@ -219,6 +219,12 @@ def test_a_folder_of_other_files_is_left_alone():
     assert Path("mine/sweep.csv").read_text() == "mine"
 
 
+def test_an_address_that_is_none_is_refused_at_once():
+    pytest.importorskip("distributed")
+    with pytest.raises(drsr.InputError, match="tcp://HOST:8786"):
+        sweep(*GRID, "--scheduler", "tcp://127.0.0.1:port")
+
+
 def test_names_stay_text():
     Path("odd.toml").write_text('["=<img src=x>"]\nmodel = "equal-weight"\n')
     sweep(*DATA, "--strategies", "odd.toml", "--vary", "delisting_return=-0.5,0", "--out", "out")
