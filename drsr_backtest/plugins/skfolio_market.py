@@ -30,13 +30,13 @@ def market_of(returns: Any, factors: Any) -> Market:
     (values, assets), (moves, names) = _matrix(returns, "X", "x"), _matrix(factors, "factors", "f")
     if len(values) != len(moves):
         raise InputError(f"X has {len(values)} rows and factors has {len(moves)}, so their dates differ. {_ALIGN}")
-    indexes = [_rows(table.index) for table in (returns, factors) if isinstance(table, pd.DataFrame | pd.Series)]
-    if len(indexes) == 2:
-        _require_same_rows(*indexes)
+    indexes = [table.index for table in (returns, factors) if isinstance(table, pd.DataFrame | pd.Series)]
+    if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
+        _require_same_rows(*map(_rows, indexes))
     risky = [column for column, name in enumerate(names) if not is_risk_free(name)]
     moves, names = moves[:, risky], [names[column] for column in risky]
     _check_values(values, moves, names)
-    dates, frequency = _labels(indexes[0] if indexes else None, len(values))
+    dates, frequency = _labels(_rows(indexes[0]) if indexes else None, len(values))
     return Market._aligned(
         pd.DataFrame(values, dates, assets, copy=False),
         pd.DataFrame(moves, dates, names, copy=False),

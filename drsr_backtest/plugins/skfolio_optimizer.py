@@ -32,15 +32,13 @@ class DRSROptimization(BaseOptimization):  # type: ignore[misc]
     Attributes:
         weights_: one for each column of X; zero for an asset that lacks a full window.
         solution_: the Solution, with its status, risk, lower bound and certificate. None after a fallback.
-        worst_case_: one row a scenario: `probability`, `portfolio_return`, the factors, and `residual` under
-            residual risk. None if no worst case was verified.
     """
 
     # Routing hands over the factors without a call to set_fit_request.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"factors": True}
 
     solution_: Solution | None
-    worst_case_: pd.DataFrame | None
+    _scenarios: tuple[np.ndarray, list[str]] | None
 
     def __init__(
         self,
@@ -94,6 +92,14 @@ class DRSROptimization(BaseOptimization):  # type: ignore[misc]
         """Whether skfolio must pass each fold's weights on to the next."""
         return bool(self.turnover_penalty or super().needs_previous_weights)
 
+    @property
+    def worst_case_(self) -> pd.DataFrame | None:
+        """One row a scenario: `probability`, `portfolio_return`, the factors, and `residual` under residual risk.
+
+        None after a fallback, or if no worst case was verified.
+        """
+        return None if self._scenarios is None else pd.DataFrame(self._scenarios[0], columns=self._scenarios[1])
+
     def fit(self, X: Any, y: Any = None, *, factors: Any = None) -> Self:
         """Decide the weights of the period after the last row.
 
@@ -102,7 +108,7 @@ class DRSROptimization(BaseOptimization):  # type: ignore[misc]
             y: ignored.
             factors: row x factor, on the dates of X. A column RF is left out.
         """
-        self.solution_ = self.worst_case_ = None
+        self.solution_ = self._scenarios = None
         try:
             self._fit(X, factors)
         except InputError as error:
@@ -130,7 +136,7 @@ class DRSROptimization(BaseOptimization):  # type: ignore[misc]
         by_name = dict(zip(window.assets, weights.tolist(), strict=True))
         evidence = cast(Evidence, allocation._evidence)
         self.weights_ = np.array([by_name.get(asset, 0.0) for asset in assets])
-        self.solution_, self.worst_case_ = evidence.solution, _worst_case(evidence)
+        self.solution_, self._scenarios = evidence.solution, _scenarios(evidence)
         for notice in evidence.notices:
             warnings.warn(notice, stacklevel=4)
 
@@ -142,9 +148,9 @@ class DRSROptimization(BaseOptimization):  # type: ignore[misc]
         return pd.Series(self._clean_previous_weights(len(assets)), assets)
 
 
-def _worst_case(evidence: Evidence) -> pd.DataFrame | None:
+def _scenarios(evidence: Evidence) -> tuple[np.ndarray, list[str]] | None:
     if evidence.points is None:
         return None
     parts = [evidence.probabilities, evidence.portfolio_returns, evidence.points, evidence.residuals]
     names = ["probability", "portfolio_return", *evidence.variables, *["residual"] * (evidence.residuals is not None)]
-    return pd.DataFrame(np.column_stack([part for part in parts if part is not None]), columns=names)
+    return np.column_stack([part for part in parts if part is not None]), names

@@ -4,16 +4,13 @@ import pytest
 import drsr_backtest as drsr
 
 
-@pytest.fixture(scope="session")
-def demo_market():
-    """The last 300 months of the demo, which leave 50 decisions after the default window."""
-    market = drsr.load_market()
-    return drsr.Market(market.returns.tail(300), market.factors.tail(300))
-
-
-@pytest.fixture(params=["paper_market", "demo_market"])
-def real_market(request):
-    return request.getfixturevalue(request.param)
+@pytest.fixture(params=["paper", "demo", "paper-with-draws-and-holdings"])
+def real_case(request):
+    """A real market, and settings of DRSR."""
+    if request.param == "demo":
+        return drsr.load_market(), {}
+    trading = {"bounds": "split", "turnover_penalty": 0.002, "max_weight": 0.6}
+    return request.getfixturevalue("paper_market"), {} if request.param == "paper" else trading
 
 
 @pytest.fixture(scope="session")

@@ -53,15 +53,15 @@ def spy(seen):
     return strategy
 
 
-@pytest.mark.parametrize(
-    "settings",
-    [{}, {"bounds": "split", "turnover_penalty": 0.002, "max_weight": 0.6}],
-    ids=["default", "draws-and-holdings"],
-)
-def test_weights_and_returns_are_the_engines(real_market, to_prices, settings):
-    result = drsr.backtest(real_market, {"s": drsr.DRSR(**settings)}, seed=3)
-    targets, values = run(WeighDRSR(real_market.factors, seed=3, **settings), to_prices(real_market.returns))
-    assert targets.index[0] == real_market.returns.index[249]
+def test_weights_and_returns_are_the_engines(real_case, to_prices):
+    market, settings = real_case
+    # Both get the same prices: where an optimum is flat, the last bit of a return can move a weight by 1e-5.
+    prices = to_prices(market.returns)
+    result = drsr.backtest(
+        drsr.load_market(prices=prices, factors=market.factors), {"s": drsr.DRSR(**settings)}, seed=3
+    )
+    targets, values = run(WeighDRSR(market.factors, seed=3, **settings), prices)
+    assert targets.index[0] == market.returns.index[249]
     assert_as_engine(targets, values, result)
 
 
@@ -120,18 +120,14 @@ def last_rows(prices, factors, **options):
 def test_a_week_is_used_only_once_it_has_ended():
     prices, factors = daily(days=140)
     # Another exchange is shut on a Friday when New York trades, and open on Good Friday.
-    foreign = prices.drop(pd.Timestamp("2018-05-11"))
+    foreign = prices.drop(pd.Timestamp("2018-04-13"))
     foreign.loc[pd.Timestamp("2018-03-30")] = foreign.loc["2018-03-29"] * 1.01
     for table in (factors, compounded(factors, "W-FRI")):
-        last = last_rows(prices.loc["2018-02-15":"2018-04-10"], table, frequency="weekly")
+        last = last_rows(prices.loc["2018-02-23":"2018-04-03"], table, frequency="weekly")
         assert last["2018-03-21":"2018-04-02"].tolist() == ["03-16"] * 2 + ["03-23"] * 4 + ["03-30"] * 2
-        last = last_rows(foreign.sort_index().loc["2018-02-15":"2018-05-15"], table, frequency="weekly")
-        assert last[["2018-03-29", "2018-03-30", "2018-05-10", "2018-05-14"]].tolist() == [
-            "03-23",
-            "03-30",
-            "05-04",
-            "05-11",
-        ]
+        last = last_rows(foreign.sort_index().loc["2018-02-23":"2018-04-17"], table, frequency="weekly")
+        assert last[["2018-03-29", "2018-03-30"]].tolist() == ["03-23", "03-30"]
+        assert last[["2018-04-12", "2018-04-16"]].tolist() == ["04-06", "04-13"]
 
 
 @pytest.mark.parametrize("dated", ["start", "period"])

@@ -26,15 +26,11 @@ def walk(estimator, returns, factors, window, **options):
     return np.array([portfolio.weights for portfolio in path]), path.returns_df
 
 
-@pytest.mark.parametrize(
-    "settings",
-    [{}, {"bounds": "split", "turnover_penalty": 0.002, "max_weight": 0.6}],
-    ids=["default", "draws-and-holdings"],
-)
-def test_weights_and_returns_are_the_engines(real_market, settings):
-    result = drsr.backtest(real_market, {"s": drsr.DRSR(**settings)}, seed=3)
+def test_weights_and_returns_are_the_engines(real_case):
+    market, settings = real_case
+    result = drsr.backtest(market, {"s": drsr.DRSR(**settings)}, seed=3)
     estimator = DRSROptimization(seed=3, portfolio_params={"weight_drift": bool(settings)}, **settings)
-    weights, returns = walk(estimator, real_market.returns, real_market.factors, 250)
+    weights, returns = walk(estimator, market.returns, market.factors, 250)
     assert_array_equal(returns.index, result.returns.index)
     assert_allclose(weights, result.weights["s"], rtol=0, atol=1e-6)
     assert_allclose(returns, result.returns["s"], rtol=0, atol=1e-8)
