@@ -76,7 +76,7 @@ def yearly(study: Study) -> Chart:
         )
     xaxis = {"title": {"text": "Year"}, "tickformat": "d", **({"dtick": 1} if years.nunique() < 8 else {})}
     chart = spec(traces, xaxis=xaxis, yaxis=axis("Return", True), hovermode="x unified", showlegend=True, height=320)
-    note = f"Only the {study.period}s from {study.dates[0]:%Y-%m-%d} to {study.dates[-1]:%Y-%m-%d} count."
+    note = "The first and the last year may be partial."
     return Chart("Return by year", chart, note, key="yearly")
 
 

@@ -19,7 +19,8 @@ from drsr_backtest.report.style import NEUTRAL, spec, translucent
 _BUDGET = 600_000
 _MOST_VARIABLES = 12
 _SCALE = 100_000  # the page holds whole numbers: tenths of a basis point
-_SAME_POINT = 4  # decimals to which points must agree to be drawn as one
+_SAME_POINT = 1e-4  # returns this close are less than a pixel apart
+_TYPICAL_DEVIATION = 0.01  # puts a residual shock, which is in deviations, on the scale of returns
 # A marker's area is its probability; the floor keeps a rare, extreme point in sight. Diameters, in pixels.
 _LARGEST_MARKER, _SMALLEST_MARKER = 64, 7
 
@@ -115,23 +116,32 @@ def _cases(entry: Entry) -> Cases | None:
         return None
     stated = set(table.columns[table.notna().any()])
     history = market.factors[[name for name in market.factors.columns if scenario_column(name) in stated]]
-    if not history.shape[1]:
+    in_assets = not history.shape[1]
+    if in_assets:
         by_size = entry.weights.abs().mean().sort_values(ascending=False, kind="stable").index
         history = market.returns[[name for name in by_size if scenario_column(name) in stated][:_MOST_VARIABLES]]
     if not history.shape[1]:
         return None
     points = table[["probability", "portfolio_return", "residual", *map(scenario_column, history.columns)]]
-    points = _merged(points)
-    return Cases(history, points, entry.periods.loc[points.index.unique(), ["window_start", "window_end"]])
+    windows = entry.periods.loc[points.index.unique(), ["window_start", "window_end"]]
+    if in_assets:  # the table gives the dates of the factor rows, and returns are known sooner
+        for end in ["window_end"] if entry.run_settings.get("expanding") else windows.columns:
+            rows = history.index.get_indexer(windows[end]) + entry.run_settings.get("factor_lag", 0)
+            windows[end] = history.index[rows]
+    return Cases(history, _merged(points), windows)
 
 
 def _merged(points: pd.DataFrame) -> pd.DataFrame:
     """Points that coincide as one, or their circles would hide each other and understate the probability."""
-    places = points.iloc[:, 1:].round(_SAME_POINT).reset_index(drop=True)
-    groups = places.groupby([points.index.to_numpy(), *places.columns], dropna=False, sort=False).ngroup().to_numpy()
-    _, first = np.unique(groups, return_index=True)
-    merged = points.iloc[first].assign(probability=np.bincount(groups, points["probability"]))
-    return merged.sort_index(kind="stable")
+    values, dates = points.to_numpy(float), points.index.to_numpy()
+    order = np.lexsort((values[:, 1], dates))  # points that coincide earn the same, so they become neighbours
+    values, dates = values[order], dates[order]
+    steps = np.abs(np.diff(values[:, 1:], axis=0))
+    steps[:, 1] *= _TYPICAL_DEVIATION
+    starts = np.flatnonzero(np.r_[True, (dates[1:] != dates[:-1]) | (steps > _SAME_POINT).any(axis=1)])
+    merged = values[starts]
+    merged[:, 0] = np.add.reduceat(values[:, 0], starts)
+    return pd.DataFrame(merged, pd.DatetimeIndex(dates[starts]), points.columns)
 
 
 def _chosen_date(name: str, cases: Cases, date: str | pd.Timestamp | None) -> pd.Timestamp:

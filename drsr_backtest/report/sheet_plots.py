@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,7 +16,7 @@ from quantstats import plots as drawn
 from quantstats._plotting import core
 
 from drsr_backtest.report.metrics import FLAT
-from drsr_backtest.report.style import MUTED
+from drsr_backtest.report.style import INK, MUTED
 from drsr_backtest.report.tearsheets import Sheet
 from drsr_backtest.text import printable
 
@@ -25,6 +26,7 @@ _COMMON = {"show": False, "ylabel": "", "fontname": "sans-serif"}
 _TALL, _FLAT = {"figsize": (8, 3.8), "subtitle": False, **_COMMON}, {"figsize": (8, 2.8), "subtitle": False, **_COMMON}
 _HEATMAP_YEARS = 20  # more would be a wall of numbers, and take most of the time
 _LEAST_WINDOW = 24  # of a rolling figure, in periods
+_MOST_YEAR_LABELS = 12
 _LEAST_MONTHS = 12  # for a histogram of them
 
 
@@ -81,8 +83,8 @@ def _growth(own: pd.Series, baseline: pd.Series | None) -> Any:
     axes.relim()
     axes.autoscale_view()
     low, high = axes.get_ylim()
-    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else "all"
-    axes.yaxis.set_major_locator(LogLocator(subs=steps))
+    steps = (1,) if high > 1000 * low else (1, 2, 5)
+    axes.yaxis.set_major_locator(LogLocator(subs=steps) if high > 8 * low else AutoLocator())
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
     return figure
@@ -96,10 +98,13 @@ def _in_percent(figure: Any, side: str = "yaxis") -> Any:
 
 def _yearly(own: pd.Series, baseline: pd.Series | None) -> Any:
     figure = drawn.yearly_returns(own, baseline, **_TALL)
-    figure.axes[0].tick_params(axis="x", labelrotation=0)
-    figure.axes[0].grid(visible=False, axis="x")
-    for label in figure.axes[0].get_xticklabels():
-        label.set_horizontalalignment("center")
+    axes, years = figure.axes[0], range(own.index[0].year, own.index[-1].year + 1)
+    # quantstats puts the first label on the first tick, which can lie a year before the first bar.
+    first = round(min(bar.get_center()[0] for bars in axes.containers for bar in bars))
+    shown = years[:: math.ceil(len(years) / _MOST_YEAR_LABELS)]
+    axes.set_xticks([first + year - years[0] for year in shown], [str(year) for year in shown], rotation=0, ha="center")
+    axes.set_xticks([], minor=True)
+    axes.grid(visible=False, axis="x")
     return _in_percent(figure)
 
 
@@ -128,6 +133,7 @@ def _heatmap(own: pd.Series) -> Any:
     figure = drawn.monthly_heatmap(own, cbar=False, annot_size=9, **_COMMON)
     figure.set_size_inches(8, 0.6 + 0.26 * len(years))
     axes = figure.axes[0]
+    axes.grid(visible=False)
     mesh = axes.collections[0]
     months = set(zip(own.index.year, own.index.month, strict=True))
     outside = np.array([(year, month) not in months for year in years for month in range(1, 13)])
@@ -159,12 +165,13 @@ def _svg(figure: Any, names: dict[str, str]) -> str:
 
 
 def _relabel(axes: Any, names: dict[str, str]) -> None:
-    """Put the legend above the chart, with the real names, and with the red line explained."""
+    """Put the legend above the chart, with the real names, and with the line of the average explained."""
     entries = {}
     if (legend := axes.get_legend()) is not None:
         entries = {text.get_text(): handle for text, handle in zip(legend.texts, legend.legend_handles, strict=True)}
     for line in axes.lines:
         if line.get_color() == "red":
+            line.set(color=INK, linestyle=":", linewidth=1.4)  # red is lost beside green for many readers
             entries["Average"] = line
     if entries:
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": len(entries), "borderaxespad": 0}

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import pandas as pd
 
@@ -25,6 +26,7 @@ class Entry:
     periods: pd.DataFrame
     scenarios: pd.DataFrame
     is_equal_weight: bool
+    run_settings: Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,6 +147,7 @@ def _entry(run: Result, name: str, dates: pd.DatetimeIndex) -> Entry:
         rows(run.periods),
         rows(run.scenarios),
         model == EQUAL_WEIGHT,
+        run.settings,
     )
 
 

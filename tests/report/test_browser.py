@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+import drsr_backtest as drsr
 from drsr_backtest.report import scenarios
 
 # Without these, Chromium itself calls home as it starts.
@@ -105,8 +106,6 @@ def test_hostile_names_are_shown_as_they_are(visit, hostile_run, hostile, tmp_pa
 
 
 def test_a_tear_sheet_is_linked_and_shows_every_picture(visit, make_frames, tmp_path):
-    import drsr_backtest as drsr
-
     name = "<script>alert(1)</script>$x^$"
     result = drsr.backtest(drsr.Market(make_frames(90)[0]), {name: lambda window: {"A0": 1}}, window=5)
     page = visit(result.save(tmp_path, tearsheets=True) / "report.html")

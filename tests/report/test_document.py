@@ -53,6 +53,16 @@ def test_a_worst_case_is_drawn_over_its_own_window(run):
         run.figures(date="1990-01-01")
 
 
+@pytest.mark.parametrize(("expanding", "first"), [(False, 5), (True, 0)])
+def test_a_factor_lag_moves_the_window_of_factors_and_not_that_of_assets(make_frames, expanding, first):
+    returns, factors = make_frames(rows=36)
+    strategies = {"drsr": drsr.DRSR(), "classic": drsr.ClassicDRO()}
+    result = drsr.backtest(drsr.Market(returns, factors), strategies, window=30, factor_lag=3, expanding=expanding)
+    figures, days = result.figures(), list(returns.index.strftime("%Y-%m-%d"))
+    assert list(figures["scenarios/classic"].data[0].text) == days[first:35]
+    assert list(figures["scenarios/drsr"].data[0].text) == days[max(first - 3, 0) : 32]
+
+
 def test_many_assets_become_the_largest_and_other(make_frames):
     weights = np.r_[1.0, -0.5, np.full(498, 0.5 / 498)]
     result = drsr.backtest(drsr.Market(make_frames(30, 500)[0]), {"tilt": lambda window: weights}, window=5)

@@ -32,6 +32,7 @@ def test_intervals_of_a_difference_cover_as_often_as_they_claim(terms):
         series = market_like(rng, [0.25, 0.1], 250)
         (found,) = differences(series[:1], series[1], terms, resamples=299)
         covered += found.low <= 0.15 <= found.high
+    print(f"{terms.__name__}: covered in {covered / TRIALS:.1%}")
     assert covered / TRIALS == pytest.approx(0.95, abs=SAMPLING_ERROR)
 
 
@@ -42,7 +43,9 @@ def test_the_interval_of_a_skewed_loss_covers_as_often_as_it_claims():
     rng = np.random.default_rng(2)
     truth = loss(market_like(rng, [0.0], 3_000_000)).mean()
     found = [mean_interval(loss(market_like(rng, [0.0], 250)[0]), resamples=299) for _ in range(TRIALS)]
-    assert np.mean([one.low <= truth <= one.high for one in found]) == pytest.approx(0.95, abs=SAMPLING_ERROR)
+    covered = np.mean([one.low <= truth <= one.high for one in found])
+    print(f"realised loss: covered in {covered:.1%}")
+    assert covered == pytest.approx(0.95, abs=SAMPLING_ERROR)
 
 
 def test_four_equal_strategies_rarely_give_any_winner():
@@ -52,6 +55,7 @@ def test_four_equal_strategies_rarely_give_any_winner():
         found = differences(series[1:], series[0], sharpe_terms, resamples=199)
         alarms += any(one.p_value <= 0.05 for one in found)
         unadjusted += any(not one.low <= 0 <= one.high for one in found)
+    print(f"a false finding in {alarms / TRIALS:.1%}, and in {unadjusted / TRIALS:.1%} without the adjustment")
     assert alarms / TRIALS == pytest.approx(0.05, abs=SAMPLING_ERROR)
     assert unadjusted > 2 * alarms
 
@@ -84,6 +88,7 @@ def test_the_confidence_set_ranks_by_sharpe_ratio_and_admits_twins():
 def test_the_confidence_set_keeps_equals_as_often_as_it_claims():
     rng = np.random.default_rng(6)
     kept = [confidence_set(market_like(rng, [0.1] * 3, 250), resamples=199)[0] > 0.05 for _ in range(200)]
+    print(f"confidence set: kept in {np.mean(kept):.1%}")
     assert np.mean(kept) >= 0.95 - SAMPLING_ERROR
 
 

@@ -65,6 +65,17 @@ def test_leading_zeros_count_and_large_gains_are_not_taken_for_prices():
 
 
 @pytest.mark.filterwarnings("ignore")
+def test_each_year_s_bar_stands_over_its_own_year():
+    from drsr_backtest.report.sheet_plots import _yearly
+
+    dates = pd.date_range("2005-11-30", "2007-10-31", freq="ME")
+    axes = _yearly(pd.Series(0.01, dates, name="Strategy"), None).axes[0]
+    labels = {label.get_position()[0]: label.get_text() for label in axes.get_xticklabels()}
+    bars = {labels[round(bar.get_center()[0])]: bar.get_height() for bar in axes.patches}
+    assert bars == pytest.approx({"2005": 1.01**2 - 1, "2006": 1.01**12 - 1, "2007": 1.01**10 - 1})
+
+
+@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(("returns", "charts"), [([0.01], 0), ([0.01, -0.02, 0.03], 5), ([0.0] * 30, 5)])
 def test_very_short_and_flat_runs_get_a_sheet(returns, charts):
     from drsr_backtest.report.sheet_figures import metric_tables
