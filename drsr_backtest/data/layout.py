@@ -172,7 +172,8 @@ def _is_bars(names: list[str], kind: Kind) -> bool:
     if {"adjusted", "close"} & set(fields):
         return True
     if len(names) == 1:
-        return known > 0 and not (kind == "factors" and fields[0] != "price")
+        # A series from prices.csv is named "prices", and stays so among returns. True prices show in the values.
+        return known > 0 and (kind == "prices" or (kind == "returns" and fields[0] != "price"))
     leads = {found for name, found in zip(names, fields, strict=True) if not (name.isupper() and len(name) < 4)}
     if leads & {"price", "return"} or (kind != "prices" and "return" in fields):
         return known >= max(2, len(names) / 3)

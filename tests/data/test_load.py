@@ -108,6 +108,12 @@ def test_the_printed_table_reads_back_unchanged(cli, make_frames, write):
     pd.testing.assert_frame_equal(back, returns.join(factors), check_freq=False, check_exact=True)
 
 
+def test_a_series_named_after_prices_csv_reads_back(prices, write):
+    first = load_market(prices=write(prices.AAA.rename("Close").to_csv(), "prices.csv")).returns
+    assert list(first.columns) == ["prices"]
+    pd.testing.assert_frame_equal(load_market(returns=write(first.to_csv())).returns, first)
+
+
 def test_the_command_prints_assets_alone_and_refuses_bad_input(cli, prices, write):
     path = write(prices.to_csv())
     done = cli("data", "--prices", path, "--offline")
