@@ -1,0 +1,74 @@
+"""The paper's out-of-sample comparison, over many seeds: as the paper ran it, and with an honest refit."""
+
+from typing import Any
+
+import pandas as pd
+
+from drsr_backtest.data.market import Market
+from drsr_backtest.engine.backtest import Progress, backtest
+from drsr_backtest.errors import InputError
+from drsr_backtest.fit.return_map import ReturnMap
+from drsr_backtest.fit.spread import Spread
+from drsr_backtest.strategies.lineup import load_lineup
+from drsr_backtest.strategies.protocol import Sample
+from drsr_backtest.strategies.shortfall import DRSR, SAA
+from drsr_backtest.strategies.shortfall_base import ShortfallStrategy
+
+LOOK_AHEAD, REFIT = "look-ahead", "refit"
+
+
+class _SeenAll(ShortfallStrategy):
+    """Keeps one return map, fitted on every row, the test rows included. Nothing else in the package looks ahead."""
+
+    def __init__(self, market: Market, **settings: Any) -> None:
+        super().__init__(**settings)
+        dates, returns = market.returns.index.to_numpy(), market.returns.to_numpy()
+        everything = Sample(
+            tuple(market.returns), dates, returns, tuple(market.factors), dates, market.factors.to_numpy(), returns
+        )
+        self._coefficients = super()._fit(everything)[1].coefficients
+
+    def _fit(self, sample: Sample) -> tuple[Spread, ReturnMap]:
+        factors, fit = super()._fit(sample)
+        return factors, fit._replace(coefficients=self._coefficients)
+
+
+class _DRSRSeenAll(_SeenAll, DRSR):
+    pass
+
+
+class _SAASeenAll(_SeenAll, SAA):
+    pass
+
+
+def cumulative_returns(
+    market: Market, window: int, seeds: range, progress: Progress | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """A long table of `date, fit, strategy, seed, cumulative_return`, and notices."""
+    if market.returns.isna().any(axis=None):
+        partial = market.returns.columns[market.returns.isna().any()]
+        raise InputError(
+            f"The paper's full-sample fit needs every asset in every row, and {partial[0]!r} has gaps. "
+            "Narrow the dates with --start and --end, or leave that asset out."
+        )
+    honest: dict[str, Any] = load_lineup("paper").build()
+    strategies = {f"{REFIT} {name}": strategy for name, strategy in honest.items()}
+    strategies[f"{LOOK_AHEAD} drsr"] = _DRSRSeenAll(market, **honest["drsr"].settings)
+    strategies[f"{LOOK_AHEAD} saa"] = _SAASeenAll(market, **honest["saa"].settings)
+    curves, fallbacks, decisions = {}, 0, 0
+    for seed in seeds:
+        # SAA draws nothing at random, so one run serves every seed.
+        needed = {name: each for name, each in strategies.items() if seed == seeds[0] or not isinstance(each, SAA)}
+        result = backtest(market, needed, window=window, seed=seed)
+        fallbacks += int((result.periods["status"] == "fallback").sum())
+        decisions += len(result.periods)
+        for name in strategies:
+            fit, strategy = name.split()
+            growth = (1 + result.returns[name]).cumprod() - 1 if name in needed else curves[fit, strategy, seeds[0]]
+            curves[fit, strategy, seed] = growth
+        curves[LOOK_AHEAD, "classic-dro", seed] = curves[REFIT, "classic-dro", seed]  # it fits nothing
+        if progress:
+            progress(1, len(seeds))
+    table = pd.concat(curves, names=["fit", "strategy", "seed"]).rename("cumulative_return").reset_index()
+    notices = [f"{fallbacks} of {decisions} decisions fell back to their drifted holdings."] if fallbacks else []
+    return table[["date", "fit", "strategy", "seed", "cumulative_return"]], notices

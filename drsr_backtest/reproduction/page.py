@@ -1,0 +1,127 @@
+"""The tables and the page of a reproduction."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from drsr_backtest.engine.destination import new_folder
+from drsr_backtest.report.page import Chart, Section, Table, write_page
+from drsr_backtest.report.style import PALETTE, line_styles, spec, translucent
+from drsr_backtest.reproduction.backtests import LOOK_AHEAD, REFIT
+from drsr_backtest.reproduction.examples import TRIALS, broken_second_moments
+
+PAGE = "report.html"
+_STRATEGIES = ("drsr", "saa", "classic-dro")
+_FITS = {LOOK_AHEAD: "Look-ahead: one fit on all rows, as in the paper", REFIT: "Honest: refitted in every window"}
+
+
+class Reproduction(NamedTuple):
+    """`curves` is None where there was no data, and `notices` then says why."""
+
+    examples: pd.DataFrame
+    trials: pd.DataFrame
+    curves: pd.DataFrame | None
+    notices: list[str]
+
+    def examples_table(self) -> Table:
+        """The paper's results beside ours, two rows an example."""
+        rows = []
+        for row in self.examples.itertuples():
+            verdict = f"{row.status}, {'agrees' if row.reproduced else 'differs'}"
+            rows.append([row.example, "paper", f"{row.printed_risk:.4f}", row.printed_weights, ""])
+            rows.append(["", "ours", f"{row.risk:.4f}", row.weights, verdict])
+        return Table(["Example", "Source", "Risk", "Weights", "Result"], rows)
+
+    def misprints(self) -> list[str]:
+        """What cannot be reproduced, and why."""
+        broken, count = broken_second_moments()
+        return [
+            "N = 1000 cannot be reproduced: the paper prints the bounds of N = 600 again, and its optimum lies outside them.",
+            f"The paper's one-point worst case for the five stocks breaks {broken} of its {count} second-moment bounds.",
+        ]
+
+    def trials_table(self) -> Table:
+        """The quartiles of the optimal value."""
+        rows = [
+            [
+                str(size),
+                *(f"{value:.4f}" for value in part["risk"].quantile([0.25, 0.5, 0.75])),
+                str((part["status"] == "certified").sum()),
+            ]
+            for size, part in self.trials.groupby("samples")
+        ]
+        return Table(["Samples", "Lower quartile", "Median", "Upper quartile", f"Certified of {TRIALS}"], rows)
+
+    def save(self, folder: Path) -> Path:
+        """Write the tables as CSV files, and the page, whose path is returned."""
+        sections = [
+            Section("Printed results", [self.examples_table(), *self.misprints()]),
+            Section("Optimal value and sample size", [_box_plot(self.trials), self.trials_table()]),
+            Section("Cumulative returns", [*self.notices, *([] if self.curves is None else _comparison(self.curves))]),
+        ]
+        with new_folder(folder, marker=PAGE) as scratch:
+            for name, table in (
+                ("examples", self.examples),
+                ("trials", self.trials),
+                ("cumulative_returns", self.curves),
+            ):
+                if table is not None:
+                    table.to_csv(scratch / f"{name}.csv", index=False)
+            credit = "Yi Yang, Liu Yang and Suhan Zhong, Distributionally robust shortfall risk portfolio model with moment ambiguity sets"
+            write_page(scratch / PAGE, "The paper, reproduced", sections, subtitle=credit)
+        return folder / PAGE
+
+
+def final_returns_table(curves: pd.DataFrame) -> Table:
+    """The last cumulative return of each fit and strategy, over the seeds."""
+    last = curves[curves["date"] == curves["date"].max()].groupby(["fit", "strategy"])["cumulative_return"]
+    spread = last.agg(["min", "median", "max"])
+    rows = [[name, fit, *(f"{value:.1%}" for value in spread.loc[fit, name])] for fit in _FITS for name in _STRATEGIES]
+    return Table(["Strategy", "Fit", "Worst seed", "Median", "Best seed"], rows)
+
+
+def _box_plot(trials: pd.DataFrame) -> Chart:
+    boxes = [
+        {"type": "box", "y": part["risk"].tolist(), "name": f"N = {size}", "marker": {"color": PALETTE[0]}}
+        for size, part in trials.groupby("samples")
+    ]
+    figure = spec(
+        boxes,
+        showlegend=False,
+        xaxis={"title": {"text": "Sample size"}},
+        yaxis={"title": {"text": "Optimal value (risk)"}},
+    )
+    return Chart(
+        f"The synthetic example, {TRIALS} trials", figure, "Each trial draws new factors and new random splits."
+    )
+
+
+def _comparison(curves: pd.DataFrame) -> list[str | Table | Chart]:
+    low, high = curves["cumulative_return"].min(), curves["cumulative_return"].max()
+    axis = {"title": {"text": "Cumulative return"}, "tickformat": ".0%", "range": [low - 0.03, high + 0.03]}
+    charts = []
+    for fit, title in _FITS.items():
+        traces = []
+        for name, line in line_styles(_STRATEGIES).items():
+            chosen = curves[(curves["fit"] == fit) & (curves["strategy"] == name)]
+            band = chosen.groupby("date")["cumulative_return"].agg(["min", "median", "max"])
+            shared = {
+                "type": "scatter",
+                "mode": "lines",
+                "x": band.index.strftime("%Y-%m-%d").tolist(),
+                "legendgroup": name,
+            }
+            edge = {**shared, "line": {"width": 0}, "showlegend": False, "hoverinfo": "skip"}
+            traces += [
+                {**edge, "y": band["min"].tolist()},
+                {**edge, "y": band["max"].tolist(), "fill": "tonexty", "fillcolor": translucent(line["color"], 0.18)},
+                {**shared, "y": band["median"].tolist(), "name": name, "line": line},
+            ]
+        charts.append(Chart(title, spec(traces, xaxis={"title": {"text": "Date"}}, yaxis=axis), half=True))
+    text = (
+        f"Lines are medians, and bands span all {curves['seed'].nunique()} seeds of the random splits. There are no "
+        "trading costs. The look-ahead fit has seen the rows that it is tested on, so nobody could have earned its "
+        "returns. Classic DRO fits nothing, and is the same in both charts."
+    )
+    return [text, *charts, final_returns_table(curves)]

@@ -1,0 +1,92 @@
+"""Problems whose answers were computed elsewhere: in the paper, in closed form, or with a separate formulation."""
+
+import numpy as np
+import pytest
+
+import drsr_backtest as drsr
+from drsr_backtest.optimize import backends
+
+ANSWERS = {
+    "synthetic-n100": (3.217600, [0, 0.3333, 0.6667], 1),
+    "synthetic-n600": (3.195853, [0.5769, 0.2692, 0.1538], 1),
+    "five-stocks": (2.0006683, [0.5902, 0, 0.4098, 0, 0], 1),
+    "five-stocks-expectile": (0.0293015, [0.4016, 0.1419, 0.2310, 0.2254, 0], 1),
+    "five-stocks-hinge": (0.0394475, [0.1883, 0.3102, 0.2095, 0.2921, 0], 1),
+    "scarf": (-0.002 + 0.0009 / (4 * 0.005) - 0.005, [1], 1),
+    "cube-order-two": (2, [1], 2),
+}
+both_solvers = pytest.mark.parametrize("solver", ["clarabel", "scs"])
+
+
+@both_solvers
+@pytest.mark.parametrize("name", ANSWERS)
+def test_reference_answers(stated, name, solver):
+    risk, weights, order = ANSWERS[name]
+    solution = drsr.solve(drsr.Problem(**stated(name)), solver=solver)
+    assert (solution.status, solution.order) == ("certified", order)
+    assert solution.risk == pytest.approx(risk, abs=1e-6)
+    assert solution.lower_bound == pytest.approx(risk, abs=1e-6)
+    assert list(solution.weights.values()) == pytest.approx(weights, abs=1e-3)
+    assert solution.verify()
+
+
+@both_solvers
+def test_the_first_order_of_the_cube_is_not_certified(stated, solver):
+    problem = drsr.Problem(**stated("cube-order-two"))
+    first = drsr.solve(problem, solver=solver, max_order=1)
+    assert first.status == "bounded"
+    assert first.risk == pytest.approx(2.29618, abs=1e-5)
+    assert first.lower_bound <= 2
+    case = drsr.solve(problem, solver=solver).worst_case
+    assert case.probabilities @ case.points == pytest.approx([1, -1, -1], abs=1e-5)
+
+
+@both_solvers
+def test_a_hierarchy_that_does_not_end_brackets_the_truth(stated, solver):
+    solution = drsr.solve(drsr.Problem(**stated("cube-degenerate")), solver=solver)
+    assert (solution.status, solution.order) == ("bounded", 3)
+    assert 1 - 1e-6 <= solution.lower_bound <= 1 <= solution.risk
+    assert solution.risk == pytest.approx(1.0015, abs=1e-4)
+    assert solution.verify()
+
+
+@both_solvers
+def test_an_empty_set_is_named(stated, solver):
+    with pytest.raises(drsr.InputError, match="ambiguity set is empty"):
+        drsr.solve(drsr.Problem(**stated("empty-set")), solver=solver)
+
+
+def test_a_solver_reached_through_cvxpy_is_certified_too(stated, monkeypatch):
+    monkeypatch.setattr(backends, "_clarabel", lambda program, careful: backends._cvxpy(program, "clarabel"))
+    for name in ("five-stocks-expectile", "scarf", "cube-order-two"):
+        solution = drsr.solve(drsr.Problem(**stated(name)), solver="clarabel")
+        assert solution.status == "certified"
+        assert solution.risk == pytest.approx(ANSWERS[name][0], abs=1e-6)
+
+
+def test_solvers_that_cannot_help_are_named(stated):
+    problem = drsr.Problem(**stated("scarf"))
+    with pytest.raises(drsr.InputError, match="cannot take this program's cones"):
+        drsr.solve(problem, solver="HIGHS")
+    with pytest.raises(drsr.InputError, match="not installed. Did you mean 'clarabel'"):
+        drsr.solve(problem, solver="clarabell")
+
+
+def test_auto_turns_to_another_solver_when_a_claimed_success_fails_its_check(stated, monkeypatch):
+    honest = backends._clarabel
+
+    def lying(program, careful):
+        answer = honest(program, careful)
+        return answer._replace(dual=np.append(answer.dual[0] - 0.1, answer.dual[1:]))
+
+    monkeypatch.setattr(backends, "_clarabel", lying)
+    problem = drsr.Problem(**stated("five-stocks-expectile"))
+    assert drsr.solve(problem).risk == pytest.approx(0.0293015, abs=1e-6)
+    with pytest.raises(drsr.SolveError, match="No solver's answer passed the check"):
+        drsr.solve(problem, solver="clarabel")
+
+
+def test_a_false_claim_of_infeasibility_is_not_believed(stated, monkeypatch):
+    honest = backends._clarabel
+    monkeypatch.setattr(backends, "_clarabel", lambda *given: honest(*given)._replace(status="infeasible"))
+    assert drsr.solve(drsr.Problem(**stated("synthetic-n100"))).risk == pytest.approx(3.2176, abs=1e-6)
