@@ -59,7 +59,7 @@ def demo_times(run: Path) -> None:
         print(f"  {label:18} {wall:5.2f} s, {cpu:5.2f} s of CPU")
 
 
-def large_run(step: str, periods_per_year: int) -> drsr.Result:
+def large_run(step: str, periods_per_year: int, names: list[str]) -> drsr.Result:
     rng, rows = np.random.default_rng(0), 250 + 20 * periods_per_year
     dates = pd.date_range("1995-01-06", periods=rows, freq=step)
     scale = (52 / periods_per_year) ** 0.5
@@ -74,15 +74,19 @@ def large_run(step: str, periods_per_year: int) -> drsr.Result:
         "saa": drsr.SAA(),
         "equal-weight": drsr.EqualWeight(),
     }
-    return drsr.backtest(market, strategies, cost_bps=10)
+    return drsr.backtest(market, {name: strategies[name] for name in names}, cost_bps=10)
 
 
 def large_sizes(scratch: Path) -> None:
-    print(f"500 assets over 20 years, four strategies (limit {MEGABYTES_LIMIT} MB)")
-    for label, step, periods_per_year in (("weekly", "W-FRI", 52), ("daily", "B", 252)):
+    print(f"500 assets over 20 years (limit {MEGABYTES_LIMIT} MB)")
+    markets = (
+        ("weekly", "W-FRI", 52, ["drsr", "drsr-residual", "saa", "equal-weight"]),
+        ("daily", "B", 252, ["drsr", "equal-weight"]),  # the other two would add many minutes of solving
+    )
+    for label, step, periods_per_year, names in markets:
         path = scratch / f"{label}.html"
-        write_report(large_run(step, periods_per_year), path)
-        print(f"  {label:18} {path.stat().st_size / 1e6:5.1f} MB", flush=True)
+        write_report(large_run(step, periods_per_year, names), path)
+        print(f"  {label:18} {path.stat().st_size / 1e6:5.1f} MB for {', '.join(names)}", flush=True)
 
 
 def main() -> None:

@@ -5,10 +5,14 @@ whose spread gives its standard error. Each resample is divided by its own autoc
 (Ledoit and Wolf, 2008), which keeps the coverage closer to the claim than plain percentiles do.
 """
 
+import gc
 import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -119,8 +123,6 @@ def confidence_set(excess: Floats, resamples: int = RESAMPLES) -> Floats:
 
     A strategy is in the set when its p-value is above 1 - CONFIDENCE (Hansen, Lunde and Nason, 2011).
     """
-    from arch.bootstrap import MCS
-
     p_values = np.full(len(excess), np.nan)
     if excess.shape[1] < MIN_PERIODS:
         return p_values
@@ -132,12 +134,26 @@ def confidence_set(excess: Floats, resamples: int = RESAMPLES) -> Floats:
     found = dict.fromkeys(distinct, 1.0)
     if len(distinct) > 1:
         block = _block_length(terms[distinct[1:]] - terms[distinct[0]])
-        test = MCS(-terms[distinct].T, size=1 - CONFIDENCE, reps=resamples, block_size=block, method="R", seed=_SEED)
+        test = _arch().MCS(
+            -terms[distinct].T, size=1 - CONFIDENCE, reps=resamples, block_size=block, method="R", seed=_SEED
+        )
         test.compute()
         found = {distinct[position]: float(p) for position, p in test.pvalues["Pvalue"].items()}
     for row, first in twin.items():
         p_values[row] = found[first]
     return p_values
+
+
+@cache
+def _arch() -> Any:
+    """`arch.bootstrap`, whose import is most of a report's time. Collecting garbage meanwhile adds a fifth to it."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return import_module("arch.bootstrap")
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def _standard_error(terms: Floats, block: int) -> Floats:
@@ -166,20 +182,16 @@ def _block_length(terms: Floats) -> int:
     That rule overlooks weak, lasting dependence such as clustered volatility, so the cube root of the number of
     periods is a floor.
     """
-    from arch.bootstrap import optimal_block_length
-
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a nearly constant row divides by zero, and is skipped below
-        lengths = optimal_block_length(terms.T)["stationary"].to_numpy()
+        lengths = _arch().optimal_block_length(terms.T)["stationary"].to_numpy()
     longest = lengths[np.isfinite(lengths)].max(initial=terms.shape[1] ** (1 / 3))
     return int(np.clip(math.ceil(longest), 1, terms.shape[1] // 5))
 
 
 def _draws(rows: Floats, block: int, resamples: int) -> Iterator[Indices]:
     """Batches of resample x period positions into `rows`, in blocks of mean length `block`."""
-    from arch.bootstrap import StationaryBootstrap
-
-    bootstrap = StationaryBootstrap(block, rows[0], seed=_SEED)
+    bootstrap = _arch().StationaryBootstrap(block, rows[0], seed=_SEED)
     size = max(1, _BATCH // rows.size)
     for done in range(0, resamples, size):
         yield np.stack([bootstrap.update_indices() for _ in range(min(size, resamples - done))])

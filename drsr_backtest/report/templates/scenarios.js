@@ -10,7 +10,8 @@ chartsDrawn.then(() => {
     own.history = own.history.map(decimals);
   }
   const [PROBABILITY, PORTFOLIO, RESIDUAL, VARIABLES] = [0, 1, 2, 3]; // the columns of `points`
-  const percent = (value, digits) => (value === null ? "-" : `${(100 * value).toFixed(digits)}%`);
+  const fixed = (value, digits) => Number(value.toFixed(digits)).toFixed(digits); // twice, so that no -0.0 shows
+  const percent = (value, digits) => (value === null ? "-" : `${fixed(100 * value, digits)}%`);
 
   function fill(select, labels, chosen) {
     select.replaceChildren(...labels.map((label) => new Option(label, label)));
@@ -78,7 +79,7 @@ chartsDrawn.then(() => {
         percent(points[PROBABILITY][i], 1),
         percent(points[PORTFOLIO][i], 2),
         ...points.slice(VARIABLES).map((column) => percent(column[i], 1)),
-        ...(residual ? [points[RESIDUAL][i].toFixed(2)] : []),
+        ...(residual ? [fixed(points[RESIDUAL][i], 2)] : []),
       ]);
     }
   }
