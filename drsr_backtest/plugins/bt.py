@@ -64,6 +64,8 @@ class WeighStrategy(Algo):  # type: ignore[misc]
         """Whether `temp["weights"]` was set."""
         feed = self._feed(target)
         prices = target.universe.iloc[len(target.data.index) - len(feed.bars) :]
+        if not len(prices):
+            return False  # A child strategy also runs on the blank bar.
         selected = set(target.temp.get("selected", prices.columns))
         if unknown := selected.difference(prices.columns):
             raise InputError(f"{unknown.pop()!r} is selected, but bt has no prices for it. Select from the universe.")

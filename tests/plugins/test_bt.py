@@ -197,6 +197,22 @@ def test_a_changing_selection_and_labels_that_are_not_text(make_frames, to_price
     assert values.iloc[-1] / values.iloc[-2] == pytest.approx(prices.iloc[-1, 3] / prices.iloc[-2, 3])
 
 
+@pytest.mark.parametrize("place", ["child", "parent"])
+def test_in_a_tree_of_strategies(make_frames, to_prices, place):
+    returns, factors = make_frames(rows=36)
+    ours, theirs = (
+        [bt.algos.SelectAll(), algo, bt.algos.Rebalance()] for algo in (WeighDRSR(factors, 30), bt.algos.WeighEqually())
+    )
+    if place == "child":
+        tree = bt.Strategy("top", theirs, [bt.Strategy("all", ours, list(returns))])
+    else:
+        tree = bt.Strategy("top", ours, [bt.Strategy(f"just {name}", theirs, [name]) for name in returns])
+    test = bt.Backtest(tree, to_prices(returns), integer_positions=False)
+    test.run()
+    expected = drsr.backtest(drsr.Market(returns, factors), {"s": drsr.DRSR()}, window=30).returns["s"]
+    assert_allclose(test.strategy.prices.pct_change().iloc[-7:], [0, *expected], rtol=0, atol=1e-8)
+
+
 def test_failed_decisions_fall_back_as_in_the_engine(make_frames, to_prices):
     returns, factors = make_frames(rows=12)
 
