@@ -2,21 +2,25 @@
 
 import os
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from drsr_backtest import __version__
 from drsr_backtest.cli.console import say
+from drsr_backtest.cli.data import data
+from drsr_backtest.cli.report import report
+from drsr_backtest.cli.reproduce import reproduce
+from drsr_backtest.cli.run import run
+from drsr_backtest.cli.solve import solve
+from drsr_backtest.cli.sweep import sweep
+from drsr_backtest.cli.weights import weights
 from drsr_backtest.errors import DRSRError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-for _name in ("run", "data", "solve", "weights", "report", "sweep", "reproduce"):
-    if find_spec(f"drsr_backtest.cli.{_name}"):
-        app.command(_name)(getattr(import_module(f"drsr_backtest.cli.{_name}"), _name))
+for _command in (run, data, solve, weights, report, sweep, reproduce):
+    app.command()(_command)
 
 
 def _show_version(asked: bool) -> None:

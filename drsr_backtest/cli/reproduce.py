@@ -9,7 +9,6 @@ from drsr_backtest.cli import run_options as flags
 from drsr_backtest.cli.console import say, show_notices, show_table
 from drsr_backtest.cli.data_options import DataOptions, with_data
 from drsr_backtest.cli.progress import progress_bar
-from drsr_backtest.cli.run import _fresh_folder
 from drsr_backtest.errors import DRSRError, InputError
 
 if TYPE_CHECKING:
@@ -29,7 +28,7 @@ def reproduce(
     from drsr_backtest.reproduction.examples import printed_against_ours, sample_size_trials
     from drsr_backtest.reproduction.page import Reproduction, final_returns_table
 
-    folder = check_destination(out or _fresh_folder())
+    folder = check_destination(out or flags.fresh_folder("reproduce-"))
     if not data.given:
         data.settings["dataset"] = "paper"
     curves, notices, failure = None, [], None

@@ -1,8 +1,6 @@
 """`drsr run`: backtest a line-up and write its run folder."""
 
 from dataclasses import replace
-from datetime import datetime
-from itertools import count
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +10,6 @@ from drsr_backtest.cli import run_options as flags
 from drsr_backtest.cli.console import say, show_notices
 from drsr_backtest.cli.data_options import DataOptions, with_data
 from drsr_backtest.cli.progress import progress_bar
-from drsr_backtest.errors import InputError, suggestion
 
 
 @with_data
@@ -44,32 +41,22 @@ def run(
     from drsr_backtest.engine.folder import check_destination
     from drsr_backtest.engine.parallel import worker_count
     from drsr_backtest.engine.settings import RunSettings
+    from drsr_backtest.report.study import check_baseline
 
     rows = flags.chosen_window(window, data)
     settings = RunSettings(rows, cost_bps, seed, rebalance_every, expanding, lag, factor_lag, delisting_return)
     workers = worker_count(jobs)
-    check_destination(out or _fresh_folder())
+    check_destination(out or flags.fresh_folder())
     lineup = flags.chosen_lineup(strategies, only)
-    _check_baseline(baseline, list(lineup.tables))
+    check_baseline(baseline, lineup.tables)
     market, lineup, notices = flags.load_for(lineup, data, factor_lag)
-    _check_baseline(baseline, list(lineup.tables))
+    check_baseline(baseline, lineup.tables)
     with progress_bar("Rebalances") as progress:
         result = run_backtest(market, lineup.build(), settings, jobs=workers, progress=progress)
     show_notices(result.notices[len(market.notices) :])
     result = replace(result, settings={**result.settings, "data": data.describe()}, notices=result.notices + notices)
     folder = result.save(
-        out or _fresh_folder(), report=not no_report, tearsheets=tearsheets, baseline=baseline, jobs=workers
+        out or flags.fresh_folder(), report=not no_report, tearsheets=tearsheets, baseline=baseline, jobs=workers
     )
     show_summary(result, baseline=baseline)
     say(f"Saved in {folder}" + ("" if no_report else f"\nOpen {folder / 'report.html'}"))
-
-
-def _check_baseline(baseline: str | None, names: list[str]) -> None:
-    if baseline is not None and baseline not in names:
-        raise InputError(f"--baseline {baseline!r} is not a strategy of this run. {suggestion(baseline, names)}")
-
-
-def _fresh_folder() -> Path:
-    stamp = datetime.now().strftime("%Y-%m-%d-%H%M%S")
-    folders = (Path("runs", stamp if number == 1 else f"{stamp}-{number}") for number in count(1))
-    return next(folder for folder in folders if not folder.exists())

@@ -1,5 +1,8 @@
-"""The flags that `run`, `weights` and `sweep` share, and the loading of a line-up with its market."""
+"""The flags that the backtesting commands share, and the loading of a line-up with its market."""
 
+from datetime import datetime
+from itertools import count
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -28,6 +31,13 @@ DelistingReturn = Annotated[
 Jobs = Annotated[int, typer.Option(metavar="N", help="The number of processes; -1 for one on each core.")]
 
 
+def fresh_folder(prefix: str = "") -> Path:
+    """A name under ./runs that is not taken."""
+    stamp = prefix + datetime.now().strftime("%Y-%m-%d-%H%M%S")
+    folders = (Path("runs", stamp if number == 1 else f"{stamp}-{number}") for number in count(1))
+    return next(folder for folder in folders if not folder.exists())
+
+
 def chosen_window(window: int | None, data: DataOptions) -> int:
     """The flag, or else the dataset's window, or else the default."""
     from drsr_backtest.engine.settings import RunSettings
@@ -47,8 +57,7 @@ def chosen_lineup(strategies: str, only: str | None) -> "Lineup":
 
 def load_for(lineup: "Lineup", data: DataOptions, factor_lag: int) -> tuple["Market", "Lineup", tuple[str, ...]]:
     """The market, with factors only if they are needed; the line-up that suits its size; and the notices of both."""
-    fitted = [strategy for name, strategy in lineup.build().items() if lineup.tables[name]["model"] != "equal-weight"]
-    need_factors = any(getattr(strategy, "uses_factors", True) for strategy in fitted)
+    need_factors = any(getattr(strategy, "uses_factors", True) for strategy in lineup.build().values())
     market = data.load(need_factors=need_factors, factor_lag=factor_lag)
     lineup, notices = lineup.suited_to(market.returns.shape[1])
     show_notices((*market.notices, *notices))

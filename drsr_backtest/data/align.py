@@ -31,7 +31,8 @@ def align(
 ) -> Aligned:
     """One row a period between the request's dates, for which there are both assets and factors."""
     notices = [notice for table in assets + factors for notice in table.notices]
-    _check_names(assets + factors)
+    _check_names(assets)
+    _check_names(factors)
     _check_overlap(assets)
     notices += _check_frequencies(assets + factors, frequency)
     returns = _asset_returns(assets, frequency, request, notices)
@@ -51,7 +52,19 @@ def align(
     notices += quality.coverage(returns, frequency)
     notices += quality.suspect_series(assets, returns.index, frequency)
     notices += quality.suspect_factors(factors, risk_free, returns.index, frequency)
-    return Aligned(returns, moves.drop(columns=rates) if rates else moves, risk_free, frequency, tuple(notices))
+    moves = _named_apart(moves.drop(columns=rates) if rates else moves, set(returns.columns.tolist()), notices)
+    return Aligned(returns, moves, risk_free, frequency, tuple(notices))
+
+
+def _named_apart(moves: pd.DataFrame, assets: set[str], notices: list[str]) -> pd.DataFrame:
+    """A factor yields its name to an asset: CMA is also Comerica's ticker, and an index may be both."""
+    for name in [name for name in moves.columns.tolist() if name in assets]:
+        new = f"{name} (factor)"
+        while new in assets or new in moves.columns:
+            new += "_"
+        moves = moves.rename(columns={name: new})
+        notices.append(f"An asset is also named {name!r}, so the factor is called {new!r}.")
+    return moves
 
 
 def _within(index: pd.DatetimeIndex, request: Request) -> pd.DatetimeIndex:

@@ -14,6 +14,7 @@ import pandas as pd
 from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.windows import day
 from drsr_backtest.errors import DRSRError, InputError, SolveError, suggestion
+from drsr_backtest.strategies.custom import hook
 from drsr_backtest.strategies.protocol import Allocation, Evidence, Outline, Strategy, Window
 
 # Loose enough for float32 weights and for another library's solver; tight enough to catch a forgotten asset.
@@ -60,7 +61,7 @@ def check_strategies(strategies: Mapping[str, Strategy], outline: Outline) -> No
     """Let each strategy refuse, before any work is done, a run that its settings cannot serve."""
     for name, strategy in strategies.items():
         try:
-            if check := getattr(strategy, "_check", None):
+            if check := hook(strategy, "_check"):
                 check(outline)
         except InputError as error:
             raise InputError(f"Strategy {name!r}: {error}") from None

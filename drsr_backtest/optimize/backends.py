@@ -21,6 +21,9 @@ _REFINE_ABOVE_SIDE = 16
 # Larger programs spend no noticeable share of their time in set-up, and would hold much memory.
 _REUSE_UP_TO_ROWS = 1500
 _REUSED_SOLVERS = 48
+# Adding this and taking it off rounds a quick solve's data to 2^-30, a tenth of its accuracy. A solver's last steps
+# can turn a difference in the last digit of its data into 1e-5 in the weights, so such differences are removed.
+_GRID = 1.5 * 2.0**22
 
 _reused = threading.local()
 
@@ -65,6 +68,8 @@ def attempts(solver: str, side: int, careful: bool = False) -> list[Attempt]:
 
 def run(program: Program, attempt: Attempt) -> Answer:
     """Solve the program once."""
+    if not attempt.careful:
+        program = Program(program.layout, *(numbers + _GRID - _GRID for numbers in program[1:]))
     if attempt.solver == "clarabel":
         answer = _clarabel(program, attempt.careful)
     elif attempt.solver == "scs":

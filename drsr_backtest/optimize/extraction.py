@@ -9,6 +9,7 @@ from drsr_backtest.optimize.model import Scaled
 from drsr_backtest.optimize.polynomials import gradients, monomials, products
 
 _POLISH_EVALUATIONS = 60
+_POLISH_UP_TO_UNKNOWNS = 500  # each step is a dense factorisation
 
 
 def extract(moments: Floats, variables: int, order: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -58,7 +59,10 @@ def polish(
         return np.concatenate(blocks)
 
     start = np.column_stack([np.sqrt(masses), scaled.support.pull_inside(points)]).ravel()
-    fit = least_squares(misfit, start, jacobian, ftol=1e-6, xtol=1e-14, gtol=1e-14, max_nfev=_POLISH_EVALUATIONS)
-    places, roots = split(fit.x)
+    if len(start) <= _POLISH_UP_TO_UNKNOWNS:
+        start = least_squares(
+            misfit, start, jacobian, ftol=1e-6, xtol=1e-14, gtol=1e-14, max_nfev=_POLISH_EVALUATIONS
+        ).x
+    places, roots = split(start)
     places = scaled.support.pull_inside(places)
     return places, roots**2, float(np.abs(roots**2 @ monomials(places, scaled.degree)[:, matched] - target).max())

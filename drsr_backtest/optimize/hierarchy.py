@@ -11,7 +11,7 @@ from drsr_backtest.optimize import marginals, tolerances
 from drsr_backtest.optimize.backends import attempts
 from drsr_backtest.optimize.certificate import Atoms, lower_bound, upper_bound
 from drsr_backtest.optimize.model import Model, Scaled
-from drsr_backtest.optimize.point_search import search
+from drsr_backtest.optimize.point_search import reweigh, search
 from drsr_backtest.optimize.polynomials import monomial_count
 from drsr_backtest.optimize.portfolio_rows import Response
 from drsr_backtest.optimize.relaxation import Relaxed, relax
@@ -42,7 +42,7 @@ def solve_model(
     if exact and isinstance(scaled.support, Ellipsoid):
         loop.solve_exactly(scaled.support)
     else:
-        loop.climb(scaled.first_order + tolerances.EXTRA_ORDERS if max_order is None else max_order)
+        loop.climb(max_order)
     if loop.upper is None:
         raise SolveError(
             f"No solver's answer passed the check ({'; '.join(dict.fromkeys(loop.failures))}). The ambiguity set may "
@@ -92,22 +92,33 @@ class _Loop:
             if self.met:
                 return
 
-    def climb(self, max_order: int) -> None:
-        scaled = self.scaled
-        for order in range(scaled.first_order, max(max_order, scaled.first_order) + 1):
-            side = monomial_count(scaled.variables, order)
-            if self.met or (order > scaled.first_order and side > tolerances.MAX_RAISED_SIDE):
+    def climb(self, max_order: int | None) -> None:
+        first = self.scaled.first_order
+        largest = tolerances.MAX_RAISED_SIDE if max_order is None else tolerances.MAX_SIDE
+        for order in range(first, (max_order or first + tolerances.EXTRA_ORDERS) + 1):
+            side = monomial_count(self.scaled.variables, order)
+            too_large = side > largest or len(self.scaled.loss.slopes) * side**2 > tolerances.MAX_ENTRIES
+            if self.met or (order > first and too_large):
                 return
-            for attempt in attempts(self.solver, side, self.careful):
-                relaxed = self._checked(partial(relax, scaled, order, attempt))
-                if relaxed is None:
-                    continue
-                if not self.met and not self._attains(relaxed):
-                    atoms = by_flat_truncation(scaled, relaxed.moments, order, self.solver, self.rng)
-                    self._offer(atoms, relaxed.response, relaxed.proof.multipliers)
-                # A more accurate solve helps only if this order is tight, and the check's charge is all that is left.
-                if self.met or not self._attains(relaxed):
-                    break
+            self._solve_order(order, side, max_order or 0)
+
+    def _solve_order(self, order: int, side: int, asked_order: int) -> None:
+        """Another solver, or a more accurate solve, helps only while this order looks tight."""
+        for attempt in attempts(self.solver, side, self.careful):
+            relaxed = self._checked(partial(relax, self.scaled, order, attempt))
+            if relaxed is None:
+                continue
+            if not self.met and not self._attains(relaxed):
+                atoms, tight = by_flat_truncation(
+                    self.scaled, relaxed.moments, order, asked_order, self.solver, self.rng
+                )
+                self._offer(atoms, relaxed.response, relaxed.proof.multipliers)
+                if not tight:
+                    return
+                if atoms and not self._attains(relaxed) and (found := reweigh(self.scaled, atoms.points, self.rng)):
+                    self._offer(*found)
+            if self.met:
+                return
 
     def search_points(self, upper: Upper) -> None:
         """Raise the lower bound for as long as each round closes a fair share of the gap."""

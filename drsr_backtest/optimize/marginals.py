@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drsr_backtest.arrays import Floats, Indices
+from drsr_backtest.optimize import tolerances
 from drsr_backtest.optimize.backends import Attempt
 from drsr_backtest.optimize.certificate import SumOfSquares
 from drsr_backtest.optimize.cones import pack, unpack
@@ -81,12 +82,12 @@ def relax_marginals(scaled: Scaled, support: Ellipsoid, attempt: Attempt) -> Rel
         return Sketch(aversion(scaled.loss), constants + slopes * lower[0, 1:], loadings)
 
     marginal = grow(solve_on, scaled.portfolios, sketch, _PACE)
-    moments = _extended_moments(scaled, marginal, lower, upper)
+    moments = _extended_moments(scaled, support, marginal, lower, upper)
     gains = scaled.returns @ (scaled.loss.slopes @ moments[:, : count + 1])
     return Relaxed(marginal.response, gains, moments, _embedded_proof(scaled, support, marginal))
 
 
-def _extended_moments(scaled: Scaled, marginal: _Marginal, lower: Floats, upper: Floats) -> Floats:
+def _extended_moments(scaled: Scaled, support: Ellipsoid, marginal: _Marginal, lower: Floats, upper: Floats) -> Floats:
     kept, middle = marginal.kept, (lower + upper) / 2
     rest = np.setdiff1d(np.arange(len(lower)), kept)
     pieces = np.stack([moment_matrix(piece, len(kept) - 1, 1) for piece in marginal.relaxed.moments])
@@ -99,7 +100,10 @@ def _extended_moments(scaled: Scaled, marginal: _Marginal, lower: Floats, upper:
     noise = np.zeros_like(lower)
     if len(rest):
         noise[block] = _semidefinite_between(lower[block] - explained, upper[block] - explained)
-    whole = lift @ pieces @ lift.T + pieces[:, :1, :1] * noise
+    whole = lift @ pieces @ lift.T
+    # The noise goes to the pieces in proportion to the room that they have left in the ellipsoid.
+    room = np.maximum(np.tensordot(whole, support.form, 2), tolerances.NEGLIGIBLE * np.abs(pieces[:, 0, 0]))
+    whole += np.multiply.outer(room * (pieces[:, 0, 0].sum() / room.sum()), noise)
     rows, columns = np.triu_indices(len(lower))
     moments: Floats = whole[:, rows, columns]
     return moments

@@ -11,14 +11,15 @@ from drsr_backtest.optimize.certificate import Atoms
 from drsr_backtest.optimize.cones import Cone
 from drsr_backtest.optimize.conic import Assembly, Block
 from drsr_backtest.optimize.model import Scaled
-from drsr_backtest.optimize.polynomials import monomials
+from drsr_backtest.optimize.polynomials import monomial_count, monomials
 from drsr_backtest.optimize.portfolio_rows import Response
 from drsr_backtest.optimize.relaxation import add_objective
 
 _CLOUD = 300
 _SPREADS = (0.3, 0.1, 0.03, 0.01, 0.003, 0.001)
-# A program with more entries than this, in moments x points x pieces, gets one round only.
-_ONE_ROUND_FROM = 200_000
+# The program is dense in the moments: with many it gets one round only, and with very many none.
+_ONE_ROUND_FROM = 250
+_MAX_MOMENTS = 1000
 
 Found = tuple[Atoms, Response, list[Floats]]
 
@@ -33,16 +34,19 @@ def search(scaled: Scaled, seeds: Floats | None, rng: np.random.Generator) -> It
     if seeds is not None:
         clouds += [seeds, _around(seeds, _SPREADS[2], rng)]
     for spread in (*_SPREADS, 0.0):
-        points = support.pull_inside(np.concatenate(clouds))
-        values = monomials(points := points[support.margins(points) >= -tolerances.ROUNDING], scaled.degree)
-        found = _worst_on(scaled, points, values.T) if len(points) else None
+        found = _worst_on(scaled, np.concatenate(clouds))
         if found is None:
             return
         yield found
-        if values.size * len(scaled.loss.slopes) > _ONE_ROUND_FROM:
+        if monomial_count(scaled.variables, scaled.degree) > _ONE_ROUND_FROM:
             return
         used = np.unique(found[0].points, axis=0)
         clouds = [used, _around(used, spread, rng)]
+
+
+def reweigh(scaled: Scaled, points: Floats, rng: np.random.Generator) -> Found | None:
+    """The worst distribution on these points and their close neighbours, which mends moments that just miss."""
+    return _worst_on(scaled, np.concatenate([points, _around(points, _SPREADS[-1], rng)]))
 
 
 def _around(points: Floats, spread: float, rng: np.random.Generator) -> Floats:
@@ -51,8 +55,13 @@ def _around(points: Floats, spread: float, rng: np.random.Generator) -> Floats:
     return np.concatenate([centers + steps, centers - steps])
 
 
-def _worst_on(scaled: Scaled, points: Floats, basis: Floats) -> Found | None:
+def _worst_on(scaled: Scaled, points: Floats) -> Found | None:
     """The relaxation's program, with masses on the points in place of moment matrices."""
+    points = scaled.support.pull_inside(points)
+    points = points[scaled.support.margins(points) >= -tolerances.ROUNDING]
+    if not len(points) or monomial_count(scaled.variables, scaled.degree) > _MAX_MOMENTS:
+        return None
+    basis = monomials(points, scaled.degree).T
     assembly = Assembly()
     columns, _, portfolio = add_objective(assembly, scaled, basis, None)
     assembly.require_nonnegative(columns)

@@ -17,7 +17,7 @@ from drsr_backtest.optimize.symmetric import eigen
 def decompose(matrix: Floats, form: Floats, total: float) -> Floats:
     """The vectors v, as rows. `total` is the mass of all pieces, against which noise is judged."""
     values, basis = eigen(matrix)
-    first = min(bisect(values.tolist(), tolerances.NEGLIGIBLE * total), len(values) - 1)
+    first = min(bisect(values.tolist(), tolerances.THIN * total), len(values) - 1)
     factor = basis[:, first:] * np.sqrt(values[first:])
     margins, rotation = eigen(factor.T.dot(form).dot(factor))
     vectors: Floats = np.dot(_equalised(margins.tolist()), factor.dot(rotation).T)

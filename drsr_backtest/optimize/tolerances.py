@@ -19,12 +19,16 @@ IDENTITY = 1e-4
 SHALLOW_SLOPE = 0.02
 # The least eigenvalue asked of a Gram matrix, in a quick and in a careful solve: a little above their residuals.
 GRAM_MARGINS = (3e-8, 3e-9)
-# Mass, or an eigenvalue of a moment matrix, below this share of the total is what a solver leaves of a zero.
+# Mass below this share of the total is what a solver leaves of a zero.
 NEGLIGIBLE = 1e-9
+# A direction of a moment matrix with less than this share would only split an atom into near twins.
+THIN = MOMENTS / 5
 # Eigenvalues below this share of the largest do not count in a rank: a solver's zeros reach the root of its accuracy.
 RANK = 1e-5
 # Moments that must move further than this before they extend belong to no measure on the support.
 EXTENSION = 1e-4
+# Atoms that fit a relaxation's moments this well show that it is tight; the rest is the solver's noise.
+REPRESENTED = 1e-5
 # An asset joins the working set if it would improve the objective by this much for each unit of weight.
 PRICING = 1e-7
 
@@ -32,7 +36,7 @@ PRICING = 1e-7
 MAX_SIDE = 150
 # So is one whose moment matrices, one for each piece of the loss, hold more entries together.
 MAX_ENTRIES = 500_000
-# The order of the relaxation or of an extension is not raised past a moment matrix of this many rows...
-MAX_RAISED_SIDE = 56
-# ...nor, unless asked, by more than this many steps.
+# Unless a maximum order is given, that of a relaxation or an extension is not raised past this many rows...
+MAX_RAISED_SIDE = 36
+# ...nor by more than this many steps.
 EXTRA_ORDERS = 2

@@ -9,12 +9,14 @@ from drsr_backtest.optimize import tolerances
 from drsr_backtest.optimize.backends import attempts
 from drsr_backtest.optimize.certificate import Atoms
 from drsr_backtest.optimize.extraction import extract, polish
-from drsr_backtest.optimize.flat_truncation import extend, flat_order
+from drsr_backtest.optimize.flat_truncation import extend, flat_order, rank
 from drsr_backtest.optimize.localizing import moment_matrix
 from drsr_backtest.optimize.model import Scaled
 from drsr_backtest.optimize.polynomials import monomial_count
 from drsr_backtest.optimize.rank_one import as_atoms, decompose
 from drsr_backtest.optimize.supports import Ellipsoid
+
+_SPARE_ATOMS = (2, 6, 12)
 
 Part = tuple[Floats, Floats]  # the points and masses of one piece
 
@@ -43,24 +45,26 @@ def by_rank_one(scaled: Scaled, moments: Floats, form: Floats) -> Atoms | None:
 
 
 def by_flat_truncation(
-    scaled: Scaled, moments: Floats, order: int, solver: str, rng: np.random.Generator
-) -> Atoms | None:
-    """The paper's general route. A piece that has no representing measure gives its nearest miss."""
+    scaled: Scaled, moments: Floats, order: int, max_order: int, solver: str, rng: np.random.Generator
+) -> tuple[Atoms | None, bool]:
+    """The paper's general route, and whether every piece has a measure. One that has none gives its nearest miss."""
     pieces, total = _pieces(moments)
-    matched, parts = _matched(scaled), {}
+    matched, parts, represented = _matched(scaled), {}, True
     for piece in pieces:
         mass = moments[piece, 0]
         target, least = moments[piece] / mass, np.inf
-        for guess in _guesses(scaled, target, matched, order, solver, rng):
+        for guess in _guesses(scaled, target, matched, order, max_order, solver, rng):
             points, masses, misfit = polish(scaled, target, matched, *guess)
             if misfit < least:
                 least, parts[piece] = misfit, (points, masses * mass)
-            if least * mass <= tolerances.MOMENTS * total / 10:
+            if least * mass <= tolerances.REPRESENTED * total:
                 break
+        else:
+            represented = False
     if not parts:
-        return None
+        return None, False
     points, masses = (np.concatenate(column) for column in zip(*parts.values(), strict=True))
-    return _joined(scaled, points, masses, {piece: len(part[1]) for piece, part in parts.items()})
+    return _joined(scaled, points, masses, {piece: len(part[1]) for piece, part in parts.items()}), represented
 
 
 def _matched(scaled: Scaled) -> Indices:
@@ -70,18 +74,25 @@ def _matched(scaled: Scaled) -> Indices:
 
 
 def _guesses(
-    scaled: Scaled, moments: Floats, matched: Indices, order: int, solver: str, rng: np.random.Generator
+    scaled: Scaled, moments: Floats, matched: Indices, order: int, max_order: int, solver: str, rng: np.random.Generator
 ) -> Iterator[Part]:
     """Atoms for a probability measure's moments: from themselves, then from extensions of rising order."""
     variables = scaled.variables
     yield extract(moments, variables, flat_order(scaled, moments, order) or order, rng)
     for higher in range(order + 1, order + 1 + tolerances.EXTRA_ORDERS):
         side = monomial_count(variables, higher)
-        if side > tolerances.MAX_RAISED_SIDE:
+        if side > (tolerances.MAX_SIDE if higher <= max_order else tolerances.MAX_RAISED_SIDE):
             break
         extension = extend(scaled, moments, matched, higher, attempts(solver, side)[0], rng)
         if extension is None:
             return
         yield extract(extension, variables, flat_order(scaled, extension, higher) or higher, rng)
+    # No extension was both affordable and flat. The polish may still get there from a start with enough atoms.
     around = Ellipsoid.of(scaled.support.center, np.diag(scaled.support.reach**2), variables**0.5)
-    yield as_atoms(decompose(moment_matrix(moments, variables, 1), around.form, 1.0))
+    points, masses = as_atoms(decompose(moment_matrix(moments, variables, 1), around.form, 1.0))
+    yield points, masses
+    count = rank(moments, variables, order)
+    for spare in _SPARE_ATOMS:
+        sources = np.arange(count + spare) % len(masses)
+        scatter = points.std(axis=0) * rng.standard_normal((len(sources), variables)) / 2
+        yield points[sources] + scatter, masses[sources] / np.bincount(sources)[sources]

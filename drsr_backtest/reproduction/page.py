@@ -12,6 +12,10 @@ from drsr_backtest.reproduction.backtests import LOOK_AHEAD, REFIT
 from drsr_backtest.reproduction.examples import TRIALS, broken_second_moments
 
 PAGE = "report.html"
+_CREDIT = (
+    "Yi Yang, Liu Yang and Suhan Zhong, "
+    "Distributionally robust shortfall risk portfolio model with moment ambiguity sets"
+)
 _STRATEGIES = ("drsr", "saa", "classic-dro")
 _FITS = {LOOK_AHEAD: "Look-ahead: one fit on all rows, as in the paper", REFIT: "Honest: refitted in every window"}
 
@@ -37,8 +41,8 @@ class Reproduction(NamedTuple):
         """What cannot be reproduced, and why."""
         broken, count = broken_second_moments()
         return [
-            "N = 1000 cannot be reproduced: the paper prints the bounds of N = 600 again, and its optimum lies outside them.",
-            f"The paper's one-point worst case for the five stocks breaks {broken} of its {count} second-moment bounds.",
+            "N = 1000 cannot be reproduced: the paper repeats the bounds of N = 600, and its optimum is outside them.",
+            f"The paper's one-point worst case for the stocks breaks {broken} of its {count} second-moment bounds.",
         ]
 
     def trials_table(self) -> Table:
@@ -68,8 +72,7 @@ class Reproduction(NamedTuple):
             ):
                 if table is not None:
                     table.to_csv(scratch / f"{name}.csv", index=False)
-            credit = "Yi Yang, Liu Yang and Suhan Zhong, Distributionally robust shortfall risk portfolio model with moment ambiguity sets"
-            write_page(scratch / PAGE, "The paper, reproduced", sections, subtitle=credit)
+            write_page(scratch / PAGE, "The paper, reproduced", sections, subtitle=_CREDIT)
         return folder / PAGE
 
 

@@ -11,6 +11,7 @@ class EqualWeight:
     """Hold every available asset in equal parts, restored at each rebalance."""
 
     uses_holdings = False
+    uses_factors = False
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -44,7 +44,6 @@ def test_a_market_keeps_clean_frames_and_copies_them(make_frames):
         (lambda r, f: (r.assign(A1="x"), f), "'A1' holds 'x'"),
         (lambda r, f: (r.assign(A1=True), f), "not a number"),
         (lambda r, f: (r.set_axis([1, "1", 2, 3], axis=1), f), "duplicate columns named 1"),
-        (lambda r, f: (r, f.rename(columns={"F0": "A0"})), "'A0' is in both"),
         (lambda r, f: (r * 100, f), "--units percent"),
         (lambda r, f: (r, f * 100), "--factor-units percent"),
         (lambda r, f: (r.assign(A2=r.A2 * 100), f), "A2.*other units"),
@@ -224,3 +223,15 @@ def test_no_row_depends_on_a_later_one(seed, frequency, kind):
         assert rows >= len(whole.returns.loc[:cut]) - 1
         pd.testing.assert_frame_equal(part.returns, whole.returns[:rows], check_exact=True)
         pd.testing.assert_frame_equal(part.factors, whole.factors[:rows], check_exact=True)
+
+
+def test_tickers_may_be_named_like_factors(make_frames):
+    returns, factors = make_frames(assets=2)
+    returns.columns, factors.columns = ["CMA", "RF"], ["Mkt-RF", "CMA"]
+    market = drsr.Market(returns, factors.assign(RF=0.0005))
+    assert market.returns.to_dict() == returns.to_dict()
+    assert market.factors["CMA (factor)"].tolist() == factors["CMA"].tolist()
+    assert set(market.risk_free) == {0.0005}
+    assert "the factor is called 'CMA (factor)'" in market.notices[-1]
+    with pytest.raises(drsr.InputError, match="'CMA' is in both"):
+        drsr.load_market(returns=[returns, returns])

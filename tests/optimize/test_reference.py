@@ -68,7 +68,7 @@ def test_solvers_that_cannot_help_are_named(stated):
     problem = drsr.Problem(**stated("scarf"))
     with pytest.raises(drsr.InputError, match="cannot take this program's cones"):
         drsr.solve(problem, solver="HIGHS")
-    with pytest.raises(drsr.InputError, match="not installed. Did you mean 'clarabel'"):
+    with pytest.raises(drsr.InputError, match=r"not installed\. Did you mean 'clarabel'"):
         drsr.solve(problem, solver="clarabell")
 
 

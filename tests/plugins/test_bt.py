@@ -55,11 +55,8 @@ def spy(seen):
 
 def test_weights_and_returns_are_the_engines(real_case, to_prices):
     market, settings = real_case
-    # Both get the same prices: where an optimum is flat, the last bit of a return can move a weight by 1e-5.
     prices = to_prices(market.returns)
-    result = drsr.backtest(
-        drsr.load_market(prices=prices, factors=market.factors), {"s": drsr.DRSR(**settings)}, seed=3
-    )
+    result = drsr.backtest(market, {"s": drsr.DRSR(**settings)}, seed=3)
     targets, values = run(WeighDRSR(market.factors, seed=3, **settings), prices)
     assert targets.index[0] == market.returns.index[249]
     assert_as_engine(targets, values, result)

@@ -145,13 +145,15 @@ def test_residual_risk_matches_the_reference(paper_market):
     assert allocation.weights == pytest.approx([0.1316, 0.3503, 0.0560, 0.2599, 0.2021], abs=1e-3)
 
 
-@pytest.mark.parametrize("noise", [0, 1e-6])
-def test_zero_residuals_give_the_plain_model(make_frames, noise):
+@pytest.mark.parametrize(("noise", "shock_radius"), [(0, 2), (1e-6, 3**0.5)])
+def test_zero_residuals_give_the_plain_model(make_frames, noise, shock_radius):
+    # Any residual at all raises the squared radius by 1.
     returns, factors = make_frames()
     design = evaluate(factors, 2)
     exact = design @ np.linalg.lstsq(design, returns)[0]
     returns = returns * 0 + exact + noise * np.random.default_rng(0).normal(size=exact.shape)
-    plain, residual = (decide(MODELS[model](), returns, factors) for model in ("drsr", "residual"))
+    plain = decide(drsr.DRSR(support={"radius": 2}), returns, factors)
+    residual = decide(drsr.DRSR(support={"radius": shock_radius}, residual_risk=True), returns, factors)
     assert residual.risk == pytest.approx(plain.risk, abs=1e-7)
     assert residual.weights == pytest.approx(plain.weights, abs=1e-3)
 

@@ -1,0 +1,27 @@
+# Each target makes the virtual environment that it needs. Only Python 3.11+ and make are required.
+PYTHON ?= python3
+
+.PHONY: demo test lint bench
+
+demo: .venv-demo/installed
+	.venv-demo/bin/drsr run --tearsheets --jobs -1
+
+test: .venv/installed
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest -n auto --maxprocesses 4
+
+lint: .venv/installed
+	.venv/bin/ruff check
+	.venv/bin/ruff format --check
+	.venv/bin/mypy
+
+bench: .venv/installed
+	.venv/bin/python benchmarks/speed.py
+	.venv/bin/python benchmarks/scale.py
+	.venv/bin/python benchmarks/report.py
+
+.venv/installed: EXTRAS = [dev]
+.venv/installed .venv-demo/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or newer is needed. Name one, as in: make demo PYTHON=python3.12")'
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable ".$(EXTRAS)"
+	touch $@

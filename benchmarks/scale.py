@@ -1,0 +1,118 @@
+"""Workers, long histories, memory and start-up."""
+
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+import markets
+import numpy as np
+from timing import against, agree, heading, race, row
+
+import drsr_backtest as drsr
+
+# A child's peak starts at its parent's, so a small process in between does the measuring.
+_PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+"""
+_DRSR = [sys.executable, "-m", "drsr_backtest"]
+
+
+def workers() -> None:
+    """One cold run each, so that the start of the workers counts."""
+    market = markets.panel()
+    strategies = {"drsr": drsr.DRSR(), "residual": drsr.DRSR(residual_risk=True), "saa": drsr.SAA()}
+    seconds, returns = [], []
+    for jobs in (1, 2):
+        start = time.perf_counter()
+        returns.append(drsr.backtest(market, strategies, jobs=jobs).returns.to_numpy())
+        seconds.append(time.perf_counter() - start)
+    agree(np.abs(returns[0] - returns[1]).max(), 1e-9, "The returns")
+    ratio = seconds[0] / seconds[1]
+    row(
+        "Two jobs against one: the panel, three strategies",
+        f"{seconds[1]:.1f} s against {seconds[0]:.1f} s",
+        f"{ratio:.2f}x faster",
+        against(ratio, least=1.6),
+    )
+
+
+def history() -> None:
+    """No real series is long enough, so the long one repeats the short one's rows."""
+    short = markets.latest(markets.five_stocks(), 250)
+    dates = markets.synthetic(1, markets.WINDOW + 2500).returns.index
+    long = drsr.Market(
+        *(table.iloc[np.arange(len(dates)) % len(table)].set_axis(dates) for table in (short.returns, short.factors))
+    )
+    runs = [partial(drsr.backtest, market, {"drsr": drsr.DRSR()}) for market in (short, long)]
+    seconds, _ = race(*runs, rounds=3)
+    ratio = seconds[1] / seconds[0]
+    row(
+        "2,500 DRSR periods against 250",
+        f"{seconds[1]:.2f} s against {seconds[0]:.2f} s",
+        f"{ratio:.1f}x the time",
+        against(ratio, most=11),
+    )
+    peaks, outputs = [], []
+    for run in runs:
+        tracemalloc.start()
+        result = run()
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        tables = (result.returns, result.periods, result.scenarios, *result.weights.values())
+        outputs.append(sum(table.memory_usage(deep=True).sum() for table in tables))
+    ratio = peaks[1] / peaks[0]
+    row(
+        "Their peak memory, with the output's growth as the target",
+        f"{peaks[1] / 1e6:.1f} MB against {peaks[0] / 1e6:.1f} MB",
+        f"{ratio:.1f}x",
+        against(ratio, most=round(outputs[1] / outputs[0], 1)),
+    )
+
+
+def panel_memory() -> None:
+    """The whole command: reading the files, the default line-up, the run folder and the report."""
+    with tempfile.TemporaryDirectory() as scratch:
+        if markets.FOLDER:
+            data = [
+                f"--prices={markets.FOLDER / markets.PANEL_FILE}",
+                f"--factors={markets.FOLDER / markets.FACTOR_FILE}",
+            ]
+        else:
+            for name in ("returns", "factors"):
+                getattr(markets.panel(), name).to_csv(Path(scratch, f"{name}.csv"))
+            data = [f"--{name}={Path(scratch, f'{name}.csv')}" for name in ("returns", "factors")]
+        command = [*_DRSR, "run", *data, "--use-factors", ",".join(markets.FACTORS), "--out", str(Path(scratch, "run"))]
+        start = time.perf_counter()
+        peak = float(subprocess.check_output([sys.executable, "-c", _PEAK, *command]))
+        took = time.perf_counter() - start
+    row(
+        "`drsr run` on the 503-stock panel, with its report",
+        f"{took:.0f} s",
+        f"{peak:.0f} MB",
+        against(peak, most=1000),
+    )
+
+
+def start_up() -> None:
+    """The command's help against the import of pandas."""
+    commands = ([*_DRSR, "--help"], [sys.executable, "-c", "import pandas"])
+    seconds, _ = race(*(partial(subprocess.check_output, command) for command in commands))
+    ratio = seconds[0] / seconds[1]
+    row(
+        "`drsr --help` against `import pandas`",
+        f"{seconds[0]:.2f} s against {seconds[1]:.2f} s",
+        f"{ratio:.2f}x the time",
+        against(ratio, most=1),
+    )
+
+
+if __name__ == "__main__":
+    heading("Work", "Measured", "Result", "Target")
+    for measure in (workers, history, panel_memory, start_up):
+        measure()
