@@ -31,7 +31,7 @@ def reproduce(
     folder = check_destination(out or flags.fresh_folder("reproduce-"))
     if not data.given:
         data.settings["dataset"] = "paper"
-    curves, notices, failure = None, [], None
+    curves = failure = None
     try:
         curves, notices = _backtests(data, window, range(seed, seed + seeds))
     except DRSRError as error:

@@ -90,9 +90,12 @@ def _show_weights(advice: "Advice", answer: dict[str, Any]) -> None:
     print(f"Turnover {answer['turnover']:.2%} of wealth")
 
 
-def _show_scenarios(scenarios: list[dict[str, Any]]) -> None:
-    if not scenarios:
+def _show_scenarios(exact: list[dict[str, Any]]) -> None:
+    from drsr_backtest.engine.latest import distinct
+
+    if not exact:
         return
+    scenarios = distinct(exact)
     variables = list(scenarios[0]["values"])[:MOST_VARIABLES]
     residual = scenarios[0]["residual"] is not None
     rows = [
@@ -108,7 +111,7 @@ def _show_scenarios(scenarios: list[dict[str, Any]]) -> None:
     header = ["Scenario", "Probability", "Portfolio", *variables, *(["Residual (sd)"] * residual)]
     show_table(header, rows, "\nThe worst-case distribution of next period's returns, worst scenario first")
     if len(scenarios) > len(rows) or len(scenarios[0]["values"]) > len(variables):
-        print(f"--json gives all {len(scenarios)} scenarios, in all {len(scenarios[0]['values'])} variables.")
+        print(f"--json gives all {len(exact)} scenarios, in all {len(scenarios[0]['values'])} variables.")
 
 
 def _show_lineup(advice: "Advice") -> None:

@@ -15,6 +15,7 @@ from drsr_backtest.engine.notices import counted, some_names
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.engine.threads import OneThread
 from drsr_backtest.engine.track import Track
+from drsr_backtest.engine.twins import merge_twins
 from drsr_backtest.engine.windows import Timeline, day, held_weights
 from drsr_backtest.errors import SolveError, UnsolvableError
 from drsr_backtest.strategies.protocol import Window
@@ -80,6 +81,15 @@ def advise(
         strategies=answers,
         notices=notices,
     )
+
+
+def distinct(scenarios: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """An answer's scenarios for people to read, with near-identical ones as one."""
+    rows = [
+        [one["probability"], one["portfolio_return"], one["residual"], *one["values"].values()] for one in scenarios
+    ]
+    merged, kept = merge_twins(np.array(rows, dtype=float), np.zeros(len(rows)))
+    return [scenarios[row] | {"probability": share} for row, share in zip(kept, merged[:, 0].tolist(), strict=True)]
 
 
 def _span(dates: Any) -> dict[str, Any]:

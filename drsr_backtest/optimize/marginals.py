@@ -50,8 +50,8 @@ class _Marginal(NamedTuple):
     relaxed: Relaxed
     kept: Indices  # rows of the whole moment matrix: the constant, then the chosen assets
     form: Floats
-    swing: Floats  # asset x kept: the move of its cross moments, from the middle of their bounds, that gives `gains`
-    relief: Floats  # what that move takes off its gain
+    tilt: Floats  # turns an asset's cross moments with the kept rows into its tilted mean
+    corner: Floats  # asset x kept: the cross moments that give `gains`
 
 
 def relax_marginals(scaled: Scaled, support: Ellipsoid, attempt: Attempt) -> Relaxed:
@@ -71,10 +71,9 @@ def relax_marginals(scaled: Scaled, support: Ellipsoid, attempt: Attempt) -> Rel
         relaxed = relax_on(scaled.marginal(assets, shadow, own), 1, attempt, assets)
         total = moment_matrix(relaxed.moments.sum(axis=0), len(assets), 1)
         tilt = np.linalg.lstsq(total / total[0, 0], scaled.loss.slopes @ relaxed.moments[:, : len(kept)])[0]
-        swing = -half[:, kept] * np.clip(tilt / (1e-6 * np.abs(tilt).max()), -1.0, 1.0)
-        relief = -slopes * (swing @ tilt)
-        gains = constants + slopes * (middle[:, kept] @ tilt) - relief
-        return _Marginal(relaxed.response, gains, relaxed, kept, shadow.form, swing, relief)
+        corner = middle[:, kept] - half[:, kept] * np.clip(tilt / (1e-6 * np.abs(tilt).max()), -1.0, 1.0)
+        gains = constants + slopes * (corner @ tilt)
+        return _Marginal(relaxed.response, gains, relaxed, kept, shadow.form, tilt, corner)
 
     def sketch() -> Sketch:
         values, basis = np.linalg.eigh(upper[1:, 1:])
@@ -92,8 +91,13 @@ def _extended_moments(scaled: Scaled, support: Ellipsoid, marginal: _Marginal, l
     rest = np.setdiff1d(np.arange(len(lower)), kept)
     pieces = np.stack([moment_matrix(piece, len(kept) - 1, 1) for piece in marginal.relaxed.moments])
     total = pieces.sum(axis=0) / pieces[:, 0, 0].sum()
-    spare = shortfalls(scaled.portfolios, marginal)[rest - 1] / marginal.relief[rest - 1]
-    cross = middle[np.ix_(rest, kept)] + marginal.swing[rest - 1] * np.clip(1.0 - spare, 0.0, 1.0)[:, None]
+    # Start from each asset's regression on the chosen ones, and move to the corner only as far as its price needs.
+    sides, corner = np.ix_(rest, kept), marginal.corner[rest - 1]
+    regression = np.linalg.lstsq(middle[np.ix_(kept, kept)], middle[sides].T)[0].T
+    start = np.clip(regression @ total, lower[sides], upper[sides])
+    relief = scaled.returns.diagonal(1)[rest - 1] * ((start - corner) @ marginal.tilt)
+    spare = shortfalls(scaled.portfolios, marginal)[rest - 1] / np.maximum(relief, tolerances.NEGLIGIBLE)
+    cross = corner + (start - corner) * np.clip(spare, 0.0, 1.0)[:, None]
     lift = np.zeros((len(lower), len(kept)))
     lift[kept], lift[rest] = np.eye(len(kept)), np.linalg.lstsq(total, cross.T)[0].T
     block, explained = np.ix_(rest, rest), lift[rest] @ cross.T

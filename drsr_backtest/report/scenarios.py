@@ -8,6 +8,7 @@ import pandas as pd
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.result import scenario_column
+from drsr_backtest.engine.twins import merge_twins
 from drsr_backtest.errors import InputError
 from drsr_backtest.report.names import chart_text
 from drsr_backtest.report.page import Chart
@@ -19,8 +20,6 @@ from drsr_backtest.report.style import NEUTRAL, spec, translucent
 _BUDGET = 600_000
 _MOST_VARIABLES = 12
 _SCALE = 100_000  # the page holds whole numbers: tenths of a basis point
-_SAME_POINT = 1e-4  # returns this close are less than a pixel apart
-_TYPICAL_DEVIATION = 0.01  # puts a residual shock, which is in deviations, on the scale of returns
 # A marker's area is its probability; the floor keeps a rare, extreme point in sight. Diameters, in pixels.
 _LARGEST_MARKER, _SMALLEST_MARKER = 64, 7
 
@@ -133,15 +132,8 @@ def _cases(entry: Entry) -> Cases | None:
 
 def _merged(points: pd.DataFrame) -> pd.DataFrame:
     """Points that coincide as one, or their circles would hide each other and understate the probability."""
-    values, dates = points.to_numpy(float), points.index.to_numpy()
-    order = np.lexsort((values[:, 1], dates))  # points that coincide earn the same, so they become neighbours
-    values, dates = values[order], dates[order]
-    steps = np.abs(np.diff(values[:, 1:], axis=0))
-    steps[:, 1] *= _TYPICAL_DEVIATION
-    starts = np.flatnonzero(np.r_[True, (dates[1:] != dates[:-1]) | (steps > _SAME_POINT).any(axis=1)])
-    merged = values[starts]
-    merged[:, 0] = np.add.reduceat(values[:, 0], starts)
-    return pd.DataFrame(merged, pd.DatetimeIndex(dates[starts]), points.columns)
+    merged, rows = merge_twins(points.to_numpy(float), points.index.to_numpy())
+    return pd.DataFrame(merged, points.index[rows], points.columns)
 
 
 def _chosen_date(name: str, cases: Cases, date: str | pd.Timestamp | None) -> pd.Timestamp:

@@ -55,7 +55,8 @@ def cumulative_returns(
     strategies = {f"{REFIT} {name}": strategy for name, strategy in honest.items()}
     strategies[f"{LOOK_AHEAD} drsr"] = _DRSRSeenAll(market, **honest["drsr"].settings)
     strategies[f"{LOOK_AHEAD} saa"] = _SAASeenAll(market, **honest["saa"].settings)
-    curves, fallbacks, decisions = {}, 0, 0
+    curves: dict[tuple[str, str, int], pd.Series] = {}
+    fallbacks = decisions = 0
     for seed in seeds:
         # SAA draws nothing at random, so one run serves every seed.
         needed = {name: each for name, each in strategies.items() if seed == seeds[0] or not isinstance(each, SAA)}

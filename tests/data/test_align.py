@@ -228,10 +228,10 @@ def test_no_row_depends_on_a_later_one(seed, frequency, kind):
 def test_tickers_may_be_named_like_factors(make_frames):
     returns, factors = make_frames(assets=2)
     returns.columns, factors.columns = ["CMA", "RF"], ["Mkt-RF", "CMA"]
-    market = drsr.Market(returns, factors.assign(RF=0.0005))
+    market = Market(returns, factors.assign(RF=0.0005))
     assert market.returns.to_dict() == returns.to_dict()
     assert market.factors["CMA (factor)"].tolist() == factors["CMA"].tolist()
     assert set(market.risk_free) == {0.0005}
     assert "the factor is called 'CMA (factor)'" in market.notices[-1]
-    with pytest.raises(drsr.InputError, match="'CMA' is in both"):
-        drsr.load_market(returns=[returns, returns])
+    with pytest.raises(InputError, match="'CMA' is in both"):
+        load_market(returns=[returns, returns])

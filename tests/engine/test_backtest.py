@@ -69,12 +69,16 @@ def test_a_table_is_not_a_market(market):
 
 
 def test_every_strategy_is_checked_before_any_decision(market):
-    class Picky(drsr.EqualWeight):
-        def _check(self, outline):
-            raise drsr.InputError(f"{len(outline.assets)} assets, window {outline.window}")
+    with pytest.raises(drsr.InputError, match="Strategy 'picky': The window of 10 rows is too short"):
+        drsr.backtest(market, {"first": lambda window: 1 / 0, "picky": drsr.DRSR(degree=9)}, window=10)
 
-    with pytest.raises(drsr.InputError, match="Strategy 'picky': 3 assets, window 10"):
-        drsr.backtest(market, {"first": lambda window: 1 / 0, "picky": Picky()}, window=10)
+
+def test_a_users_own_private_method_is_left_alone(market):
+    class Mine(drsr.EqualWeight):
+        def _check(self):
+            raise AssertionError
+
+    assert set(drsr.backtest(market, {"mine": Mine()}, window=10).periods["status"]) == {"ok"}
 
 
 @pytest.mark.parametrize("kind", [drsr.SolveError, UnsolvableError])
