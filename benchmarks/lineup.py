@@ -23,7 +23,8 @@ def main() -> None:
     heading("Universe", "Strategy", "Return", "Volatility", "Sharpe", "Drawdown", "Turnover", "Names", "Risk promise")
     verdicts = []
     for label, market in universes.items():
-        result = drsr.backtest(market, load_lineup("default").build(), cost_bps=10, jobs=-1)
+        lineup, _ = load_lineup("default").suited_to(market.returns.shape[1])
+        result = drsr.backtest(market, lineup.build(), cost_bps=10, jobs=-1)
         for line in result.summary().itertuples():
             figures = (f"{line.cagr:.1%}", f"{line.volatility:.1%}", f"{line.sharpe:.2f}", f"{line.max_drawdown:.0%}")
             row(label, line.Index, *figures, f"{line.turnover:.1%}", f"{line.names_held:.1f}", promise(line))

@@ -5,6 +5,7 @@ import io
 import threading
 import warnings
 from functools import lru_cache
+from math import isfinite
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from drsr_backtest.optimize.conic import Layout, Program
 # Clarabel's work grows with the sixth power of a moment matrix's side, and SCS's with the third.
 _SCS_FROM_SIDE = 37
 _CLARABEL_UP_TO_SIDE = 60
-_REFINE_ABOVE_SIDE = 16
+_LARGE_ABOVE_SIDE = 16
 # Larger programs spend no noticeable share of their time in set-up, and would hold much memory.
 _REUSE_UP_TO_ROWS = 1500
 _REUSED_SOLVERS = 48
@@ -42,6 +43,7 @@ class Answer(NamedTuple):
     primal: Floats
     dual: Floats  # where infeasible, the ray that is meant to prove it
     detail: str
+    careful: bool = False
 
 
 def check_solver(name: str) -> str:
@@ -77,7 +79,7 @@ def run(program: Program, attempt: Attempt) -> Answer:
     else:
         answer = _cvxpy(program, attempt.solver)
     total = answer.dual.sum() + (answer.primal.sum() if answer.status == "solved" else 0.0)
-    return answer if np.isfinite(total) else answer._replace(status="failed")
+    return Answer(answer.status if isfinite(total) else "failed", *answer[1:4], attempt.careful)
 
 
 def _clarabel(program: Program, careful: bool) -> Answer:
@@ -122,7 +124,7 @@ def _new_clarabel(program: Program, careful: bool) -> Any:
     settings.equilibrate_enable = careful
     # Refinement doubles the time of a small program, and only second-order cones and large matrices need it.
     delicate = any(
-        kind == "second_order" or (kind == "semidefinite" and size > _REFINE_ABOVE_SIDE)
+        kind == "second_order" or (kind == "semidefinite" and size > _LARGE_ABOVE_SIDE)
         for kind, size in program.layout.cones
     )
     settings.iterative_refinement_enable = careful or delicate
@@ -166,10 +168,13 @@ def _scs(program: Program, careful: bool) -> Answer:
     order, cones = _scs_rows(program.layout)
     matrix = program.matrix()[order]
     matrix.sort_indices()
-    accuracy, limit = (1e-10, 50_000) if careful else (2e-8, 10_000)
+    accuracy, limit = (1e-10, 20_000) if careful else (2e-8, 10_000)
+    # On large matrices SCS's own choice of scale drifts to its floor, and takes several times the iterations.
+    fixed = not careful and max(cones["s"], default=0) > _LARGE_ABOVE_SIDE
+    options = {"eps_abs": accuracy, "eps_rel": accuracy, **({"scale": 0.01, "adaptive_scale": False} if fixed else {})}
     data = {"A": matrix, "b": program.rhs[order], "c": program.cost}
     with contextlib.redirect_stdout(io.StringIO()):  # SCS prints its failures even when told to be quiet
-        found = scs.SCS(data, cones, eps_abs=accuracy, eps_rel=accuracy, max_iters=limit, verbose=False).solve()
+        found = scs.SCS(data, cones, max_iters=limit, verbose=False, **options).solve()
     status = found["info"]["status"]
     if status == "interrupted":  # SCS catches Ctrl-C itself
         raise KeyboardInterrupt

@@ -54,13 +54,13 @@ class Portfolios:
         breaches.append(np.array([abs(weights.sum() - 1.0), self.turnover(weights) - self.max_turnover]))
         return float(np.concatenate(breaches).max())
 
-    def tidy(self, weights: Floats) -> Floats:
+    def tidy(self, weights: Floats, dust: float) -> Floats:
         """A solver's weights with the dust swept off, and put exactly on the limits that they touch."""
         if self.is_simplex:
-            weights = np.where(weights > tolerances.WEIGHT_DUST, weights, 0.0)
+            weights = np.where(weights > dust, weights, 0.0)
             return weights / (weights.sum() or 1.0)
-        for dust in (tolerances.WEIGHT_DUST, tolerances.WEIGHT_DUST / 100, tolerances.WEIGHT_DUST * 100):
-            tidied = self._snapped(weights, dust)
+        for reach in (dust, dust / 100, dust * 100):
+            tidied = self._snapped(weights, reach)
             if self.violation(tidied) <= tolerances.WEIGHTS:
                 break
         return tidied

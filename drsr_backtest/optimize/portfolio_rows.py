@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drsr_backtest.arrays import Floats, Indices
+from drsr_backtest.optimize import tolerances
 from drsr_backtest.optimize.backends import Answer
 from drsr_backtest.optimize.cones import Cone
 from drsr_backtest.optimize.conic import Assembly, Block
@@ -85,7 +86,9 @@ class PortfolioRows:
     def read(self, answer: Answer) -> Response:
         """The weights and prices in a solver's answer."""
         primal = answer.primal
-        weights = self._spread(self._chosen.tidy(self._chosen.lower + answer.dual[self._rows]))
+        weights = self._spread(
+            self._chosen.tidy(self._chosen.lower + answer.dual[self._rows], tolerances.WEIGHT_DUST[answer.careful])
+        )
         turnover = float(primal[self._turnover.start]) if self._turnover.stop else 0.0
         response = Response(weights, float(primal[self._budget.start]), primal[self._groups], turnover)
         if self._shock is None:

@@ -40,25 +40,29 @@ class _Tilted(NamedTuple):
 
 
 def solve_sample(
-    returns: Floats, loss: Loss, level: float, portfolios: Portfolios, solver: str = "auto"
+    design: Floats, coefficients: Floats, loss: Loss, level: float, portfolios: Portfolios, solver: str = "auto"
 ) -> SampleSolution:
-    """The best portfolio for equally likely rows of `returns` (observation x asset)."""
-    means = returns.mean(axis=0)
-    unit = typical_size(np.square(returns - means).mean(axis=0)) ** 0.5
+    """The best portfolio for the equally likely returns `design @ coefficients.T`. The design's first column is 1."""
+    sizes = np.sqrt(np.vecdot(design.T, design.T) / len(design))
+    design, coefficients = design / np.where(sizes, sizes, 1.0), coefficients * sizes
+    means = coefficients @ design.mean(axis=0)
+    unit = typical_size(np.square(design @ coefficients.T - means).mean(axis=0)) ** 0.5
     shift = float(means.mean())
-    scaled, portfolios = (returns - shift) / unit, scaled_portfolios(portfolios, unit)
+    coefficients[:, 0] -= shift
+    coefficients /= unit
+    portfolios = scaled_portfolios(portfolios, unit)
     loss, offset = scaled_loss(loss, level, unit)
     best: tuple[float, float, Floats] | None = None
     least, failure = -np.inf, "the weights broke a limit"
     for attempt in attempts(solver, 1):
         try:
-            response, gains, intercept = _solve(scaled, loss, portfolios, attempt)
+            response, gains, intercept = _solve(design, coefficients, loss, portfolios, attempt)
         except SolveError as error:
             failure = str(error)
             continue
         least = max(least, intercept + portfolios.least_cost(-gains, response.group_prices, response.turnover_price))
         if portfolios.violation(response.weights) <= tolerances.WEIGHTS:
-            risk = loss.shortfall_risk(scaled @ response.weights, 0.0)
+            risk = loss.shortfall_risk(design @ (response.weights @ coefficients), 0.0)
             objective = risk + portfolios.penalty * portfolios.turnover(response.weights)
             if best is None or objective < best[0]:
                 best = objective, risk, response.weights
@@ -70,24 +74,26 @@ def solve_sample(
     return SampleSolution("certified" if gap <= tolerances.GAP else "bounded", risk, risk - unit * gap, best[2])
 
 
-def _solve(returns: Floats, loss: Loss, portfolios: Portfolios, attempt: Attempt) -> _Tilted:
+def _solve(design: Floats, coefficients: Floats, loss: Loss, portfolios: Portfolios, attempt: Attempt) -> _Tilted:
     """The variables are a total mass, then each observation's part of it on every piece but the first."""
-    count, extra = len(returns), len(loss.slopes) - 1
+    count, extra = len(design), len(loss.slopes) - 1
     rises, lifts = loss.slopes[1:] - loss.slopes[0], loss.intercepts[1:] - loss.intercepts[0]
-
-    def weighted(values: Floats) -> Floats:
-        """Rows of values by observation -> their slope-weighted means, as linear functions of the variables."""
-        base = loss.slopes[0] * values.sum(axis=1, keepdims=True)
-        sums: Floats = np.concatenate([base, *(rise * values for rise in rises)], axis=1)
-        return sums / count
+    # The design's slope-weighted means, as linear functions of the variables.
+    base = loss.slopes[0] * design.sum(axis=0)[:, None]
+    tilted = np.concatenate([base, *(rise * design.T for rise in rises)], axis=1) / count
 
     def solve_on(assets: Indices | None) -> _Tilted:
         assembly = Assembly()
         columns = assembly.variables(1 + extra * count, -np.append(loss.intercepts[0], np.repeat(lifts / count, count)))
-        assembly.put(assembly.rows(Cone("zero", 1), 1.0).start, 0, Block.of(weighted(np.ones((1, count)))))
-        rows = PortfolioRows(
-            assembly, portfolios, assets, columns, weighted(returns.T if assets is None else returns.T[assets])
-        )
+        assembly.put(assembly.rows(Cone("zero", 1), 1.0).start, 0, Block.of(tilted[:1]))
+        gains = coefficients if assets is None else coefficients[assets]
+        if len(gains) <= len(tilted):
+            rows = PortfolioRows(assembly, portfolios, assets, columns, gains @ tilted)
+        else:  # the assets' rows are shorter in terms of the design's tilted means
+            means, sums = assembly.variables(len(tilted)), assembly.rows(Cone("zero", len(tilted)))
+            assembly.put(sums.start, 0, Block.of(tilted))
+            assembly.put(sums.start, means.start, Block.diagonal(np.full(len(tilted), -1.0)))
+            rows = PortfolioRows(assembly, portfolios, assets, means, gains)
         if extra:
             assembly.require_nonnegative(slice(1, columns.stop))
             left = assembly.rows(Cone("nonnegative", count))
@@ -105,11 +111,12 @@ def _solve(returns: Floats, loss: Loss, portfolios: Portfolios, attempt: Attempt
         if not total > 0:
             raise SolveError(answer.detail)
         intercept = float((loss.intercepts[0] * count + (lifts @ parts).sum()) / total)
-        return _Tilted(rows.read(answer), slopes @ returns / total, intercept)
+        return _Tilted(rows.read(answer), coefficients @ (slopes @ design) / total, intercept)
 
     def sketch() -> Sketch:
-        means = returns.mean(axis=0)
+        means = design.mean(axis=0)
+        loadings = coefficients @ np.linalg.qr(design - means, mode="r").T / count**0.5
         # A known distribution's expectile lies about 0.7 times as far out as the worst one of equal variance.
-        return Sketch(0.7 * aversion(loss), means, (returns - means).T / count**0.5)
+        return Sketch(0.7 * aversion(loss), coefficients @ means, loadings)
 
     return grow(solve_on, portfolios, sketch, _PACE)

@@ -7,8 +7,8 @@ Tolerances apply to the scaled model, in which a typical asset's return and each
 GAP = 1e-5
 # How far weights may break a limit, or their sum miss 1: a tenth of the 1e-8 that is promised to users.
 WEIGHTS = 1e-9
-# A solver's weight this near a bound, zero or the present holding is put on it.
-WEIGHT_DUST = 2e-7
+# A solver's weight this near a bound, zero or the present holding is put on it: after a quick and a careful solve.
+WEIGHT_DUST = (2e-7, 1e-8)
 # How far a worst case's moments may lie outside the moment set. The excess is charged to the lower bound.
 MOMENTS = 1e-6
 # How far a support inequality may be below zero at an atom, and probabilities may miss 1: rounding only.

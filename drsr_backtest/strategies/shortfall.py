@@ -170,7 +170,7 @@ class SAA(ShortfallStrategy):
         """Fit the window, solve on its fitted returns, and check the answer."""
         _, fit = self._fit(window._sample)
         portfolios, notices = self._limits.portfolios(window.assets, window._holdings)
-        solution = solve_sample(fit.design @ fit.coefficients.T, self._loss, self._level, portfolios, self._solver)
+        solution = solve_sample(fit.design, fit.coefficients, self._loss, self._level, portfolios, self._solver)
         notices += self._notices(window._sample, solution.weights, solution.risk)
         evidence = Evidence(solution, self._loss, self._level, r_squared=fit.mean_r_squared, notices=notices)
         return Allocation(solution.weights, solution.risk, solution.lower_bound, solution.status, _evidence=evidence)
