@@ -45,6 +45,7 @@ def align(
         returns, moves = _meet(returns, moves, label, frequency, request, factor_lag, spans_holes, notices)
     else:
         moves = returns.iloc[:, :0]
+    notices += _cut_by_end(returns.index, request.end, frequency)
     if request.start is not None or request.end is not None:
         returns, moves = returns.loc[request.start : request.end], moves.loc[request.start : request.end]
     rates = [name for name in moves.columns if is_risk_free(name)]
@@ -54,6 +55,20 @@ def align(
     notices += quality.suspect_factors(factors, risk_free, returns.index, frequency)
     moves = _named_apart(moves.drop(columns=rates) if rates else moves, set(returns.columns.tolist()), notices)
     return Aligned(returns, moves, risk_free, frequency, tuple(notices))
+
+
+def _cut_by_end(dates: pd.DatetimeIndex, end: pd.Timestamp | None, frequency: Frequency) -> list[str]:
+    """Who ends on a period's last trading day expects its row, which carries a later date."""
+    if end is None:
+        return []
+    day = pd.DatetimeIndex([end])
+    label = calendar.period_ends(day, frequency)[0]
+    if label <= end or label not in dates or not calendar.closes_period(day, frequency)[0]:
+        return []
+    return [
+        f"The {PERIOD_NOUNS[frequency]} of {end:%Y-%m-%d} is left out, because its row is dated {label:%Y-%m-%d}. "
+        "Give that date as --end to keep it."
+    ]
 
 
 def _named_apart(moves: pd.DataFrame, assets: set[str], notices: list[str]) -> pd.DataFrame:
@@ -78,7 +93,7 @@ def _check_names(tables: list[Table]) -> None:
             if homes.setdefault(name, table) is not table:
                 raise InputError(
                     f"The name {name!r} is in both {homes[name].label} and {table.label}. Every asset and factor "
-                    "needs its own name: rename one, or leave one out."
+                    "needs its own name: rename one, or leave one out. Parts of one history must be in one file."
                 )
 
 

@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from drsr_backtest.data import formats, limits
+from drsr_backtest.data.blocks import join_blocks
 from drsr_backtest.data.delimited import decode, split_cells
 from drsr_backtest.data.grid import Grid
 from drsr_backtest.data.locate import NoTableError, Section, find_sections
@@ -25,6 +26,7 @@ from drsr_backtest.errors import InputError, suggestion
 _SUFFIXES = re.compile(r"(\.(csv|tsv|tab|txt|dat|json|xlsx|xlsm|parquet|pq|zip|gz|bz2|xz))+$", re.IGNORECASE)
 _STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _ZIP, _PARQUET, _OLD_EXCEL = (b"PK\x03\x04", b"PK\x05\x06"), b"PAR1", b"\xd0\xcf\x11\xe0"
+_EVERY_SHEET = "all"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, UnicodeError)
 
 
@@ -60,14 +62,15 @@ def _is_data(path: str) -> bool:
 
 
 def read_bytes(raw: bytes, label: str, filename: str, kind: Kind, request: Request) -> list[Reading]:
-    """The tables of one file's content: one, or one for each member of a zip."""
+    """The tables of one file's content: one, or one for each member of a zip or sheet asked for."""
     try:
         members = _unpack(raw, label, filename)
     except _DAMAGE as error:
         raise InputError(f"{label} is a damaged or encrypted archive ({error}). Download or pack it again.") from None
     return [
-        _read_member(content, label if len(members) == 1 else f"{label}/{name}", name, kind, request)
+        reading
         for name, content in members
+        for reading in _read_member(content, label if len(members) == 1 else f"{label}/{name}", name, kind, request)
     ]
 
 
@@ -106,38 +109,54 @@ def _is_workbook(archive: zipfile.ZipFile) -> bool:
     return "[Content_Types].xml" in archive.namelist()
 
 
-def _read_member(raw: bytes, label: str, filename: str, kind: Kind, request: Request) -> Reading:
+def _sheet_setting(kind: Kind) -> str:
+    return "factor_sheet" if kind == "factors" else "sheet"
+
+
+def _read_member(raw: bytes, label: str, filename: str, kind: Kind, request: Request) -> list[Reading]:
     name = _SUFFIXES.sub("", filename) or filename
-    setting = "factor_sheet" if kind == "factors" else "sheet"
-    asked: str | None = getattr(request, setting)
-    guessed = None
+    asked: str | None = getattr(request, _sheet_setting(kind))
     if raw.startswith(_OLD_EXCEL):
         raise InputError(f"{label} is an old or encrypted Excel file. Save it as xlsx or CSV.")
     if raw.startswith(_ZIP):
-        title, grid = _choose_sheet(formats.workbook_grids(raw, label), label, setting, asked, request)
-        steps, asked = [f"sheet {quoted(title)}"], None
-    elif raw.startswith(_PARQUET):
-        grid, steps = formats.parquet_grid(raw, label), ["Parquet"]
+        grids = formats.workbook_grids(raw, label)
+        titles = _choose_sheets(grids, label, _sheet_setting(kind), asked, request)
+        if len(titles) == 1:
+            return [_read_grid(grids[titles[0]], label, name, f"sheet {quoted(titles[0])}", None, kind, request)]
+        return [_read_grid(grids[title], f"{label}/{title}", title, "a sheet", None, kind, request) for title in titles]
+    if raw.startswith(_PARQUET):
+        return [_read_grid(formats.parquet_grid(raw, label), label, name, "Parquet", asked, kind, request)]
+    text, encoding, is_guess = decode(raw, label, request.encoding)
+    if re.match(r'\s*(\{\s*["}]|\[\s*[{\]])', text[:1000]):
+        grid, symbol = formats.json_grid(text, label)
+        form, name = "JSON", symbol or name
     else:
-        text, encoding, is_guess = decode(raw, label, request.encoding)
-        guessed = encoding if is_guess else None
-        if re.match(r'\s*(\{\s*["}]|\[\s*[{\]])', text[:1000]):
-            grid, symbol = formats.json_grid(text, label)
-            steps, name = ["JSON"], symbol or name
-        else:
-            grid, separator = split_cells(text, label)
-            steps = [f"{encoding} with {separator}"]
+        grid, separator = split_cells(text, label)
+        form = f"{encoding} with {separator}"
+    reading = _read_grid(grid, label, name, form, asked, kind, request)
+    if is_guess and (odd := [own for own in reading.frame.columns if not own.isascii()]):
+        reading.notices.append(
+            f"{label} is not Unicode, and was read as {encoding}. If {listed(odd, 3)} is misspelled, name the encoding "
+            f"with {option('encoding')}."
+        )
+    return [reading]
+
+
+def _read_grid(
+    grid: Grid, label: str, name: str, form: str, asked: str | None, kind: Kind, request: Request
+) -> Reading:
+    """The section `asked` for, or else the first. `form` says what the grid came from."""
+    steps, setting = [form], _sheet_setting(kind)
+    if joined := join_blocks(grid, label):
+        grid = joined
+        steps.append("series with their own dates joined")
     sections = find_sections(grid, label, request.date_column)
     section = _choose_section(grid, sections, label, setting, asked)
     reading = read_section(grid, section, label, name, kind, request)
     reading.steps[:0] = steps
+    reading.is_sparse |= joined is not None
     if len(sections) > 1 or section.rows[-1] + len(section.skipped) < len(grid) - 1:
         _note_section(reading, grid, section, setting, told=asked is not None)
-    if guessed and (odd := [own for own in reading.frame.columns if not own.isascii()]):
-        reading.notices.append(
-            f"{label} is not Unicode, and was read as {guessed}. If {listed(odd, 3)} is misspelled, name the encoding "
-            f"with {option('encoding')}."
-        )
     return reading
 
 
@@ -154,21 +173,21 @@ def _pick(titles: list[str], asked: str, label: str, setting: str) -> int:
     raise InputError(f"{label} has no table {asked!r} for {option(setting)}. {suggestion(asked, titles)}")
 
 
-def _choose_sheet(
-    grids: dict[str, Grid], label: str, setting: str, asked: str | None, request: Request
-) -> tuple[str, Grid]:
+def _choose_sheets(grids: dict[str, Grid], label: str, setting: str, asked: str | None, request: Request) -> list[str]:
     titles = list(grids)
-    if len(titles) > 1 and asked:
-        titles = [titles[_pick(titles, asked, label, setting)]]
-    elif len(titles) > 1:
-        titles = [title for title in titles if _has_table(grids[title], request)] or titles[:1]
-    if len(titles) != 1:
+    if not titles:
+        raise InputError(f"{label} has no sheet. Save it again.")
+    if len(titles) == 1:
+        return titles
+    if asked and (asked != _EVERY_SHEET or asked in map(str.casefold, titles)):
+        return [titles[_pick(titles, asked, label, setting)]]
+    titles = [title for title in titles if _has_table(grids[title], request)] or titles[:1]
+    if len(titles) > 1 and not asked:
         raise InputError(
-            f"{label} has a table on each of the sheets {listed(titles)}. Choose one with {option(setting, titles[0])}."
-            if titles
-            else f"{label} has no sheet. Save it again."
+            f"{label} has a table on each of the sheets {listed(titles)}. Choose one with "
+            f"{option(setting, titles[0])}, or read every one with {option(setting)} {_EVERY_SHEET}."
         )
-    return titles[0], grids[titles[0]]
+    return titles
 
 
 def _has_table(grid: Grid, request: Request) -> bool:

@@ -117,7 +117,7 @@ def _records(part: object) -> list[dict[str, Any]]:
         return []
     if looks_like_date(next(iter(part))):
         return [{"date": day, **record} for day, record in part.items()]
-    if all(looks_like_date(next(iter(inner), "")) for inner in part.values()):
+    if all(looks_like_date(next(iter(inner), ""), counts=True) for inner in part.values()):
         days = dict.fromkeys(day for inner in part.values() for day in inner)
         return [{"date": day, **{name: inner.get(day) for name, inner in part.items()}} for day in days]
     return []

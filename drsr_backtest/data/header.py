@@ -4,7 +4,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from drsr_backtest.data.bars import is_open_high_low_close
 from drsr_backtest.data.grid import Grid
 from drsr_backtest.data.locate import Section
 from drsr_backtest.data.vocabulary import field_of, names_assets, names_dates, names_tickers, split_name
@@ -13,6 +15,7 @@ from drsr_backtest.text import from_cell
 
 # Field, ticker and index name, as pandas writes them, and perhaps a row of units.
 _MOST_HEADER_ROWS = 4
+_INITIALS = {"o": "open", "h": "high", "l": "low", "c": "close"}
 
 
 @dataclass(frozen=True)
@@ -40,16 +43,24 @@ def read_header(grid: Grid, section: Section, label: str) -> Header:
         if column not in section.date_columns and (grid.column(column, section.rows[:: _stride(section)]) != "").any()
     ]
     date = section.date_columns[0]
+    most = _MOST_HEADER_ROWS
     # R leaves out the cell above its row names, and so do French's text files.
     if above and date == 0 and len(above[-1]) == width - 1 and not names_dates(above[-1][0]) and width - 1 in used:
-        above[-1] = ["", *above[-1]]
-    near = [row + [""] * (width - len(row)) for row in above[-_MOST_HEADER_ROWS:]]
+        above[-1], most = ["", *above[-1]], 1
+    if not above and (bars := _unnamed_bars(grid, section, used, width)):
+        above = [bars]
+    near = [row + [""] * (width - len(row)) for row in above[-most:]]
+    # pandas' row numbers stand under the names of the header's levels, such as Price and Ticker.
+    if date == 1 and len(near) > 1 and grid.column(0, section.rows[:3]).tolist() == ["0", "1", "2"]:
+        near, used = [["", *row[1:]] for row in near], used[1:]
     pair = _fields_and_assets(near, used, date)
-    names, assets = pair or (_names(near, used, date, label) or [""] * width, None)
+    names, assets = pair or (_names(near, used, date, width, label) or [""] * width, None)
     _check_lengths(grid, section, names if any(names) else ["?"] * width, label)
     if assets is None:
         names, assets = _split_names(names, used)
     titles = [text for row in above if (text := " ".join(filter(None, row))) and row != names[: len(row)]]
+    if set(_INITIALS) <= set(names):  # In capitals, all four are tickers.
+        names = [_INITIALS.get(name, name) for name in names]
     return Header([from_cell(name) for name in names], assets and [from_cell(name) for name in assets], titles)
 
 
@@ -58,16 +69,32 @@ def _stride(section: Section) -> int:
     return max(1, len(section.rows) // 200)
 
 
-def _names(near: list[list[str]], used: list[int], date: int, label: str) -> list[str] | None:
+def _unnamed_bars(grid: Grid, section: Section, used: list[int], width: int) -> list[str] | None:
+    """A header for a table without one, if its first four columns of numbers behave as open, high, low and close."""
+    rows = section.rows[:: _stride(section)]
+    cells = {column: grid.column(column, rows).str.replace(",", ".") for column in used[:5]}
+    values = pd.DataFrame(cells).apply(pd.to_numeric, errors="coerce").dropna(axis=1, how="all").iloc[:, :4]
+    if values.shape[1] < 4 or not is_open_high_low_close(values.to_numpy(float)):
+        return None
+    names = dict(zip(values.columns.tolist(), _INITIALS.values(), strict=True))
+    # Two closes would be a guess: the second may be the adjusted one.
+    after = pd.to_numeric(grid.column(max(names) + 1, rows).str.replace(",", "."), errors="coerce")
+    if (after / values.iloc[:, 3]).pct_change().abs().median() < 0.01:
+        return None
+    return [names.get(column, f"column {column + 1}") for column in range(width)]
+
+
+def _names(near: list[list[str]], used: list[int], date: int, width: int, label: str) -> list[str] | None:
     """Of several rows, the names are the one that is fullest, has no repeats, and labels the dates."""
 
-    def merit(position: int) -> tuple[bool, bool, int, bool, int]:
+    def merit(position: int) -> tuple[bool, bool, int, bool, bool, int]:
         row = near[position]
         names = [row[column] for column in used if row[column]]
         return (
             len(names) >= len(used) / 2 and names_dates(row[date]),
             len(names) == len(used),
             len(set(names)),
+            not any(row[width:]),
             bool(row[date]),
             position,
         )

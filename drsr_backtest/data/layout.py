@@ -10,13 +10,24 @@ from drsr_backtest.data.header import Header
 from drsr_backtest.data.numbers import is_missing, is_number
 from drsr_backtest.data.request import Request
 from drsr_backtest.data.units import Kind
-from drsr_backtest.data.vocabulary import Field, field_of, names_assets, names_dates, names_tickers, plain, split_name
+from drsr_backtest.data.vocabulary import (
+    Field,
+    field_of,
+    names_assets,
+    names_correction,
+    names_dates,
+    names_for_life,
+    names_tickers,
+    plain,
+    split_name,
+)
 from drsr_backtest.data.wording import listed, option, quoted
 from drsr_backtest.errors import InputError, suggestion
 
 _PRICE_FIELDS: tuple[Field, ...] = ("adjusted", "close", "price", "value")
 _RETURN_FIELDS: tuple[Field, ...] = ("return", "value")
 _SAMPLE_CELLS = 20
+_CLOCK = r"(?i)[0-9]{1,2}:[0-9]{2}(:[0-9]{2}(\.[0-9]+)?)? ?([ap]m)?"
 _CALENDAR_PARTS = ("year", "quarter", "month", "week", "day", "weekday")
 
 
@@ -27,11 +38,13 @@ class Layout:
     Attributes:
         values: column -> its asset's name, which is empty where the file or the `key` column gives the name.
         key: the column of asset names in a long table.
+        clock: the column of times of day, where the dates have none.
     """
 
     values: dict[int, str]
     key: int | None = None
     is_bars: bool = False
+    clock: int | None = None
     steps: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
 
@@ -51,10 +64,30 @@ def choose_layout(
     # One name in every row of a wide table labels the table, not an asset.
     if key is not None and (header.assets or (not single and columns[key].nunique() == 1 and len(numeric) > 1)):
         key = None
+    # Beside bars, one "series" is a class of shares, such as EQ.
+    if (
+        key is not None
+        and single
+        and len(numeric) > 1
+        and plain(names[key]) == "series"
+        and columns[key].nunique() == 1
+    ):
+        key = None
     single = single or key is not None
     _check_other_dates(names, columns, roles, dates, label, request, single)
-    if not single:
-        return _wide(names, roles, label, kind)
+    if single:
+        layout = _one_value_an_asset(header, list(columns), numeric, key, label, kind, asked)
+    else:
+        layout = _wide(names, roles, label, kind)
+    layout.clock = next((column for column, role in roles.items() if role == "clock"), None)
+    return layout
+
+
+def _one_value_an_asset(
+    header: Header, columns: list[int], numeric: list[int], key: int | None, label: str, kind: Kind, asked: str | None
+) -> Layout:
+    """A long table, or bars: of each asset's `numeric` columns, one is read."""
+    names = header.names
     assets = header.assets or [""] * len(names)
     values = {}
     for asset in dict.fromkeys(assets[column] for column in numeric):
@@ -68,7 +101,13 @@ def choose_layout(
     elif not header.assets and field_of(chosen[0]) is None:
         layout.values = dict.fromkeys(values, "" if layout.is_bars else chosen[0])
     others = [names[column] for column in numeric if column not in values]
-    if others and not asked and not any(map(field_of, others)):
+    corrections = [name for name in others if names_correction(name) and (plain(name) == "dlret") != (kind == "prices")]
+    if corrections and field_of(chosen[0]) != "adjusted":
+        layout.notices.append(
+            f"{label}: {quoted(chosen[0])} is used as it stands, and {listed(corrections)} is not applied. "
+            "If it holds split factors or delisting returns, apply it first."
+        )
+    elif others and not asked and not any(map(field_of, others)):
         layout.notices.append(f"{label}: only {quoted(chosen[0])} is used, and not {listed(others)}.")
     absent = [asset for asset in dict.fromkeys(assets[c] for c in columns) if asset and asset not in values.values()]
     if absent:
@@ -77,7 +116,7 @@ def choose_layout(
 
 
 def _role(name: str, cells: pd.Series, is_first: bool) -> str:
-    """Whether a column holds numbers, dates, text, row numbers or nothing."""
+    """Whether a column holds numbers, dates, times of day, text, row numbers or nothing."""
     used = cells[cells != ""]
     sample = used.iloc[:: max(1, len(used) // _SAMPLE_CELLS)]
     if is_missing(sample).any():
@@ -85,6 +124,8 @@ def _role(name: str, cells: pd.Series, is_first: bool) -> str:
         sample = used.iloc[:: max(1, len(used) // _SAMPLE_CELLS)]
     if sample.empty:
         return "empty"
+    if sample.str.fullmatch(_CLOCK).all() or (plain(name) == "time" and sample.str.fullmatch("[0-9]{6}").all()):
+        return "clock"
     numbers = sample.str.fullmatch(r"-?[0-9.]+").all() or is_number(sample).any()
     if (names_dates(name.removesuffix(".1")) or not numbers) and all(looks_like_date(c, bool(numbers)) for c in sample):
         return "date"
@@ -127,13 +168,21 @@ def _key_column(
         and (role == "text" or (role == "number" and numbers > 1 and _holds_codes(columns[column])))
     ]
     candidates = named or [column for column, role in roles.items() if role == "text" and repeats]
-    candidates = [column for column in candidates if columns[column].nunique() < max(2, len(dates))]
+    if dates.nunique() > 1:
+        candidates = [column for column in candidates if columns[column].nunique() < len(dates)]
     if len(candidates) < 2:
         return next(iter(candidates), None)
     candidates.sort(key=lambda column: not names_tickers(names[column]))
     counts = {column: columns[column].nunique() for column in candidates}
     finest = [column for column in candidates if counts[column] == max(counts.values())]
     pairs = pd.DataFrame({column: columns[column] for column in candidates}).drop_duplicates()
+    # Tickers change and are used again, which would cut one asset in two or join two in one.
+    for column in candidates:
+        if names_for_life(names[column]):
+            if pairs.groupby([candidates[0], column]).ngroups == counts[column] == counts[candidates[0]]:
+                return candidates[0]
+            if not pd.MultiIndex.from_arrays([dates, columns[column]]).has_duplicates:
+                return column
     if len(pairs) == counts[finest[0]] and (finest[0] == candidates[0] or not names_tickers(names[candidates[0]])):
         return finest[0]
     raise InputError(
@@ -143,7 +192,7 @@ def _key_column(
 
 
 def _holds_codes(cells: pd.Series) -> bool:
-    return bool(cells.str.fullmatch(r"[0-9]+|.*[A-Za-z].*").all() and cells.nunique() <= len(cells) / 2)
+    return bool(cells.str.fullmatch(r"[0-9]+(\.0)?|.*[A-Za-z].*").all() and cells.nunique() <= len(cells) / 2)
 
 
 def _check_other_dates(
@@ -213,14 +262,14 @@ def _may_be_adjusted(name: str) -> bool:
 
 def _wide(names: list[str], roles: dict[int, str], label: str, kind: Kind) -> Layout:
     """One column an asset."""
-    volumes = [column for column in roles if kind == "prices" and _is_volume(names[column])]
+    volumes = [column for column in roles if kind == "prices" and _is_no_price(names[column])]
     values = {
         column: names[column]
         for column, role in roles.items()
         if column not in volumes and (role == "number" or (role == "empty" and names[column]))
     }
     if not values:
-        raise InputError(f"{label} has only volumes. Give a table of prices or returns.")
+        raise InputError(f"{label} has only volumes or returns. Give prices, or use --returns.")
     if len(values) > 1 and not all(values.values()):
         column = next(column for column, name in values.items() if not name)
         raise InputError(f"{label}: column {column + 1} has numbers but no name. Name it in the header, or remove it.")
@@ -232,32 +281,13 @@ def _wide(names: list[str], roles: dict[int, str], label: str, kind: Kind) -> La
     layout = Layout(values)
     ignored = [quoted(names[column]) for column, role in roles.items() if role == "text" or column in volumes]
     if ignored:
-        layout.notices.append(f"{label}: ignored {listed(ignored)}, as text or volume.")
+        layout.notices.append(f"{label}: ignored {listed(ignored)}, as text, volume or returns.")
     return layout
 
 
-def _is_volume(name: str) -> bool:
-    """VOL may be a ticker, but "AAPL Volume" is no asset."""
+def _is_no_price(name: str) -> bool:
+    """VOL may be a ticker and Total Return a fund, but "AAPL Volume" and a bare "Return" are no assets."""
+    if field_of(name) == "return" and plain(name) not in ("ret", "totalreturn"):
+        return True
     _, last = split_name(name) or ("", name)
     return any(field_of(part) == "volume" and plain(part) != "vol" for part in (name, last))
-
-
-def check_not_bars(frame: pd.DataFrame, label: str) -> None:
-    """Refuse a wide table in which four neighbours behave as open, high, low and close under unknown names."""
-    if not 4 <= frame.shape[1] <= 12:
-        return
-    for start in range(frame.shape[1] - 3):
-        block = frame.iloc[:, start : start + 4].dropna().to_numpy()
-        if len(block) < 10:
-            continue
-        high, low = block.max(axis=1, keepdims=True), block.min(axis=1, keepdims=True)
-        outer = ((block == high).mean(axis=0) > 0.95) ^ ((block == low).mean(axis=0) > 0.95)
-        if outer.sum() != 2 or np.median(high - low) > 0.25 * np.median(low):
-            continue
-        # Two assets' prices seldom cross, but the open and the close do so every other row.
-        rose = np.diff(block[:, ~outer]).ravel() > 0
-        if (rose[1:] != rose[:-1]).mean() > 0.25:
-            raise InputError(
-                f"{label}: {listed(list(frame.columns[start : start + 4]))} look like one asset's open, high, low "
-                f"and close. Name the close with {option('column', frame.columns[start + 3])}."
-            )

@@ -6,10 +6,11 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
+from drsr_backtest.data.bars import check_not_bars
 from drsr_backtest.data.dates import parse_dates
 from drsr_backtest.data.grid import Grid
 from drsr_backtest.data.header import read_header
-from drsr_backtest.data.layout import check_not_bars, choose_layout
+from drsr_backtest.data.layout import Layout, choose_layout
 from drsr_backtest.data.limits import check_shape
 from drsr_backtest.data.locate import Section
 from drsr_backtest.data.numbers import is_number, parse_numbers
@@ -36,8 +37,12 @@ def read_section(grid: Grid, section: Section, label: str, name: str, kind: Kind
     }
     layout = choose_layout(header, columns, section.dates, label, kind, request)
     lines = grid.lines[section.rows]
-    index, steps = parse_dates(section.dates, label, request, lambda row: f"line {lines[row]}")
+    index, steps = parse_dates(
+        _stamps(section.dates, columns, layout), label, request, lambda row: f"line {lines[row]}"
+    )
     chosen = list(layout.values)
+    if layout.key is not None and kind != "prices":
+        columns[chosen[0]] = _without_letters(columns[chosen[0]], label, layout.notices)
     numbers = parse_numbers(
         [columns[column] for column in chosen],
         request.decimal,
@@ -51,7 +56,8 @@ def read_section(grid: Grid, section: Section, label: str, name: str, kind: Kind
         if kind == "prices" and not header.assets:
             check_not_bars(frame, label)
     else:
-        keys = _one_spelling(columns[layout.key], index, label, layout.notices)
+        codes = columns[layout.key].str.replace(r"^(\d+)\.0$", r"\1", regex=True)  # pandas writes codes as floats.
+        keys = _one_spelling(codes, index, label, layout.notices)
         frame = _pivot(numbers.values[0], index, keys, lines, label)
         scaled = list(frame.columns) if numbers.scaled[0] else []
     # macOS stores accents as separate characters, which look the same and compare unequal.
@@ -76,6 +82,24 @@ def read_section(grid: Grid, section: Section, label: str, name: str, kind: Kind
         is_file=True,
         is_french=is_french,
     )
+
+
+def _stamps(dates: pd.Series, columns: dict[int, pd.Series], layout: Layout) -> pd.Series:
+    """The dates, with the times from their own column where those tell an asset's rows apart."""
+    keys = [dates] if layout.key is None else [dates, columns[layout.key]]
+    if layout.clock is None or not pd.MultiIndex.from_arrays(keys).has_duplicates:
+        return dates
+    times = columns[layout.clock].str.replace(r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3", regex=True)
+    return (dates + " " + times).str.strip()
+
+
+def _without_letters(cells: pd.Series, label: str, notices: list[str]) -> pd.Series:
+    """SAS and Stata, and so CRSP, give the reason for a missing value as one letter."""
+    coded = cells.str.fullmatch(r"\.?[A-Z]|\.[a-z]")
+    if coded.any():
+        letters = listed(sorted(cells[coded].unique()))
+        notices.append(f"{label}: {counted(int(coded.sum()), 'letter code')} ({letters}) taken as no value.")
+    return cells.mask(coded, "")
 
 
 def _composed(name: str) -> str:

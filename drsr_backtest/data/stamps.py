@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from drsr_backtest.data.calendar import FRIDAY, SUNDAY
+from drsr_backtest.data.calendar import FRIDAY, SATURDAY, SUNDAY
 from drsr_backtest.data.wording import option
 from drsr_backtest.errors import InputError
 
@@ -15,10 +15,12 @@ def wall_clock(local: pd.DatetimeIndex, utc: pd.DatetimeIndex, timezone: str | N
     """Naive stamps whose date is the trading date, from each row's stated time and its instant in UTC.
 
     A stamp in the exchange's own zone keeps its date. One that was converted to another zone may have crossed
-    midnight, which shows as a trading week from Sunday to Thursday.
+    midnight, which shows as a trading week from Sunday to Thursday, or from Tuesday to Saturday.
     """
     if timezone:
         return utc.tz_localize("UTC").tz_convert(timezone).tz_localize(None)
+    if set(local.day_of_week) == set(range(1, SATURDAY + 1)) and local.hour.max() < _EARLIEST_EASTERN_MIDNIGHT:
+        return local - pd.Timedelta(days=1)
     in_utc = bool((local == utc).all())
     if not in_utc and not (utc == utc.normalize()).all():
         return local

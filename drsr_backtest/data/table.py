@@ -76,6 +76,8 @@ def checked_table(reading: Reading, kind: Kind, request: Request) -> Table:
         notices += _weekday_notices(frame.index, label, sundays_start, told=request.sundays is not None)
     if frequency == "monthly" and kind == "prices" and (frame.index.day <= 4).mean() > 0.5:
         notices.append(f"{label} dates its months by their start. Each price is taken as that month's last close.")
+    elif frequency == "monthly" and kind == "prices" and (frame.index.day <= 20).mean() > 0.5:
+        notices.append(f"{label} has prices from the middle of each month. Each is taken as that month's last close.")
     what = f"{frequency} {'prices' if kind == 'prices' else 'returns'} of {listed(frame.columns.tolist())}"
     summary = (
         "; ".join([f"{label}: {what}", f"{counted(len(frame), 'row')}, {calendar.span(frame.index)}", *steps]) + "."

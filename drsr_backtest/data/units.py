@@ -25,7 +25,7 @@ _SHORT_LEVEL, _LONG_LEVEL = 0.6, 0.1
 _SMALLEST_USUAL_PERCENT = 0.04
 # A decimal column among percent ones is about 100 times smaller. Short bonds among stocks can come close.
 _ODD_COLUMN_RATIO = 40
-_RISK_FREE = re.compile(r"r[\W_]?f|risk[\W_]?free([\W_]?rate)?", re.IGNORECASE)
+_RISK_FREE = re.compile(r"(r[\W_]?f(r|ree)?|risk[\W_]?free)([\W_]?(rate|ret|returns?))?( ?\(.*\)| ?%)?", re.IGNORECASE)
 
 
 def is_risk_free(name: str) -> bool:
@@ -90,6 +90,12 @@ def to_decimals(
     if units is None:
         percent = _is_percent(values, label, key, frequency, says_percent, may_infer)
         notices = _check_columns(values / 100 if percent else values, names, label, key, frequency, percent)
+        usual, count = _usual_move(values)
+        if not percent and count >= _ENOUGH_VALUES and usual > _LARGEST_USUAL_MOVE[frequency] / 2:
+            notices.append(
+                f"{label} was read as decimals, so its usual {frequency} move is {usual:.1%}. If it is in percent, "
+                f"give {option(key, 'percent')}."
+            )
         if percent and not says_percent:
             notices.append(
                 f"{label} was read as percent, because as decimals it would hold many losses beyond 100%. "

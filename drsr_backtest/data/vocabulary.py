@@ -9,26 +9,33 @@ Field = Literal["adjusted", "close", "price", "return", "value", "volume", "othe
 
 _FIELDS: dict[Field, str] = {
     "adjusted": r"adj(usted)?(close|closing|last)?(price)?|close(price)?adj(usted)?|adjprc|(cierre|fechamento)ajustado"
-    r"|cloture?ajustee?|bereinigterschluss(kurs)?|schluss(kurs)?bereinigt|調整後終値",
+    r"|cloture?ajustee?|bereinigterschluss(kurs)?|schluss(kurs)?bereinigt|調整後終値"
+    r"|tot(al)?returnindex((gross|net)dvds)?",
     "close": r"clos(e|ing)(last|price)?|pxlast|lastprice|schluss(kurs)?|zamkniecie|cloture|cierre|chiusura"
-    r"|fechamento|slot(koers)?|終値|收盘价?|收盤價?|종가",
-    "price": r"prices?|last|prc|prccd|px|nav|settle|kurs|zuletzt|letzter|cours|dernier|precio|ultimo|prezzo|preco",
-    "return": r"(total|simple|daily|weekly|monthly)?(returns?|ret)(pct|percent)?|rendite|rendement|pctchange|changepct",
+    r"|fechamento|trdprc1|priceclose|stangningskurs|slutkurs|sluttkurs|lukkekurs|kapanis|закрытие"
+    r"|slot(koers)?|終値|收盘价?|收盤價?|종가",
+    "price": r"prices?|last|(mth|dly)?prc|prcc[dm]|px|nav|settle|kurs|zuletzt|letzter|cours|dernier|precio|ultimo"
+    r"|prezzo|preco|цена|simdi",
+    "return": r"(total|simple|daily|weekly|monthly|mth|dly)?(returns?|ret)(pct|percent)?|rendite|rendement|pctchange"
+    r"|changepct",
     "value": r"values?|val|obsvalue|wert|valeur|valor",
     "volume": r"(adj|total)?volumen?|vol|wolumen|umsatz|turnover|marketcap|shares(outstanding)?"
-    r"|stuecke|出来高|成交量|거래량",
+    r"|(total)?netassets|volym|hac(im)?|объем|stuecke|出来高|成交量|거래량",
     "other": r"(adj)?(open|high|low)(price)?|px(open|high|low|volume)|dividends?(amount)?|(stock)?splits?(coefficient)?"
     r"|capitalgains|openint(erest)?|vwap|erster|eroffnung(skurs)?|hoch|tief|otwarcie|najwyzszy|najnizszy|ouverture"
-    r"|haut|bas|apertura|abertura|maxim[oa]|minim[oa]|massimo|始値|高値|安値|开盘价?|最高价?|最低价?|시가|고가|저가",
+    r"|haut|bas|apertura|abertura|maxim[oa]|minim[oa]|massimo|始値|高値|安値|开盘价?|最高价?|最低价?|시가|고가|저가"
+    r"|acilis|yuksek|dusuk|откр(ытие)?|макс|мин",
 }
 _DATE = re.compile(
     r"(trade|trading|observation|price|asof|cal|data)?(dates?|dt|day)|datetime|time(stamp)?|period|week|month|yyyymm(dd)?"
-    r"|datum|data|fecha|日付|日期|날짜|дата"
+    r"|opentime|windowstart|datum|data|fecha|日付|日期|날짜|дата"
 )
 _ASSET = re.compile(
     r"(stock|asset|security|fund|company)?(tickers?|symbols?|name|id|code)|assets?|stock|security|instrument|company"
-    r"|fund|permno|gvkey|isin|cusip|sedol|ric|tic|series|variable|factor|portfolio"
+    r"|fund|l?permno|gvkey|isin|cusip|sedol|ric|tic|series|variable|factor|portfolio"
 )
+# Corrections that databases keep in a column of their own.
+_CORRECTION = re.compile(r"(mth|dly)?(cfacpr|cumfacpr)|ajex(di|m)|adj(ustment)?factor|dlret")
 _IDENTIFIER = re.compile(r"(stock)?(tickers?|symbols?)|tic|ric|asset")
 
 
@@ -36,7 +43,7 @@ _IDENTIFIER = re.compile(r"(stock)?(tickers?|symbols?)|tic|ric|asset")
 def plain(name: str) -> str:
     """A name without case, accents, punctuation, a leading number or a unit in brackets: '4. Close ($)' is close."""
     bare = re.sub(r"^\d+[a-z]?\. |\s*[(\[].*[)\]]\s*$", "", name) or name
-    letters = unicodedata.normalize("NFKD", bare.casefold())
+    letters = unicodedata.normalize("NFKD", bare.casefold().replace("\N{LATIN SMALL LETTER DOTLESS I}", "i"))
     return unicodedata.normalize("NFC", "".join(letter for letter in letters if letter.isalnum()))
 
 
@@ -51,7 +58,7 @@ def field_of(name: str) -> Field | None:
 
 def names_dates(name: str) -> bool:
     """Whether a column of this name holds dates."""
-    return _DATE.fullmatch(plain(name)) is not None
+    return name == "t" or _DATE.fullmatch(plain(name)) is not None  # A capital T is a ticker.
 
 
 def names_assets(name: str) -> bool:
@@ -62,6 +69,16 @@ def names_assets(name: str) -> bool:
 def names_tickers(name: str) -> bool:
     """Whether a column of this name holds the names that users know their assets by."""
     return _IDENTIFIER.fullmatch(plain(name)) is not None
+
+
+def names_for_life(name: str) -> bool:
+    """Whether a column of this name holds codes that stay when a ticker changes."""
+    return plain(name) in ("permno", "lpermno", "gvkey")
+
+
+def names_correction(name: str) -> bool:
+    """Whether a column of this name holds split factors or delisting returns that the values lack."""
+    return _CORRECTION.fullmatch(plain(name)) is not None
 
 
 def split_name(name: str) -> tuple[str, str] | None:

@@ -1,12 +1,13 @@
 """Phrases that the messages about data share."""
 
+import shlex
 from collections.abc import Sequence
 
 
 def option(name: str, value: str = "") -> str:
     """One setting as its flag, and as the Python argument and dataset key."""
     flag = "--" + name.replace("_", "-")
-    return f'{flag} {value} ({name} = "{value}" in Python or a dataset file)' if value else flag
+    return f'{flag} {shlex.quote(value)} ({name} = "{value}" in Python or a dataset file)' if value else flag
 
 
 def counted(count: int, noun: str) -> str:
