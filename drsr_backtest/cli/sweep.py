@@ -80,13 +80,14 @@ def sweep(
 
 
 def _run(plan: "Sweep", folder: "SweepFolder", market: "Market", workers: int, scheduler: str | None) -> None:
-    from drsr_backtest.engine.notices import counted
+    from drsr_backtest.data.wording import counted
     from drsr_backtest.engine.sweep_cells import run_locally
     from drsr_backtest.engine.sweep_cluster import on_cluster
 
     if saved := plan.resume(folder):
         say(f"Going on from {counted(saved, 'finished cell')} in {folder.path}")
-    place = on_cluster(scheduler, market, say) if scheduler else nullcontext(partial(run_locally, market, workers))
+    local = nullcontext(partial(run_locally, market, workers))
+    place = local if scheduler is None else on_cluster(scheduler, market, say)
     try:
         with place as runner, progress_bar("Cells") as progress:
             plan.run(folder, runner, progress)

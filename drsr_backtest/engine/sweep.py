@@ -14,8 +14,8 @@ import numpy as np
 
 from drsr_backtest import __version__
 from drsr_backtest.data.market import Market
+from drsr_backtest.data.wording import counted, listed
 from drsr_backtest.engine.backtest import Progress
-from drsr_backtest.engine.notices import counted, some_names
 from drsr_backtest.engine.sweep_cells import Cell, Runner
 from drsr_backtest.engine.sweep_folder import Outcome, SweepFolder
 from drsr_backtest.engine.sweep_grid import Setting
@@ -83,7 +83,7 @@ class Sweep:
         for seed in self._seeds:
             run = replace(setting.run, seed=seed)
             keys.append(key := _hash([*basis, setting.described, asdict(run)]))
-            self._cells[key] = Cell(setting.name, setting.lineup.build, run, self.first)
+            self._cells[key] = Cell(setting.name, setting.lineup, run, self.first)
         return keys
 
     def resume(self, folder: SweepFolder) -> int:
@@ -126,5 +126,5 @@ class Sweep:
         drawing = {setting.name for setting, _, _, outcome in cells if outcome.used_seed and not outcome.error}
         steady = dict.fromkeys(setting.name for setting, _, _, outcome in cells if not outcome.used_seed)
         if len(self._seeds) > 1 and (names := [name for name in steady if name not in drawing]):
-            notices.insert(0, f"{some_names(names)} drew no random numbers, so one run stands for every seed.")
+            notices.insert(0, f"{listed(names)} drew no random numbers, so one run stands for every seed.")
         return notices

@@ -10,6 +10,7 @@ from drsr_backtest.engine.parallel import in_workers
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.engine.sweep_folder import Outcome
 from drsr_backtest.errors import DRSRError
+from drsr_backtest.strategies.lineup import Lineup
 from drsr_backtest.strategies.protocol import Allocation, Strategy, Weights, Window
 
 CRASH = "The process that ran this cell died, through a crash or a lack of memory."
@@ -20,7 +21,7 @@ class Cell:
     """One backtest of one strategy. The strategy is built afresh, so that no cell sees another's state."""
 
     name: str
-    build: Callable[[], Mapping[str, Strategy]]
+    lineup: Lineup
     settings: RunSettings
     first: int
 
@@ -45,8 +46,9 @@ class _Watched:
 def run_cell(market: Market, cell: Cell) -> Outcome:
     """The cell's returns, or why there are none."""
     try:
-        strategy = _Watched(cell.build()[cell.name])
-        result = run_backtest(market, {cell.name: strategy}, cell.settings, first=cell.first)
+        with cell.lineup.isolated() as strategies:
+            strategy = _Watched(strategies[cell.name])
+            result = run_backtest(market, {cell.name: strategy}, cell.settings, first=cell.first)
     except Exception as error:
         return failure(error)
     return Outcome(

@@ -31,6 +31,8 @@ def on_cluster(address: str, market: Market, say: Callable[[str], object]) -> It
 
 
 def _connect(address: str) -> Any:
+    if not address.strip():  # as from an unset shell variable
+        raise InputError("--scheduler is empty. Write it as tcp://HOST:8786, or leave it out to run on this machine.")
     try:
         from distributed import Client
         from distributed.comm import get_address_host_port

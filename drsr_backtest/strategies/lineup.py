@@ -1,6 +1,7 @@
 """Line-up files: one TOML table a strategy."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
@@ -34,6 +35,13 @@ class Lineup:
     def build(self) -> dict[str, Strategy]:
         """New strategies, by name. Only now are the keys checked and users' modules run."""
         return {name: self._build(name) for name in self.tables}
+
+    @contextmanager
+    def isolated(self) -> Iterator[dict[str, Strategy]]:
+        """As `build`, but the user's modules are run anew: what an earlier backtest left in them is its future."""
+        with ExitStack() as stack:
+            code = {model: stack.enter_context(local.separate()) for model, local in self._code.items()}
+            yield replace(self, _code=code).build()
 
     def only(self, names: Iterable[str]) -> "Lineup":
         """The named strategies alone, in the order given."""

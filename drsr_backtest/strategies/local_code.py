@@ -7,9 +7,12 @@ worker needs no access to the user's disk.
 import ast
 import builtins
 import hashlib
+import secrets
 import sys
+import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
@@ -20,6 +23,8 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from drsr_backtest.errors import InputError
+
+_FINDERS = threading.Lock()  # a Dask worker may run several cells at once
 
 
 class _File(NamedTuple):
@@ -34,6 +39,7 @@ class LocalCode:
 
     files: dict[str, _File]  # by dotted name
     siblings: frozenset[str]  # the top-level names that an absolute import finds here, since no library has them
+    copy: str = ""  # tells a separate copy's package from the shared one
 
     @cached_property
     def digest(self) -> str:
@@ -42,10 +48,26 @@ class LocalCode:
 
     def load(self, name: str) -> ModuleType:
         """Import one of the modules. Each is run once in a process."""
-        package = "_drsr_local_" + _digest(sorted(self.files.items()))
-        if package not in sys.modules:
-            sys.meta_path.insert(0, _Importer(package, self))
-        return import_module(f"{package}.{name}")
+        if self._package not in sys.modules:
+            with _FINDERS:
+                sys.meta_path = [_Importer(self._package, self), *sys.meta_path]
+        return import_module(f"{self._package}.{name}")
+
+    @contextmanager
+    def separate(self) -> Iterator["LocalCode"]:
+        """A copy whose modules are run anew, with variables of their own, and are forgotten afterwards."""
+        own = replace(self, copy=secrets.token_hex(6))
+        try:
+            yield own
+        finally:
+            for name in [name for name in list(sys.modules) if name.partition(".")[0] == own._package]:
+                del sys.modules[name]
+            with _FINDERS:  # A new list, since another thread's import may be walking the old one.
+                sys.meta_path = [finder for finder in sys.meta_path if getattr(finder, "package", "") != own._package]
+
+    @property
+    def _package(self) -> str:
+        return "_drsr_local_" + _digest(sorted(self.files.items())) + self.copy
 
 
 def _digest(value: object) -> str:
@@ -124,7 +146,7 @@ class _Importer(MetaPathFinder, Loader):
     """Serves the modules of one LocalCode under the name of its private package, and no other name."""
 
     def __init__(self, package: str, code: LocalCode) -> None:
-        self._package, self._siblings = package, code.siblings
+        self.package, self._siblings = package, code.siblings
         self._files = {package: _File(package, b"", True)}
         self._files |= {f"{package}.{name}": file for name, file in code.files.items()}
 
@@ -148,5 +170,5 @@ class _Importer(MetaPathFinder, Loader):
         top = name.partition(".")[0]
         if level or top not in self._siblings:
             return builtins.__import__(name, globals, locals, fromlist, level)
-        module = builtins.__import__(f"{self._package}.{name}", globals, locals, fromlist)
-        return module if fromlist else sys.modules[f"{self._package}.{top}"]
+        module = builtins.__import__(f"{self.package}.{name}", globals, locals, fromlist)
+        return module if fromlist else sys.modules[f"{self.package}.{top}"]

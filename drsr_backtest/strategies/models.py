@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import deepcopy
 from functools import partial
 from importlib import import_module
@@ -139,6 +139,9 @@ def _make(target: Any, arguments: dict[str, Any]) -> tuple[Strategy, dict[str, A
         strategy = as_strategy(target(**arguments))
         own = getattr(strategy, "settings", None)
         return strategy, settings | (dict(own) if isinstance(own, Mapping) and takes_any_key(target) else {})
+    # A finished object would carry its state from one backtest into the next. One that cannot be copied is shared.
+    with suppress(Exception):
+        target = deepcopy(target)
     if callable(target) and not hasattr(target, "allocate"):
         settings = with_defaults(target, arguments, skip=1)
         return as_strategy(partial(target, **arguments)), settings

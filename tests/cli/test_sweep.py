@@ -284,3 +284,45 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_result(start, tmp_pa
     assert {process for _, process in started()} == set(workers)
     assert Path("remote/sweep.csv").read_bytes() == Path("local/sweep.csv").read_bytes()
     assert not Path("cluster/refused").exists()
+
+
+REMEMBERING = """
+import notes
+
+class Counter:
+    calls = 0
+
+    def allocate(self, window):
+        self.calls += 1
+        return {window.assets[self.calls // 25 % 2]: 1}
+
+ready = Counter()
+
+def noting(window):
+    notes.seen.append(window.returns.index[-1])
+    return {window.assets[len(notes.seen) // 25 % 2]: 1}
+"""
+
+
+@pytest.mark.parametrize(("model", "installed"), [("ready", False), ("noting", False), ("ready", True)])
+def test_no_cell_remembers_an_earlier_one(cli, tmp_path, make_frames, model, installed):
+    """Each strategy holds A0 for the 20 rows of one backtest, and turns to A1 only if its state outlives that."""
+    returns, factors = make_frames()
+    returns.to_csv(tmp_path / "returns.csv")
+    factors.to_csv(tmp_path / "factors.csv")
+    (tmp_path / "library").mkdir()
+    folder = tmp_path / "library" if installed else tmp_path
+    (folder / "memory.py").write_text(REMEMBERING)
+    (folder / "notes.py").write_text("seen = []")
+    (tmp_path / "memory.toml").write_text(f'[own]\nmodel = "memory:{model}"')
+    grid = ["--strategies", "memory.toml", "--vary", "delisting_return=0,-0.1,-0.2", "--out", "grid"]
+    done = cli("sweep", *DATA, *grid, env={"PYTHONPATH": str(tmp_path / "library")})
+    assert done.returncode == 0, done.stderr
+    found = pd.read_csv(tmp_path / "grid" / "sweep.csv")["cumulative_return"].tolist()
+    assert found == pytest.approx([(1 + returns["A0"][60:]).prod() - 1] * 3, abs=1e-12)
+
+
+def test_an_empty_scheduler_is_not_taken_for_none(cli):
+    done = cli("sweep", "--only", "equal-weight", "--vary", "cost_bps=0,1", "--scheduler", "")
+    assert done.returncode == 2
+    assert "--scheduler is empty" in done.stderr

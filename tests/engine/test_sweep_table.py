@@ -34,7 +34,7 @@ def test_a_sweeps_figures_agree_with_a_runs_summary_and_with_skfolio(make_frames
     lineup, cells, trials = load_lineup("default").only(["equal-weight"]), [], []
     for every in (1, 5, 50):
         run = RunSettings(window=20, cost_bps=100, rebalance_every=every)
-        outcome = run_cell(market, Cell("equal-weight", lineup.build, run, 20))
+        outcome = run_cell(market, Cell("equal-weight", lineup, run, 20))
         cells.append(
             (Setting("equal-weight", {"rebalance_every": str(every)}, run, lineup, {}), 0, str(every), outcome)
         )
