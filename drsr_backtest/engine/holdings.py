@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from drsr_backtest.data.delimited import decode
-from drsr_backtest.engine.notices import some_names
+from drsr_backtest.data.wording import listed
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.text import from_cell
 
@@ -34,7 +34,7 @@ def read_holdings(path: Path, assets: Sequence[str], encoding: str | None = None
         weights, skipped = _weights(_rows(_text(path, encoding), names), names)
     except InputError as error:
         raise InputError(f"Holdings in {path}: {error}") from None
-    notices = [f"Holdings: passed over {some_names(skipped)}."] if skipped else []
+    notices = [f"Holdings: passed over {listed(skipped)}."] if skipped else []
     if abs((total := math.fsum(weights.values())) - 1) >= 5e-5:  # the least gap that two decimals of a percent show
         notices.append(f"The holdings sum to {total:.2%} of wealth; the other {1 - total:.2%} counts as cash.")
     return pd.Series(weights, dtype=float), notices

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.data.market import Market
+from drsr_backtest.data.wording import counted, listed
 from drsr_backtest.engine.backtest import named_strategies
 from drsr_backtest.engine.decide import Decision, check_strategies, decide
-from drsr_backtest.engine.notices import counted, some_names
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.engine.threads import OneThread
 from drsr_backtest.engine.track import Track
@@ -57,7 +57,7 @@ def advise(
     answers, notices = {}, []
     if left_out := [timeline.assets[column] for column in np.setdiff1d(np.arange(len(held)), columns)]:
         notices.append(
-            f"{counted(len(left_out), 'asset')} ({some_names(left_out)}) cannot be held now, for lack of a full "
+            f"{counted(len(left_out), 'asset')} ({listed(left_out)}) cannot be held now, for lack of a full "
             "window or of a price in the last row."
         )
     for name, decision in decisions.items():

@@ -6,22 +6,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from drsr_backtest.arrays import Indices
+from drsr_backtest.data.wording import counted, listed
 from drsr_backtest.engine.track import Record
 from drsr_backtest.engine.walk import rebalance_rows
 from drsr_backtest.engine.windows import Timeline
-
-NAMES_SHOWN = 5
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as '1 asset' or '3 assets'."""
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def some_names(names: list[str]) -> str:
-    """The first few names, and the number of the others."""
-    others = f" and {len(names) - NAMES_SHOWN} more" if len(names) > NAMES_SHOWN else ""
-    return ", ".join(names[:NAMES_SHOWN]) + others
 
 
 def main_reason(record: Record) -> str:
@@ -41,7 +29,7 @@ def universe_notices(timeline: Timeline, first: int) -> Iterator[str]:
     thin = (available[:-1] & ~available[1:] & ~timeline.missing[stops[1:] - 1]).any(axis=0)
 
     def named(columns: Indices) -> str:
-        return f"{counted(len(columns), 'asset')} ({some_names([timeline.assets[column] for column in columns])})"
+        return f"{counted(len(columns), 'asset')} ({listed([timeline.assets[column] for column in columns])})"
 
     if len(joined := np.flatnonzero(ever & ~available[0])):
         yield f"{named(joined)} joined after the first rebalance, on having a full window."
@@ -61,10 +49,10 @@ def strategy_notices(timeline: Timeline, first: int, records: Mapping[str, Recor
     for name, record in records.items():
         account, rebalances = record.account, counted(record.decisions, "rebalance")
         for sentence, count in record.notices.items():
-            yield f"{name}, at {count} of {rebalances}: {sentence}"
+            yield f"{name}, at {count:,} of {rebalances}: {sentence}"
         if record.reasons:
             yield (
-                f"{name} fell back at {len(record.reasons)} of {rebalances}, first on "
+                f"{name} fell back at {len(record.reasons):,} of {rebalances}, first on "
                 f"{timeline.day(first + min(record.reasons))}. The commonest reason: {main_reason(record)}"
             )
         if account.forced_sales:

@@ -7,12 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from drsr_backtest.data.calendar import PERIOD_NOUNS
 from drsr_backtest.data.market import PERIODS_PER_YEAR, Frequency, Market
+from drsr_backtest.data.wording import counted
 from drsr_backtest.engine.result import Result
 from drsr_backtest.errors import InputError, suggestion
 
 EQUAL_WEIGHT = "equal-weight"
-_PERIOD_NAMES: dict[Frequency, str] = {"daily": "day", "weekly": "week", "monthly": "month"}
 _ENGINE_SETTINGS = ("window", "cost_bps", "rebalance_every", "expanding", "lag", "factor_lag", "delisting_return")
 
 
@@ -63,12 +64,12 @@ class Study:
     @property
     def period(self) -> str:
         """The word for one period: day, week or month."""
-        return _PERIOD_NAMES[self.frequency]
+        return PERIOD_NOUNS[self.frequency]
 
     @property
     def span(self) -> str:
         """The length of the study in words, such as `101 weeks`."""
-        return f"{len(self.dates):,} {self.period}{'s' if len(self.dates) != 1 else ''}"
+        return counted(len(self.dates), self.period)
 
     @property
     def has_risk_free(self) -> bool:
@@ -167,7 +168,7 @@ def _risk_free(runs: Mapping[str, Result], dates: pd.DatetimeIndex) -> tuple[pd.
     label, rate = next(iter(rates.items()))
     remarks = []
     if missing := int(rate.loc[dates].isna().sum()):
-        remarks.append(f"The last known risk-free rate is carried over the {missing} last period(s), which have none.")
+        remarks.append(f"The last known risk-free rate is carried over the last {counted(missing, 'period')}.")
     if len(rates) < len(runs) or not all(rate.loc[dates].equals(other.loc[dates]) for other in rates.values()):
         remarks.append(f"The runs' risk-free rates differ, so that of {label} is used for all.")
     return rate.ffill().fillna(0.0).loc[dates], remarks

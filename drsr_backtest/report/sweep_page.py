@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from drsr_backtest.engine.notices import counted
+from drsr_backtest.data.wording import counted
 from drsr_backtest.engine.sweep_table import Findings
 from drsr_backtest.report.names import chart_text
 from drsr_backtest.report.page import Chart, Section, write_page
