@@ -1,5 +1,6 @@
 """The `drsr` command, and the one place where errors become messages and exit codes."""
 
+import io
 import os
 import sys
 from typing import Annotated
@@ -20,7 +21,8 @@ from drsr_backtest.errors import DRSRError, InputError
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 for _command in (run, data, solve, weights, report, sweep, reproduce):
-    app.command()(_command)
+    # Left to itself, the list of commands cuts a first sentence short.
+    app.command(short_help=str(_command.__doc__).partition(". ")[0].rstrip(".") + ".")(_command)
 
 
 def _show_version(asked: bool) -> None:
@@ -40,6 +42,8 @@ def _root(
 
 def main() -> None:
     """Run the command. Exit 0 on success, 2 on bad input and 1 on any other failure."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # as on stderr: the locale may lack a name's letters
     try:
         app(prog_name="drsr")
     except Exception as error:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from drsr_backtest.cli.console import say, show_notices, show_table
+from drsr_backtest.cli.progress import spinner
 from drsr_backtest.text import printable
 
 if TYPE_CHECKING:
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def report(
-    runs: Annotated[list[Path], typer.Argument(metavar="RUN_DIR...", help="Folders that `drsr run` wrote.")],
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN_DIR", help="Folders that `drsr run` wrote.")],
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Where to write. Default: the run's folder, or runs/comparison for several."),
@@ -32,7 +33,8 @@ def report(
     from drsr_backtest.engine.parallel import worker_count
     from drsr_backtest.report.publish import rebuild
 
-    study, table, page = rebuild(runs, out, baseline, tearsheets=tearsheets, workers=worker_count(jobs))
+    with spinner("Writing the report" + " and the tear-sheets" * tearsheets):
+        study, table, page = rebuild(runs, out, baseline, tearsheets=tearsheets, workers=worker_count(jobs))
     show_notices(study.notices)
     _show(study, table)
     say(f"Report: {page}")

@@ -21,7 +21,9 @@ def reproduce(
     window: flags.WindowRows = None,
     seeds: Annotated[int, typer.Option(metavar="N", min=1, help="The seeds behind each band.")] = 20,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="The first seed, and that of the trials.")] = 0,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="[default: a new folder under ./runs]")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write. [default: a new folder under ./runs]")
+    ] = None,
 ) -> None:
     """Redo the paper's examples and figures. With no data flags, use the `paper` dataset, which is downloaded."""
     from drsr_backtest.engine.destination import check_destination

@@ -9,7 +9,7 @@ import typer
 from drsr_backtest.cli import run_options as flags
 from drsr_backtest.cli.console import say, show_notices
 from drsr_backtest.cli.data_options import DataOptions, with_data
-from drsr_backtest.cli.progress import progress_bar
+from drsr_backtest.cli.progress import progress_bar, spinner
 
 
 @with_data
@@ -26,7 +26,8 @@ def run(
     factor_lag: flags.FactorLag = 0,
     delisting_return: flags.DelistingReturn = 0,
     baseline: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The strategy that the others are tested against.")
+        str | None,
+        typer.Option(metavar="NAME", help="The strategy that the others are tested against. [default: equal weight]"),
     ] = None,
     jobs: flags.Jobs = 1,
     out: Annotated[
@@ -38,7 +39,7 @@ def run(
     """Backtest strategies, print their comparison and write a run folder. With no data flags, use the demo."""
     from drsr_backtest.cli.report import show_summary
     from drsr_backtest.engine.backtest import run_backtest
-    from drsr_backtest.engine.folder import check_destination
+    from drsr_backtest.engine.destination import check_destination
     from drsr_backtest.engine.parallel import worker_count
     from drsr_backtest.engine.settings import RunSettings
     from drsr_backtest.report.study import check_baseline
@@ -55,8 +56,9 @@ def run(
         result = run_backtest(market, lineup.build(), settings, jobs=workers, progress=progress)
     show_notices(result.notices[len(market.notices) :])
     result = replace(result, settings={**result.settings, "data": data.describe()}, notices=result.notices + notices)
-    folder = result.save(
-        out or flags.fresh_folder(), report=not no_report, tearsheets=tearsheets, baseline=baseline, jobs=workers
-    )
+    with spinner("Writing the run folder" + " and the tear-sheets" * tearsheets):
+        folder = result.save(
+            out or flags.fresh_folder(), report=not no_report, tearsheets=tearsheets, baseline=baseline, jobs=workers
+        )
     show_summary(result, baseline=baseline)
     say(f"Saved in {folder}" + ("" if no_report else f"\nOpen {folder / 'report.html'}"))

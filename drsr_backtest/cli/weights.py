@@ -1,6 +1,8 @@
 """`drsr weights`: what to hold now."""
 
 import json
+import sys
+from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -44,11 +46,12 @@ def weights(
     from drsr_backtest.engine.settings import RunSettings
 
     settings = RunSettings(flags.chosen_window(window, data), seed=seed, expanding=expanding, factor_lag=factor_lag)
-    market, lineup, notices = flags.load_for(flags.chosen_lineup(strategies, only), data, factor_lag)
-    assets, encoding = list(market.returns.columns), data.settings.get("encoding")
-    held, remarks = (None, []) if holdings is None else read_holdings(holdings, assets, encoding)
-    show_notices(remarks)
-    advice = advise(market, lineup.build(), settings, held)
+    with redirect_stdout(sys.stderr):  # What a user's strategy prints must not end up in the JSON.
+        market, lineup, notices = flags.load_for(flags.chosen_lineup(strategies, only), data, factor_lag)
+        assets, encoding = list(market.returns.columns), data.settings.get("encoding")
+        held, remarks = (None, []) if holdings is None else read_holdings(holdings, assets, encoding)
+        show_notices(remarks)
+        advice = advise(market, lineup.build(), settings, held)
     show_notices(advice.notices)
     if as_json:
         record = asdict(advice) | {"notices": [*market.notices, *notices, *remarks, *advice.notices]}

@@ -1,5 +1,6 @@
 """Run strategies through a market's history."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 
@@ -20,6 +21,7 @@ from drsr_backtest.strategies.custom import as_strategy, describe
 from drsr_backtest.strategies.protocol import Allocation, Strategy, Weights, Window
 
 Progress = Callable[[int, int], object]  # told how many more steps are done, and how many there are in all
+_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")  # tables lose a trailing NUL, and a lone surrogate is not UTF-8
 
 
 def backtest(
@@ -116,6 +118,8 @@ def named_strategies(strategies: Mapping[str, object]) -> dict[str, Strategy]:
     for name, strategy in strategies.items():
         if not isinstance(name, str) or not name.strip() or name == "date":
             raise InputError(f"A strategy cannot be named {name!r}. Use some text other than 'date'.")
+        if _UNSTORABLE.search(name):
+            raise InputError(f"The name {name!r} holds a character that a run folder cannot keep. Take it out.")
         try:
             named[name] = as_strategy(strategy)
         except InputError as error:

@@ -21,8 +21,6 @@ from drsr_backtest.engine.folder_csv import Kind, read_table, write_table
 from drsr_backtest.engine.result import Result
 from drsr_backtest.errors import DRSRError, InputError
 
-__all__ = ["check_destination", "load_result", "save_result", "saved_baseline"]
-
 FORMAT = 1
 RECORD = "run.json"
 _LIBRARIES = ("numpy", "scipy", "pandas", "clarabel", "scs", "cvxpy", "arch", "linearmodels", "plotly", "quantstats")
@@ -182,7 +180,8 @@ def _damaged(path: Path, problem: str) -> InputError:
 
 def _read_record(path: Path) -> dict[str, Any]:
     if not path.is_dir():
-        raise InputError(f"{path} is not a folder. Give the folder that a run was saved to, which holds {RECORD}.")
+        fault = "is not a folder" if path.exists() else "does not exist"
+        raise InputError(f"{path} {fault}. Give the folder that a run was saved to, which holds {RECORD}.")
     try:
         record = json.loads((path / RECORD).read_bytes())
     except FileNotFoundError:

@@ -48,7 +48,7 @@ def test_several_runs_are_compared_on_their_common_dates(cli, runs, tmp_path):
 def test_a_bad_folder_is_bad_input(cli):
     done = cli("report", "nowhere")
     assert (done.returncode, done.stdout) == (2, "")
-    assert done.stderr.startswith("Error: nowhere is not a folder")
+    assert done.stderr.startswith("Error: nowhere does not exist")
 
 
 def test_rebuilding_solves_nothing(short, monkeypatch):

@@ -70,3 +70,19 @@ def test_a_failed_decision_keeps_the_holdings_and_is_an_error_if_it_is_the_only_
     assert "only a fallback: The set is empty." in advice.notices[0]
     with pytest.raises(drsr.SolveError, match="'hopeless' cannot decide: The set is empty"):
         advise(market, {"hopeless": hopeless}, settings, held)
+
+
+def test_what_a_strategy_prints_stays_out_of_the_json(cli, tmp_path, frames):
+    (tmp_path / "own.py").write_text('print("loading")\ndef chat(window):\n    print("deciding")\n    return {"A0": 1}')
+    (tmp_path / "own.toml").write_text('[chat]\nmodel = "own:chat"')
+    done = cli("weights", *DATA, "--strategies", "own.toml", "--json")
+    assert json.loads(done.stdout)["strategies"]["chat"]["weights"]["A0"] == 1
+    assert "loading" in done.stderr
+    assert "deciding" in done.stderr
+
+
+def test_a_name_that_the_locale_lacks_is_spelled_out(cli, tmp_path, frames):
+    (tmp_path / "own.toml").write_text('["Société"]\nmodel = "equal-weight"', encoding="utf-8")
+    done = cli("weights", *DATA, "--strategies", "own.toml", env={"PYTHONIOENCODING": "ascii"})
+    assert done.returncode == 0
+    assert done.stdout.startswith(r"Soci\xe9t\xe9: weights to hold")

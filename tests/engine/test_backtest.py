@@ -168,3 +168,9 @@ def test_targets_are_dated_by_the_last_row_that_their_decision_saw(market):
     np.testing.assert_array_equal(targets, list(chosen.values()))
     with pytest.raises(drsr.InputError, match="Did you mean 'mine'"):
         target_weights(result, "mien")
+
+
+@pytest.mark.parametrize("name", ["a\0b", "a\udc80"])
+def test_a_name_that_could_not_be_read_back_is_refused_before_the_run(make_frames, name):
+    with pytest.raises(drsr.InputError, match="a run folder cannot keep"):
+        drsr.backtest(drsr.Market(*make_frames()), {name: drsr.EqualWeight()}, window=60)
