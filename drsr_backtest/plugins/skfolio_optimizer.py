@@ -7,8 +7,9 @@ from typing import Any, ClassVar, Self, cast
 import numpy as np
 import pandas as pd
 from skfolio.optimization import BaseOptimization
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
+from drsr_backtest.data.wording import listed
 from drsr_backtest.engine.decide import checked_weights
 from drsr_backtest.engine.threads import OneThread
 from drsr_backtest.engine.windows import latest_window
@@ -36,6 +37,8 @@ class DRSROptimization(BaseOptimization):  # type: ignore[misc]
 
     # Routing hands over the factors without a call to set_fit_request.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"factors": True}
+    # With routing on, Pipeline.score always offers sample_weight=None, and fails unless its last step knows the name.
+    __metadata_request__score: ClassVar[dict[str, None]] = {"sample_weight": None}
 
     solution_: Solution | None
     _scenarios: tuple[np.ndarray, list[str]] | None
@@ -98,7 +101,16 @@ class DRSROptimization(BaseOptimization):  # type: ignore[misc]
 
         None after a fallback, or if no worst case was verified.
         """
+        check_is_fitted(self, "solution_")
         return None if self._scenarios is None else pd.DataFrame(self._scenarios[0], columns=self._scenarios[1])
+
+    def set_params(self, **params: Any) -> Self:
+        """As in scikit-learn. A table such as `loss` is one parameter, with no nested ones."""
+        for key in params:
+            table, _, inner = key.partition("__")
+            if inner and table in DRSRSettings.model_fields:
+                raise InputError(f"{key} is no parameter. Give the whole table, as in {table}={{{inner!r}: ...}}.")
+        return cast(Self, super().set_params(**params))
 
     def fit(self, X: Any, y: Any = None, *, factors: Any = None) -> Self:
         """Decide the weights of the period after the last row.
@@ -144,6 +156,12 @@ class DRSROptimization(BaseOptimization):  # type: ignore[misc]
         """Names that X lacks count as sold, as after a pipeline's pre-selection."""
         if isinstance(self.previous_weights, Mapping | pd.Series):
             named = {str(name): weight for name, weight in self.previous_weights.items()}
+            if any(named.values()) and named.keys().isdisjoint(assets):
+                warnings.warn(
+                    f"previous_weights names no column of X, only {listed(list(named))}, so this fit counts as a "
+                    "first purchase. Name the weights as the columns are named, or give an array in their order.",
+                    stacklevel=5,
+                )
             return pd.Series([named.get(asset, 0.0) for asset in assets], assets, dtype=float)
         return pd.Series(self._clean_previous_weights(len(assets)), assets)
 

@@ -10,6 +10,7 @@ from skfolio.optimization import BaseOptimization, EqualWeighted, StackingOptimi
 from skfolio.portfolio import FailedPortfolio
 from skfolio.pre_selection import SelectKExtremes
 from sklearn import clone, config_context
+from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
@@ -187,3 +188,26 @@ def test_bad_input_is_named(make_frames, spoil, message):
     returns, factors = spoil(*make_frames())
     with pytest.raises(drsr.InputError, match=message):
         DRSROptimization().fit(returns, factors=factors)
+
+
+def test_a_pipeline_is_searched_with_routing_on(make_frames):
+    returns, factors = make_frames()
+    pipeline = Pipeline([("select", SelectKExtremes(k=3)), ("drsr", DRSROptimization())])
+    cv = WalkForward(test_size=20, train_size=60)
+    with config_context(enable_metadata_routing=True, transform_output="pandas"):
+        search = GridSearchCV(pipeline, {"drsr__degree": [2]}, cv=cv, error_score="raise").fit(returns, factors=factors)
+        earned = pipeline.fit(returns[:60], factors=factors[:60]).predict(returns[60:]).returns
+    assert search.best_score_ == pytest.approx(earned.mean() / earned.std(ddof=1))
+
+
+def test_previous_weights_that_name_no_asset_are_not_passed_over_in_silence(make_frames):
+    returns, factors = make_frames()
+    with pytest.warns(UserWarning, match="names no column of X, only 0, 1, 2, 3"):
+        DRSROptimization(max_turnover=0.1, previous_weights=pd.Series([0.25] * 4)).fit(returns, factors=factors)
+
+
+def test_mistakes_with_the_estimator_are_named():
+    with pytest.raises(drsr.InputError, match="loss__q is no parameter"):
+        DRSROptimization().set_params(loss__q=0.9)
+    with pytest.raises(NotFittedError):
+        _ = DRSROptimization().worst_case_
