@@ -17,6 +17,7 @@ _CREDIT = (
     "Distributionally robust shortfall risk portfolio model with moment ambiguity sets"
 )
 _STRATEGIES = ("drsr", "saa", "classic-dro")
+_QUARTILES = {"q1": 0.25, "median": 0.5, "q3": 0.75}
 _FITS = {LOOK_AHEAD: "Look-ahead: one fit on all rows, as in the paper", REFIT: "Honest: refitted in every window"}
 
 
@@ -50,7 +51,7 @@ class Reproduction(NamedTuple):
         rows = [
             [
                 str(size),
-                *(f"{value:.4f}" for value in part["risk"].quantile([0.25, 0.5, 0.75])),
+                *(f"{value:.4f}" for value in part["risk"].quantile(list(_QUARTILES.values()))),
                 str((part["status"] == "certified").sum()),
             ]
             for size, part in self.trials.groupby("samples")
@@ -86,7 +87,16 @@ def final_returns_table(curves: pd.DataFrame) -> Table:
 
 def _box_plot(trials: pd.DataFrame) -> Chart:
     boxes = [
-        {"type": "box", "y": part["risk"].tolist(), "name": f"N = {size}", "marker": {"color": PALETTE[0]}}
+        {
+            "type": "box",
+            "x": [f"N = {size}"],
+            "y": [part["risk"].tolist()],
+            # Plotly's own quartiles are defined otherwise, and would differ from the table's.
+            **{key: [float(part["risk"].quantile(share))] for key, share in _QUARTILES.items()},
+            "name": f"N = {size}",
+            "boxpoints": "outliers",
+            "marker": {"color": PALETTE[0]},
+        }
         for size, part in trials.groupby("samples")
     ]
     figure = spec(

@@ -3,10 +3,12 @@
 import base64
 import shutil
 
+import pandas as pd
 import pytest
 
 import drsr_backtest as drsr
 from drsr_backtest.report import scenarios
+from drsr_backtest.reproduction.page import Reproduction
 
 # Without these, Chromium itself calls home as it starts.
 QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
@@ -115,3 +117,22 @@ def test_a_tear_sheet_is_linked_and_shows_every_picture(visit, make_frames, tmp_
     assert sheet.evaluate("document.documentElement.scrollWidth") <= 375
     first = base64.b64decode(sheet.locator("img").first.get_attribute("src").split(",")[1]).decode()
     assert "&lt;script&gt;alert(1)&lt;/script&gt;$x^$" in first
+
+
+def test_no_table_of_a_tear_sheet_is_cut_off_on_a_laptop(visit, tmp_path):
+    result = drsr.backtest(drsr.load_market(start="1990-01-01"), {"equal-weight": drsr.EqualWeight()}, window=5)
+    folder = result.save(tmp_path, report=False, tearsheets=True)
+    for width in (1024, 1280):
+        sheet = visit(folder / "tearsheets" / "equal-weight.html", width)
+        hidden = sheet.locator(".scroll").evaluate_all("(all) => all.map((one) => one.scrollWidth - one.clientWidth)")
+        assert set(hidden) == {0}
+
+
+def test_the_boxes_of_a_reproduction_have_the_quartiles_of_its_table(visit, tmp_path):
+    trials = pd.DataFrame({"samples": 100, "risk": [1.0, 2, 3, 4, 5, 60], "status": "certified"})
+    reproduction = Reproduction(pd.DataFrame(), trials, None, [])
+    page = visit(reproduction.save(tmp_path))
+    drawn = page.locator(".js-plotly-plot").evaluate("(plot) => plot.calcdata[0].map((b) => [b.q1, b.med, b.q3])")
+    assert drawn == [[2.25, 3.5, 4.75]]
+    assert reproduction.trials_table().rows[0][1:4] == ["2.2500", "3.5000", "4.7500"]
+    assert page.locator(".boxlayer .point").count() == 1
