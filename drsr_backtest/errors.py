@@ -27,4 +27,4 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     nearest = get_close_matches(str(word).casefold(), folded, n=1)
     if nearest:
         return f"Did you mean {folded[nearest[0]]!r}?"
-    return f"Choose from: {', '.join(known[:20])}{', ...' if len(known) > 20 else ''}."
+    return f"Choose from: {', '.join(known[:20])}{f' and {len(known) - 20} more' if len(known) > 20 else ''}."
