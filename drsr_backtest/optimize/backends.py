@@ -5,7 +5,6 @@ import io
 import threading
 import warnings
 from functools import lru_cache
-from math import isfinite
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -25,6 +24,8 @@ _REUSED_SOLVERS = 48
 # Adding this and taking it off rounds a quick solve's data to 2^-30, a tenth of its accuracy. A solver's last steps
 # can turn a difference in the last digit of its data into 1e-5 in the weights, so such differences are removed.
 _GRID = 1.5 * 2.0**22
+# An answer to a scaled program with a larger entry is a solver's breakdown, and would overflow in the checks.
+_DIVERGED = 1e30
 
 _reused = threading.local()
 
@@ -78,8 +79,9 @@ def run(program: Program, attempt: Attempt) -> Answer:
         answer = _scs(program, attempt.careful)
     else:
         answer = _cvxpy(program, attempt.solver)
-    total = answer.dual.sum() + (answer.primal.sum() if answer.status == "solved" else 0.0)
-    return Answer(answer.status if isfinite(total) else "failed", *answer[1:4], attempt.careful)
+    numbers = np.concatenate([answer.dual, answer.primal]) if answer.status == "solved" else answer.dual
+    sane = np.abs(numbers).max(initial=0.0) < _DIVERGED
+    return Answer(answer.status if sane else "failed", *answer[1:4], attempt.careful)
 
 
 def _clarabel(program: Program, careful: bool) -> Answer:

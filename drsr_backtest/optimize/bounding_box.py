@@ -6,6 +6,7 @@ from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError
 from drsr_backtest.optimize import tolerances
 from drsr_backtest.optimize.backends import attempts, run
+from drsr_backtest.optimize.boundedness import is_concave, largest_monomial
 from drsr_backtest.optimize.cones import Cone
 from drsr_backtest.optimize.conic import Assembly, Block
 from drsr_backtest.optimize.localizing import measure_cone
@@ -21,6 +22,19 @@ _THINNEST = 1e-4
 
 def enclose(variables: int, inequalities: tuple[Inequality, ...]) -> Box:
     """The set as a box with cuts. The box's own inequalities make the hierarchy converge (Putinar)."""
+    convex = tuple(each for each in inequalities if is_concave(variables, each))
+    box = _box_around(variables, inequalities)
+    if box is None and len(convex) < len(inequalities):
+        box = _box_around(variables, convex)
+    if box is None:
+        raise InputError(
+            "The support is unbounded, or its inequalities do not show that it is bounded. "
+            "Add one that does, such as R^2 - f1^2 - ... - fp^2 >= 0."
+        )
+    return Box(box.center, box.reach, inequalities)
+
+
+def _box_around(variables: int, inequalities: tuple[Inequality, ...]) -> Box | None:
     first = max([1, *((inequality.degree + 1) // 2 for inequality in inequalities)])
     for order in range(first, first + tolerances.EXTRA_ORDERS + 1):
         if not inequalities or (order > first and monomial_count(variables, order) > tolerances.MAX_RAISED_SIDE):
@@ -29,18 +43,19 @@ def enclose(variables: int, inequalities: tuple[Inequality, ...]) -> Box:
         thinnest = _THINNEST * reach
         # A solver can report a finite extreme for an unbounded set, but not the same one at that new scale.
         for _ in range(_RESCALINGS):
-            found = _extremes(variables, order, rescale_all(inequalities, center, reach))
+            scaled = rescale_all(inequalities, center, reach)
+            found = _extremes(variables, order, scaled)
             if found is None:
                 break
-            lower, upper, proven = found
+            lower, upper, residual = found
             half = np.maximum(reach * (upper - lower) / 2, thinnest)
-            if proven and max(-lower.min(), upper.max()) <= 1 + _PADDING / 2 and (half > reach / 2).all():
-                return Box(center, reach * (1 + _PADDING), inequalities)
+            settled = max(-lower.min(), upper.max()) <= 1 + _PADDING / 2 and (half > reach / 2).all()
+            if settled and residual <= tolerances.IDENTITY:
+                if not largest_monomial(variables, order, scaled) < _PADDING / 2 / max(residual, tolerances.ROUNDING):
+                    break
+                return Box(center, reach * (1 + _PADDING))
             center, reach = center + reach * (lower + upper) / 2, half
-    raise InputError(
-        "The support is unbounded, or its inequalities do not show that it is bounded. "
-        "Add one that does, such as R^2 - f1^2 - ... - fp^2 >= 0."
-    )
+    return None
 
 
 def _natural_scale(variables: int, inequalities: tuple[Inequality, ...]) -> Floats:
@@ -55,8 +70,8 @@ def _natural_scale(variables: int, inequalities: tuple[Inequality, ...]) -> Floa
     return scale
 
 
-def _extremes(variables: int, order: int, inequalities: tuple[Inequality, ...]) -> tuple[Floats, Floats, bool] | None:
-    """Each variable's least and greatest value in the relaxation, and whether their identities hold."""
+def _extremes(variables: int, order: int, inequalities: tuple[Inequality, ...]) -> tuple[Floats, Floats, float] | None:
+    """Each variable's least and greatest value in the relaxation, and the largest residual of their identities."""
     assembly = Assembly()
     width = monomial_count(variables, 2 * order)
     assembly.variables(width)
@@ -65,18 +80,21 @@ def _extremes(variables: int, order: int, inequalities: tuple[Inequality, ...]) 
     places = [assembly.require(constraint, 0) for constraint in cone]
     program = assembly.program()
     attempt = attempts("auto", monomial_count(variables, order), careful=True)[0]
-    extremes, proven = np.empty((2, variables)), True
+    extremes, largest = np.empty((2, variables)), 0.0
     for side, variable in np.ndindex(2, variables):
         sign = 1.0 - 2 * side
         cost = sign * np.eye(1, width, variable + 1)[0]
         answer = run(program._replace(cost=cost), attempt)
         if answer.status == "infeasible":
-            raise InputError("The support is empty: no point meets all its inequalities. Each must read g >= 0.")
+            raise InputError(
+                "The support is empty: no point was found that meets all its inequalities. Each must read g >= 0. "
+                "If the set is small and far from zero, shift the factors towards it."
+            )
         if answer.status == "failed":
             return None
         residual = cost + answer.dual[0] * np.eye(1, width)[0]
         for (kind, block), rows in zip(cone, places, strict=True):
             residual -= block.combined(kind.nearest_dual(answer.dual[rows]), width)
         extremes[side, variable] = -sign * answer.dual[0]
-        proven &= bool(np.abs(residual).sum() <= tolerances.IDENTITY)
-    return extremes[0], extremes[1], proven
+        largest = max(largest, float(np.abs(residual).sum()))
+    return extremes[0], extremes[1], largest

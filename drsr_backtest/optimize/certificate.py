@@ -11,7 +11,7 @@ import numpy as np
 from drsr_backtest.arrays import Floats, Indices
 from drsr_backtest.optimize import tolerances
 from drsr_backtest.optimize.cones import unpack
-from drsr_backtest.optimize.conic import Constraint
+from drsr_backtest.optimize.conic import Block, Constraint
 from drsr_backtest.optimize.model import Scaled
 from drsr_backtest.optimize.polynomials import monomial_count, monomials, products
 from drsr_backtest.optimize.portfolio_rows import Response
@@ -68,7 +68,19 @@ def _deficit(scaled: Scaled, proof: SumOfSquares, polynomials: Floats) -> float:
         if not residual.dot(residual) <= tolerances.IDENTITY**2:
             return np.inf
         least = min(least, least_eigenvalue(unpack(grams[0], len(positions)) + residual[positions] * shares))
-    return -least * scaled.trace_bound(proof.order) if least else 0.0
+    deficit = -least * scaled.trace_bound(proof.order) if least else 0.0
+    return deficit + _rounding(scaled, proof) if scaled.strict else deficit
+
+
+def _rounding(scaled: Scaled, proof: SumOfSquares) -> float:
+    """What rounding can hide in the moment set's terms. A set with no interior has multipliers large enough to care."""
+    # Moving the origin cancels terms of up to this size.
+    sizes = monomials(1.0 + 2.0 * np.abs(scaled.origin) / scaled.scale, scaled.degree)
+    terms = (
+        np.abs(prices) @ Block(block.pattern, np.abs(block.values)).times(sizes)
+        for (_, block), prices in zip(scaled.moments, proof.multipliers, strict=True)
+    )
+    return float(np.finfo(float).eps * sum(terms))
 
 
 def upper_bound(scaled: Scaled, response: Response, proof: SumOfSquares) -> float:
@@ -96,7 +108,8 @@ def _cash_for(scaled: Scaled, risk: float, deficit: float) -> float:
     # The expected loss is convex in the cash, and at most -depth once the cash covers the worst return and more.
     depth = min(-scaled.loss.floor / 2, 1.0)
     ample = scaled.largest_return - scaled.loss.crossing(-depth)[0]
-    return min(max(ample - risk, 0.0) * deficit / (deficit + depth), deficit / slope if slope else np.inf)
+    covering = max(scaled.largest_return - risk, 0.0)
+    return min(max(ample - risk, 0.0) * deficit / (deficit + depth), deficit / slope if slope else np.inf, covering)
 
 
 def proves_empty(scaled: Scaled, ray: SumOfSquares) -> bool:
@@ -110,6 +123,42 @@ def proves_empty(scaled: Scaled, ray: SumOfSquares) -> bool:
     return _deficit(scaled, steepest, -np.eye(1, monomial_count(scaled.variables, 2 * ray.order))) < 0.5
 
 
+def stated_moments(scaled: Scaled, atoms: Atoms) -> tuple[Floats, Floats]:
+    """The points in the variables of `scaled.stated_constraints`, and the rounding allowed in each of their moments."""
+    points = (scaled.origin + scaled.scale * atoms.points) / scaled.magnitude
+    sizes = atoms.probabilities @ monomials(np.abs(points) + tolerances.LEAST_VARIABLE, scaled.degree)
+    return points, tolerances.STATED_MOMENTS * sizes
+
+
+def within_rounding(scaled: Scaled, atoms: Atoms) -> bool:
+    """Whether the atoms' moments lie in the moment set, but for the rounding of each constraint's terms."""
+    points, sizes = stated_moments(scaled, atoms)
+    moments = atoms.probabilities @ monomials(points, scaled.degree)
+    for cone, block in scaled.stated_constraints:
+        values, allowed = block.times(moments), Block(block.pattern, np.abs(block.values)).times(sizes)
+        if cone.kind in ("zero", "nonnegative"):
+            inside = bool(((np.abs(values) if cone.kind == "zero" else -values) <= allowed).all())
+        else:
+            inside = cone.excess(values, np.zeros(cone.length))[0] <= allowed.sum()
+        if not inside:
+            return False
+    return True
+
+
+def gap_tolerance(scaled: Scaled, weights: Floats, atoms: Atoms | None) -> float:
+    """How near the bounds must be, in scaled units.
+
+    A wide support or a huge asset inflates the size of the returns. So a size beyond that of weekly returns is cut to
+    twice the root mean square, in the worst case, of the assets that are held.
+    """
+    size, model = scaled.size, scaled.model
+    if size > tolerances.WEEKLY_SIZE and atoms is not None:
+        earned = monomials(scaled.origin + scaled.scale * atoms.points, model.degree) @ model.returns.T
+        squares = atoms.probabilities @ earned**2 + (0.0 if model.residuals is None else model.residuals**2)
+        size = min(size, max(2.0 * float(np.abs(weights) @ np.sqrt(squares)), tolerances.WEEKLY_SIZE))
+    return float(tolerances.GAP * (size / scaled.unit))
+
+
 def lower_bound(scaled: Scaled, atoms: Atoms, response: Response, multipliers: list[Floats]) -> float:
     """A bound below the objective of every feasible portfolio under the atoms' distribution.
 
@@ -121,6 +170,7 @@ def lower_bound(scaled: Scaled, atoms: Atoms, response: Response, multipliers: l
         probabilities.min() >= 0
         and abs(probabilities.sum() - 1.0) <= tolerances.ROUNDING
         and scaled.support.margins(points).min() >= -tolerances.ROUNDING
+        and (not scaled.strict or within_rounding(scaled, atoms))
     ):
         return -np.inf
     values = monomials(points, scaled.degree)

@@ -9,10 +9,11 @@ from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import SolveError, UnsolvableError
 from drsr_backtest.optimize import marginals, tolerances
 from drsr_backtest.optimize.backends import attempts
-from drsr_backtest.optimize.certificate import Atoms, lower_bound, upper_bound
-from drsr_backtest.optimize.model import Model, Scaled
+from drsr_backtest.optimize.certificate import Atoms, gap_tolerance, lower_bound, upper_bound
+from drsr_backtest.optimize.mending import mend
+from drsr_backtest.optimize.model import Focus, Model, Scaled
 from drsr_backtest.optimize.point_search import reweigh, search
-from drsr_backtest.optimize.polynomials import monomial_count
+from drsr_backtest.optimize.polynomials import monomial_count, products
 from drsr_backtest.optimize.portfolio_rows import Response
 from drsr_backtest.optimize.relaxation import Relaxed, relax
 from drsr_backtest.optimize.solution import Lower, Solution, Upper, unscale
@@ -20,6 +21,11 @@ from drsr_backtest.optimize.supports import Ellipsoid
 from drsr_backtest.optimize.worst_case import by_flat_truncation, by_rank_one
 
 _SLOW_PROGRESS = 0.8
+_REFOCUSINGS = 3
+# A scale shrinks by no more than this at a time, as smaller variances are the solver's noise...
+_CLOSEST = 1e-3
+# ...and another solve is worth its time only if one shrinks by at least this.
+_WORTH_REFOCUSING = 0.1
 
 
 def solve_model(
@@ -37,20 +43,30 @@ def solve_model(
     `shortcut=False` takes the general route even for degree 2 on an ellipsoid.
     """
     exact = shortcut and max(model.degree, model.moments.degree) <= 2 and isinstance(model.support, Ellipsoid)
-    scaled = Scaled(model, quadratic=exact)
-    loop = _Loop(scaled, solver, seed, careful)
-    if exact and isinstance(scaled.support, Ellipsoid):
-        loop.solve_exactly(scaled.support)
-    else:
-        loop.climb(max_order)
-    if loop.upper is None:
+    loop = _Loop(Scaled(model, quadratic=exact), solver, seed, careful)
+    best = loop.solve(exact, max_order)
+    failures = loop.failures
+    # A stated support can be far wider than the distributions on it, and an asset far larger than those that are held.
+    for _ in range(_REFOCUSINGS if model.sample is None else 0):
+        if loop.met or (focus := loop.focus()) is None:
+            break
+        closer = Scaled(model, quadratic=loop.scaled.degree <= 2, focus=focus)
+        if min(closer.unit / loop.scaled.unit, *(closer.scale / loop.scaled.scale)) > _WORTH_REFOCUSING:
+            break
+        loop = _Loop(closer, solver, seed, careful)
+        found = loop.solve(exact, max_order)
+        if found and (best is None or loop.met or _rank(found) < _rank(best)):
+            best = found
+    if best is None:
         raise SolveError(
-            f"No solver's answer passed the check ({'; '.join(dict.fromkeys(loop.failures))}). The ambiguity set may "
+            f"No solver's answer passed the check ({'; '.join(dict.fromkeys(failures))}). The ambiguity set may "
             "be empty or very thin: widen the moment bounds, enlarge the support, or try another solver."
         )
-    if not loop.met:
-        loop.search_points(loop.upper)
-    return unscale(scaled, loop.upper, loop.lower)
+    return best
+
+
+def _rank(solution: Solution) -> tuple[float, float]:
+    return solution.certificate.gap, solution.risk
 
 
 class _Loop:
@@ -62,6 +78,7 @@ class _Loop:
         self.lower: Lower | None = None
         self.failures: list[str] = []
         self.guessed: Floats | None = None
+        self.relaxed: Relaxed | None = None  # the answer that gave `upper`, or else the latest
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -71,7 +88,33 @@ class _Loop:
     def met(self) -> bool:
         if self.upper is None or self.lower is None:
             return False
-        return self.upper.objective - self.lower.objective <= tolerances.GAP
+        tolerance = gap_tolerance(self.scaled, self.upper.response.weights, self.lower.atoms)
+        return self.upper.objective - self.lower.objective <= tolerance
+
+    def solve(self, exact: bool, max_order: int | None) -> Solution | None:
+        """The best answer in these scales, if it has an upper bound."""
+        if exact and isinstance(self.scaled.support, Ellipsoid):
+            self.solve_exactly(self.scaled.support)
+        else:
+            self.climb(max_order)
+        if self.upper is None:
+            return None
+        if not self.met:
+            self.search_points(self.upper)
+        return unscale(self.scaled, self.upper, self.lower)
+
+    def focus(self) -> Focus | None:
+        """The mean and the deviation of each variable in the relaxation's answer."""
+        if self.relaxed is None:
+            return None
+        scaled, moments, weights = self.scaled, self.relaxed.moments.sum(axis=0), self.relaxed.response.weights
+        if not moments[0] > 0:
+            return None
+        places = products(scaled.variables, 1, 1)
+        means, squares = moments[places[0, 1:]] / moments[0], moments[places.diagonal()[1:]] / moments[0]
+        deviations = np.sqrt(np.clip(squares - means**2, _CLOSEST**2, 1.0))
+        means = np.clip(means, -scaled.extent, scaled.extent)
+        return Focus(scaled.origin + scaled.scale * means, scaled.scale * deviations, weights, scaled.size)
 
     def solve_exactly(self, support: Ellipsoid) -> None:
         """Order 1 is exact for degree 2 on an ellipsoid (the S-lemma), so a gap can only be the solver's."""
@@ -147,19 +190,23 @@ class _Loop:
         except SolveError as error:
             self.failures.append(str(error))
             return None
+        if self.upper is None:
+            self.relaxed = relaxed
         risk = upper_bound(self.scaled, relaxed.response, relaxed.proof)
         if risk == np.inf:
             self.failures.append("the weights or the identities were rejected")
             return None
         objective = self._objective(risk, relaxed.response)
         if self.upper is None or objective < self.upper.objective:
-            self.upper = Upper(risk, objective, relaxed.response, relaxed.proof)
+            self.upper, self.relaxed = Upper(risk, objective, relaxed.response, relaxed.proof), relaxed
         return relaxed
 
     def _offer(self, atoms: Atoms | None, response: Response, multipliers: list[Floats]) -> None:
         if atoms is None:
             return
         self.guessed = atoms.points
+        if self.scaled.strict:
+            atoms = mend(self.scaled, atoms)
         objective = lower_bound(self.scaled, atoms, response, multipliers)
         if objective > (-np.inf if self.lower is None else self.lower.objective):
             self.lower = Lower(objective, atoms, response, multipliers)

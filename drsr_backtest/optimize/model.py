@@ -3,6 +3,7 @@
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -86,6 +87,15 @@ def scaled_portfolios(portfolios: Portfolios, unit: float) -> Portfolios:
     return replace(portfolios, penalty=portfolios.penalty / unit) if portfolios.penalty else portfolios
 
 
+class Focus(NamedTuple):
+    """Where an earlier solve found the distribution, and the size of the returns that it found, in their own units."""
+
+    origin: Floats
+    spread: Floats
+    weights: Floats
+    size: float
+
+
 class Scaled:
     """A model in which the variables u, the returns and the slopes are all near 1 in size, and the level is 0.
 
@@ -93,20 +103,24 @@ class Scaled:
     whitening would make the moment bounds dense.
     """
 
-    def __init__(self, model: Model, quadratic: bool = True) -> None:
-        """`quadratic` says that no moment above the second will be needed."""
+    def __init__(self, model: Model, quadratic: bool = True, focus: Focus | None = None) -> None:
+        """`quadratic` says that no moment above the second will be needed. A `focus` replaces the guessed scales."""
         self.model = model
         center, reach = model.support.center, model.support.reach
         self.variables = len(center)
         self.degree = max(model.degree, model.moments.degree)
-        self.origin = center * (np.abs(center) > _OFF_CENTRE * reach)
+        self.origin = focus.origin if focus else center * (np.abs(center) > _OFF_CENTRE * reach)
         self._squares = np.maximum(model.moments.mean_squares(self.origin), 0.0)
         # Returns and moments are measured against each variable's spread, whatever its scale.
-        self.scale = spread = np.minimum(np.maximum(np.sqrt(self._squares), reach / _MAX_REACH), reach)
+        spread = focus.spread if focus else np.minimum(np.maximum(np.sqrt(self._squares), reach / _MAX_REACH), reach)
+        self.scale = spread
         self.moments: list[Constraint] = model.moments.constraints(self.origin, spread)
         returns = substitute(model.returns, self.origin, spread, model.degree)
         variances = np.vecdot(returns[:, 1:], returns[:, 1:])
         self.unit = typical_size(variances if model.residuals is None else variances + model.residuals**2) ** 0.5
+        self.size = focus.size if focus else self.unit  # what the gap is judged against
+        if focus:
+            self.unit = float(np.abs(focus.weights) @ np.sqrt(variances)) or self.unit
         if not quadratic:
             # High moments come from the edge of the support, so the scale moves most of the way there.
             self.scale = spread * (reach / spread) ** _TOWARDS_REACH
@@ -117,7 +131,7 @@ class Scaled:
                 for cone, (pattern, values) in self.moments
             ]
         self.support = model.support.rescaled(self.origin, self.scale)
-        shift = float(returns[:, 0].sum()) / len(returns)
+        shift = float(focus.weights @ returns[:, 0]) if focus else float(returns[:, 0].sum()) / len(returns)
         returns[:, 0] -= shift
         self.returns: Floats = returns / self.unit
         self.residuals = None if model.residuals is None else model.residuals * (self.scale[-1] / self.unit)
@@ -140,6 +154,25 @@ class Scaled:
         part.origin, part.scale, part._squares = self.origin[variables], self.scale[variables], self._squares[variables]
         part.moments = moments.constraints(np.zeros(len(variables)), np.ones(len(variables)))
         return part
+
+    @property
+    def strict(self) -> bool:
+        """Whether a worst case must meet the moment set to rounding.
+
+        An estimated set holds a sample of full rank, so a small miss is worth about its price. A stated one may not.
+        """
+        moments = monomial_count(self.variables, self.degree)
+        return self.model.sample is None and moments <= tolerances.MAX_MENDED_MOMENTS
+
+    @cached_property
+    def magnitude(self) -> Floats:
+        """The size of each variable before its origin was moved."""
+        return np.abs(self.origin) + self.scale
+
+    @cached_property
+    def stated_constraints(self) -> list[Constraint]:
+        """The moment set for f / magnitude. Moving the origin would magnify the rounding of its numbers."""
+        return self.model.moments.constraints(np.zeros(self.variables), self.magnitude)
 
     @cached_property
     def largest_return(self) -> float:

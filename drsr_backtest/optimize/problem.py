@@ -11,7 +11,7 @@ from drsr_backtest.errors import InputError
 from drsr_backtest.optimize.backends import check_solver
 from drsr_backtest.optimize.hierarchy import solve_model
 from drsr_backtest.optimize.model import Model, Scaled
-from drsr_backtest.optimize.problem_settings import ProblemSettings, build_model
+from drsr_backtest.optimize.problem_settings import ProblemKeys, ProblemSettings, SolveOptions, build_model
 from drsr_backtest.optimize.solution import Solution
 from drsr_backtest.presets import read_text
 from drsr_backtest.validation import parse
@@ -54,7 +54,10 @@ class Problem:
             raise InputError(f"{path} is too large: the limit is {_MAX_FILE_BYTES >> 20} MB. Is it a problem file?")
         text = read_text(path)
         try:
-            return cls(**dict(parse(ProblemSettings, json.loads(text, object_pairs_hook=_unique_keys))))
+            table = json.loads(text, object_pairs_hook=_unique_keys)
+            # Problem checks the values. To read them twice would double the time to refuse a huge file.
+            parse(ProblemKeys, dict.fromkeys(table) if isinstance(table, dict) else table)
+            return cls(**table)
         except json.JSONDecodeError as error:
             raise InputError(f"{path} is not valid JSON: {error}. Correct that line.") from None
         except InputError as error:
@@ -86,6 +89,7 @@ def solve(problem: Problem, *, solver: str = "auto", max_order: int | None = Non
         raise InputError(
             f"solve needs a Problem, not a {type(problem).__name__}. Use Problem(...) or Problem.from_file(...)."
         )
+    parse(SolveOptions, {"solver": solver, "max_order": max_order, "seed": seed})
     if max_order is not None and max_order < (first := Scaled(problem._model).first_order):
         raise InputError(f"max_order is {max_order}, but this problem starts at order {first}. Raise it.")
     if seed < 0:

@@ -12,7 +12,7 @@ from drsr_backtest.optimize.cones import Cone
 from drsr_backtest.optimize.loss_settings import parse_loss
 from drsr_backtest.optimize.model import Model, check_size
 from drsr_backtest.optimize.moment_sets import MomentSet, delage_ye, packed_constraint
-from drsr_backtest.optimize.polynomials import degree_of, monomial_count
+from drsr_backtest.optimize.polynomials import degree_of, monomial_count, monomials
 from drsr_backtest.optimize.portfolio import simplex
 from drsr_backtest.optimize.supports import Box, Ellipsoid, Inequality, Support
 from drsr_backtest.validation import Schema, parse, parse_kind
@@ -22,6 +22,10 @@ Bound = Annotated[float, Field(allow_inf_nan=True)] | None
 Degree = Annotated[int, Field(ge=1)]
 Rows = Annotated[list[list[float]], Field(min_length=1)]
 _UNBOUNDED = "The support is unbounded"
+# Sizes are squared and multiplied, so those of the moments and returns must keep this far from overflow.
+_EXTREME = 1e100
+# A bound this many times beyond what the support allows, such as 1e20 for none, is dropped: it would upset a solver.
+_SLACK = 100.0
 
 
 class ProblemSettings(Schema):
@@ -34,6 +38,22 @@ class ProblemSettings(Schema):
     loss: Any
     level: float = 0.0
     factors: list[str] | None = None
+
+
+class ProblemKeys(ProblemSettings):
+    """The same keys, with any values."""
+
+    degree: Any
+    returns: Any
+    level: Any = 0.0
+
+
+class SolveOptions(Schema):
+    """The keywords of `solve`."""
+
+    solver: str
+    max_order: int | None
+    seed: int
 
 
 class _Kind(Schema):
@@ -102,16 +122,31 @@ def build_model(settings: ProblemSettings) -> Model:
         _check_count(f"returns.{asset}", coefficients, variables, settings.degree)
     if settings.factors is not None and len(settings.factors) != variables:
         raise InputError(f"factors has {len(settings.factors)} names for {variables} factors. Give one for each.")
+    returns, region = np.array(list(settings.returns.values())), _support(support, variables)
+    largest = _largest_monomials(region, highest, returns)
     return Model(
         assets=tuple(settings.returns),
         degree=settings.degree,
-        returns=np.array(list(settings.returns.values())),
-        moments=_moment_set(moments, variables, moment_degree),
-        support=_support(support, variables),
+        returns=returns,
+        moments=_moment_set(moments, variables, moment_degree, largest),
+        support=region,
         loss=loss,
         level=settings.level,
         portfolios=simplex(len(settings.returns)),
     )
+
+
+def _largest_monomials(support: Support, degree: int, returns: Floats) -> Floats:
+    """A bound above each monomial on the support, if the problem's sizes can be computed with."""
+    with np.errstate(all="ignore"):
+        largest = monomials(np.abs(support.center) + support.reach, degree)
+        sizes = np.append(largest, np.abs(returns) @ largest[: returns.shape[1]])
+        if not (sizes.max() < _EXTREME and monomials(support.reach, degree).min() > 1 / _EXTREME):
+            raise InputError(
+                f"The returns or the powers of the factors pass {_EXTREME:g} on the support, or its width is too "
+                "small to compute with. Change their units, or bring the support nearer to the distributions on it."
+            )
+    return largest
 
 
 def _variable_count(settings: ProblemSettings, support: _Kind) -> int:
@@ -124,12 +159,13 @@ def _variable_count(settings: ProblemSettings, support: _Kind) -> int:
 
 
 def _moment_degree(moments: _Moments, variables: int, default: int) -> int:
-    """The stated degree; else the one that the number of bounds fits; else that of the returns."""
+    """The stated degree; else the one that the number of bounds fits; else the least that serves."""
     bounds = moments.lower or moments.upper
     if moments.degree is None and bounds:
         fitting = degree_of(variables, len(bounds) + 1)
         return fitting if monomial_count(variables, fitting) == len(bounds) + 1 else default
-    return moments.degree or default
+    covariances = any(isinstance(each, dict) and each.get("kind") == "delage_ye" for each in moments.constraints)
+    return moments.degree or max(default, 2 if covariances else 1)
 
 
 def _check_count(where: str, values: list[Any], variables: int, degree: int, constant: bool = True) -> None:
@@ -195,7 +231,7 @@ def _support(settings: _Kind, variables: int) -> Support:
     return enclose(variables, tuple(cuts))
 
 
-def _moment_set(settings: _Moments, variables: int, degree: int) -> MomentSet:
+def _moment_set(settings: _Moments, variables: int, degree: int, largest: Floats) -> MomentSet:
     sides = []
     for name, values, missing in (("lower", settings.lower, -np.inf), ("upper", settings.upper, np.inf)):
         values = [None] * (monomial_count(variables, degree) - 1) if values is None else values
@@ -207,6 +243,8 @@ def _moment_set(settings: _Moments, variables: int, degree: int) -> MomentSet:
         raise InputError(
             f"The ambiguity set is empty: moments.lower[{index}] is above moments.upper[{index}]. Swap or widen them."
         )
+    far = _SLACK * largest[1 : len(lower) + 1]
+    lower[lower < -far], upper[upper > far] = -np.inf, np.inf
     others = []
     for index, table in enumerate(settings.constraints):
         where = f"moments.constraints[{index}]"

@@ -115,7 +115,7 @@ def _solve(design: Floats, coefficients: Floats, loss: Loss, portfolios: Portfol
 
     def sketch() -> Sketch:
         means = design.mean(axis=0)
-        loadings = coefficients @ np.linalg.qr(design - means, mode="r").T / count**0.5
+        loadings = coefficients @ np.asarray(np.linalg.qr(design - means, mode="r")).T / count**0.5
         # A known distribution's expectile lies about 0.7 times as far out as the worst one of equal variance.
         return Sketch(0.7 * aversion(loss), coefficients @ means, loadings)
 

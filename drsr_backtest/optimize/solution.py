@@ -7,7 +7,7 @@ import numpy as np
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.optimize import tolerances
-from drsr_backtest.optimize.certificate import Atoms, SumOfSquares, lower_bound, upper_bound
+from drsr_backtest.optimize.certificate import Atoms, SumOfSquares, gap_tolerance, lower_bound, upper_bound
 from drsr_backtest.optimize.cones import unpack
 from drsr_backtest.optimize.model import Scaled
 from drsr_backtest.optimize.portfolio_rows import Response
@@ -91,12 +91,12 @@ class Solution:
             return self.status == "bounded"
         if lower is None or self.worst_case is None or self.worst_case.points.shape != lower.atoms.points.shape:
             return False
-        atoms = Atoms(
-            (self.worst_case.points - scaled.origin) / scaled.scale, self.worst_case.probabilities, lower.atoms.pieces
-        )
+        # Only the difference is scaled back, which leaves unchanged points exactly as they were checked.
+        moved = (self.worst_case.points - (scaled.origin + scaled.scale * lower.atoms.points)) / scaled.scale
+        atoms = Atoms(lower.atoms.points + moved, self.worst_case.probabilities, lower.atoms.pieces)
         least = lower_bound(scaled, atoms, lower.response, lower.multipliers)
         least -= scaled.portfolios.penalty * scaled.portfolios.turnover(weights)
-        met = self.risk - self.lower_bound <= tolerances.GAP * scaled.unit + rounding
+        met = self.risk - self.lower_bound <= gap_tolerance(scaled, weights, atoms) * scaled.unit + rounding
         return scaled.offset + scaled.unit * least >= self.lower_bound - rounding and (met or self.status == "bounded")
 
     def to_dict(self) -> dict[str, Any]:
@@ -117,12 +117,14 @@ def unscale(scaled: Scaled, upper: Upper, lower: Lower | None) -> Solution:
     """The checked bounds as a Solution, in the problem's own units."""
     risk = scaled.offset + scaled.unit * upper.risk
     gap = np.inf if lower is None else max(upper.objective - lower.objective, 0.0)
+    tolerance = gap_tolerance(scaled, upper.response.weights, lower and lower.atoms)
+    outwards = tolerances.OUTWARDS * (scaled.unit + abs(scaled.offset) + abs(risk))
     return Solution(
-        status="certified" if gap <= tolerances.GAP else "bounded",
-        risk=risk,
-        lower_bound=lower and risk - scaled.unit * gap,
+        status="certified" if gap <= tolerance else "bounded",
+        risk=risk + outwards,
+        lower_bound=lower and risk - scaled.unit * gap - outwards,
         order=upper.proof.order,
         weights=dict(zip(scaled.model.assets, upper.response.weights.tolist(), strict=True)),
         worst_case=lower and WorstCase(scaled.origin + scaled.scale * lower.atoms.points, lower.atoms.probabilities),
-        certificate=Certificate(scaled.unit * gap, scaled.unit * tolerances.GAP, scaled, upper, lower),
+        certificate=Certificate(scaled.unit * gap, scaled.unit * tolerance, scaled, upper, lower),
     )

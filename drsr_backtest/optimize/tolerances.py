@@ -5,14 +5,22 @@ Tolerances apply to the scaled model, in which a typical asset's return and each
 
 # The bounds meet when they are this close. Weekly stock returns have sizes below 0.1, so the gap is under 1e-6.
 GAP = 1e-5
+# A size above this, in units of return, is believed only as far as the worst case of the assets held bears it out.
+WEEKLY_SIZE = 0.1
 # How far weights may break a limit, or their sum miss 1: a tenth of the 1e-8 that is promised to users.
 WEIGHTS = 1e-9
 # A solver's weight this near a bound, zero or the present holding is put on it: after a quick and a careful solve.
 WEIGHT_DUST = (2e-7, 1e-8)
 # How far a worst case's moments may lie outside the moment set. The excess is charged to the lower bound.
 MOMENTS = 1e-6
+# The same for a stated problem, whose moment set may have no interior: a share of the terms of each constraint.
+STATED_MOMENTS = 1e-14
+# In those terms no variable counts as smaller than this, so that a moment of zero can be met.
+LEAST_VARIABLE = 1e-3
 # How far a support inequality may be below zero at an atom, and probabilities may miss 1: rounding only.
 ROUNDING = 1e-10
+# Both bounds move apart by this share of their terms, so that rounding does not put them on the wrong side.
+OUTWARDS = 1e-14
 # A sum-of-squares identity with a larger residual is rejected. A smaller one is charged to the upper bound.
 IDENTITY = 1e-4
 # Below this slope of the loss, dividing by it is no longer the cheapest way to turn a residual into risk.
@@ -40,3 +48,5 @@ MAX_ENTRIES = 500_000
 MAX_RAISED_SIDE = 36
 # ...nor by more than this many steps.
 EXTRA_ORDERS = 2
+# A worst case is mended by dense steps, so with more moments than this it is held to MOMENTS alone.
+MAX_MENDED_MOMENTS = 500
