@@ -4,17 +4,18 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError
 from drsr_backtest.optimize.backends import check_solver
-from drsr_backtest.optimize.hierarchy import solve_model
 from drsr_backtest.optimize.model import Model, Scaled
 from drsr_backtest.optimize.problem_settings import ProblemKeys, ProblemSettings, SolveOptions, build_model
-from drsr_backtest.optimize.solution import Solution
 from drsr_backtest.presets import read_text
 from drsr_backtest.validation import parse
+
+if TYPE_CHECKING:
+    from drsr_backtest.optimize.solution import Solution
 
 _MAX_FILE_BYTES = 64 * 2**20
 
@@ -73,7 +74,7 @@ def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def solve(problem: Problem, *, solver: str = "auto", max_order: int | None = None, seed: int = 0) -> Solution:
+def solve(problem: Problem, *, solver: str = "auto", max_order: int | None = None, seed: int = 0) -> "Solution":
     """Solve a problem and check the answer.
 
     Args:
@@ -85,6 +86,9 @@ def solve(problem: Problem, *, solver: str = "auto", max_order: int | None = Non
         InputError: the ambiguity set is empty.
         SolveError: no upper bound could be verified.
     """
+    # Imported here, so that a bad or oversized problem is refused without waiting for SciPy.
+    from drsr_backtest.optimize.hierarchy import solve_model
+
     if not isinstance(problem, Problem):
         raise InputError(
             f"solve needs a Problem, not a {type(problem).__name__}. Use Problem(...) or Problem.from_file(...)."

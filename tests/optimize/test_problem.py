@@ -1,6 +1,8 @@
 """General supports and moment sets, against closed forms; and the messages for bad problems."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -131,3 +133,11 @@ def test_a_bad_file_is_named(tmp_path, text, message):
     (tmp_path / "p.json").write_text(text)
     with pytest.raises(drsr.InputError, match=message):
         drsr.Problem.from_file(tmp_path / "p.json")
+
+
+def test_an_oversized_problem_is_refused_before_any_heavy_import(stated, tmp_path):
+    (tmp_path / "p.json").write_text(json.dumps(stated("synthetic-n100") | {"degree": 40}))
+    command = [sys.executable, "-X", "importtime", "-m", "drsr_backtest", "solve", tmp_path / "p.json"]
+    printed = subprocess.run(command, capture_output=True, text=True, check=False).stderr
+    assert "too large" in printed
+    assert {"numpy", "scipy", "pandas", "clarabel", "scs", "cvxpy"} & set(printed.split()) == {"numpy"}
