@@ -8,6 +8,7 @@ import pandas as pd
 
 from drsr_backtest.data import calendar, quality
 from drsr_backtest.data.calendar import PERIOD_NOUNS, Frequency, span
+from drsr_backtest.data.cuts import cut_alike, weeks_in_months
 from drsr_backtest.data.periods import CARRIED_DAYS, carry_over_holes, compound, ends_midway, period_returns
 from drsr_backtest.data.request import Request
 from drsr_backtest.data.table import Table
@@ -34,7 +35,9 @@ def align(
     _check_names(assets)
     _check_names(factors)
     _check_overlap(assets)
-    notices += _check_frequencies(assets + factors, frequency)
+    _check_frequencies(assets + factors, frequency)
+    assets, factors = cut_alike(assets, factors, frequency)
+    notices += weeks_in_months(assets + factors, frequency)
     returns = _asset_returns(assets, frequency, request, notices)
     if _within(returns.index, request).size == 0:
         raise InputError(f"No returns lie between --start and --end: the assets run from {span(returns.index)}.")
@@ -110,17 +113,13 @@ def _check_overlap(assets: list[Table]) -> None:
         reach = max(reach, table, key=lambda table: table.frame.index[-1])
 
 
-def _check_frequencies(tables: list[Table], frequency: Frequency) -> list[str]:
+def _check_frequencies(tables: list[Table], frequency: Frequency) -> None:
     for table in tables:
         if calendar.coarsest([table.frequency, frequency]) != frequency:
             raise InputError(
                 f"{table.label} is {table.frequency}, so it cannot give {frequency} returns. "
                 f"Use --frequency {table.frequency}, or give {frequency} data."
             )
-    weekly = [table.label for table in tables if (table.frequency, frequency) == ("weekly", "monthly")]
-    if weekly:
-        return [f"Weeks do not fit into months: each week of {listed(weekly)} counts in the month of its Friday."]
-    return []
 
 
 def _side_by_side(frames: list[pd.DataFrame]) -> pd.DataFrame:

@@ -10,6 +10,8 @@ from drsr_backtest.errors import InputError
 
 _MOST_FIELDS = 16
 _FEWEST_BARS = 10
+# Moves that differ by less than this share of a usual move are the same but for rounding.
+_SAME_MOVE = 0.2
 # A volume is large, changes by a tenth or more in a usual day, and turns back: the correlation of one change with the
 # next is near -0.5, and that of a price near 0. Penny stocks bounce too, but are small.
 _SMALLEST_VOLUME, _DAILY_VOLUME_CHANGE, _VOLUME_REVERSAL, _FEWEST_VOLUMES = 1000, 0.1, -0.25, 30
@@ -28,6 +30,29 @@ def _often_cross(first: Floats, second: Floats) -> bool:
     """Two assets' prices seldom cross, but the open and the close do so every other row."""
     rose = second > first
     return bool((rose[1:] != rose[:-1]).mean() > 0.25)
+
+
+def move_alike(first: Floats, second: Floats) -> bool:
+    """Whether two prices differ, but make the same move in most rows, as a close and an adjusted close do."""
+    ratio, level = _logs(first, second)
+    if len(ratio) < 3 or not ratio.any():
+        return False
+    return bool(np.median(np.abs(np.diff(ratio))) < _SAME_MOVE * np.median(np.abs(np.diff(level))))
+
+
+def drift_apart(first: Floats, second: Floats) -> bool:
+    """Whether two prices are those of two assets. Within a bar their ratio stays near 1, and does not wander."""
+    ratio, level = _logs(first, second)
+    if len(ratio) < _FEWEST_BARS:
+        return False
+    step = np.diff(ratio).std()
+    return bool(np.median(np.abs(ratio)) > np.log(2) or ratio.std() / 2 > step > _SAME_MOVE * np.diff(level).std())
+
+
+def _logs(first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """The logarithms of the ratio and of the second price, in the rows that have both."""
+    both = (first > 0) & (second > 0) & np.isfinite(first) & np.isfinite(second)
+    return np.log(first[both]) - np.log(second[both]), np.log(second[both])
 
 
 def check_not_bars(frame: pd.DataFrame, label: str) -> None:

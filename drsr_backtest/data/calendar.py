@@ -9,7 +9,9 @@ import pandas as pd
 Frequency = Literal["daily", "weekly", "monthly"]
 FREQUENCIES: tuple[Frequency, ...] = ("daily", "weekly", "monthly")
 PERIOD_NOUNS: dict[Frequency, str] = {"daily": "day", "weekly": "week", "monthly": "month"}
-FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
+MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
+# A monthly row up to the first of these days is dated by its start, and one from the second by its end.
+_LAST_OPENING_DAY, _FIRST_CLOSING_DAY = 4, 28
 
 # Days between rows, with room for weekends, holidays and short months.
 _SPACINGS: dict[Frequency, range] = {"daily": range(1, 5), "weekly": range(5, 11), "monthly": range(25, 36)}
@@ -41,6 +43,31 @@ def week_labels(index: pd.DatetimeIndex, sundays_start: bool) -> pd.DatetimeInde
     weekdays = (days.astype(int) + 3) % 7  # Day 0 was a Thursday.
     back = (weekdays == SATURDAY) + (0 if sundays_start else 2) * (weekdays == SUNDAY)
     return as_index(np.busday_offset(days - back, 0, roll="forward", weekmask="Fri"))
+
+
+def early_day(index: pd.DatetimeIndex, frequency: Frequency) -> int | None:
+    """The weekday, or the day of the month, on which the rows fall, if it neither starts nor ends their period."""
+    if frequency == "weekly":
+        weekday = int(np.bincount(index.day_of_week).argmax())
+        # A short table's Thursdays may all be holiday weeks.
+        is_early = MONDAY < weekday < FRIDAY and closes_period(index, frequency).mean() < 0.5
+        return weekday if is_early else None
+    if frequency == "monthly":
+        day = int(np.median(index.day))
+        return day if _LAST_OPENING_DAY < day < _FIRST_CLOSING_DAY else None
+    return None
+
+
+def day_name(day: int, frequency: Frequency) -> str:
+    """An `early_day` in words."""
+    return ("Monday", "Tuesday", "Wednesday", "Thursday")[day] if frequency == "weekly" else f"about day {day}"
+
+
+def periods_per_year(index: pd.DatetimeIndex, frequency: Frequency) -> int:
+    """The number that annualises. Daily rows count 365 where weekends have their full share of them."""
+    if frequency == "daily":
+        return 365 if (index.day_of_week >= SATURDAY).sum() > len(index) / 5 else 252
+    return 52 if frequency == "weekly" else 12
 
 
 def usual_step(index: pd.DatetimeIndex) -> int:

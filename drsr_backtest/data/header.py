@@ -144,7 +144,8 @@ def _split_names(names: list[str], used: list[int]) -> tuple[list[str], list[str
     pairs = [(None if field_of(name) else split_name(name)) or (name, "value") for name in names]
     counts = Counter(pairs[column][0] for column in used)
     priced = {pairs[c][0] for c in used if field_of(pairs[c][1]) in ("adjusted", "close", "price", "return")}
-    if not any(counts[asset] > 1 for asset in priced) or any(field_of(names[column]) == "close" for column in used):
+    has_own_price = any(field_of(names[column]) in ("adjusted", "close", "price") for column in used)
+    if has_own_price or not any(counts[asset] > 1 for asset in priced):
         return names, None
     return [field for _, field in pairs], [asset for asset, _ in pairs]
 

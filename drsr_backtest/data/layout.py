@@ -10,8 +10,8 @@ from drsr_backtest.data.header import Header
 from drsr_backtest.data.numbers import is_missing, is_number
 from drsr_backtest.data.request import Request
 from drsr_backtest.data.units import Kind
+from drsr_backtest.data.value_column import find_column, is_one_asset, value_column
 from drsr_backtest.data.vocabulary import (
-    Field,
     field_of,
     names_assets,
     names_correction,
@@ -22,10 +22,8 @@ from drsr_backtest.data.vocabulary import (
     split_name,
 )
 from drsr_backtest.data.wording import listed, option, quoted
-from drsr_backtest.errors import InputError, suggestion
+from drsr_backtest.errors import InputError
 
-_PRICE_FIELDS: tuple[Field, ...] = ("adjusted", "close", "price", "value")
-_RETURN_FIELDS: tuple[Field, ...] = ("return", "value")
 _SAMPLE_CELLS = 20
 _CLOCK = r"(?i)[0-9]{1,2}:[0-9]{2}(:[0-9]{2}(\.[0-9]+)?)? ?([ap]m)?"
 _CALENDAR_PARTS = ("year", "quarter", "month", "week", "day", "weekday")
@@ -60,7 +58,7 @@ def choose_layout(
     if not numeric:
         raise InputError(f"{label} has no column of numbers. Give a table of dates and values.")
     asked = None if kind == "factors" else request.column
-    single = bool(asked or header.assets or _is_bars([names[column] for column in numeric], kind))
+    single = bool(asked or header.assets or is_one_asset({c: names[c] for c in numeric}, columns, kind, key is None))
     # One name in every row of a wide table labels the table, not an asset.
     if key is not None and (header.assets or (not single and columns[key].nunique() == 1 and len(numeric) > 1)):
         key = None
@@ -76,7 +74,7 @@ def choose_layout(
     single = single or key is not None
     _check_other_dates(names, columns, roles, dates, label, request, single)
     if single:
-        layout = _one_value_an_asset(header, list(columns), numeric, key, label, kind, asked)
+        layout = _one_value_an_asset(header, columns, numeric, key, label, kind, asked)
     else:
         layout = _wide(names, roles, label, kind)
     layout.clock = next((column for column, role in roles.items() if role == "clock"), None)
@@ -84,7 +82,13 @@ def choose_layout(
 
 
 def _one_value_an_asset(
-    header: Header, columns: list[int], numeric: list[int], key: int | None, label: str, kind: Kind, asked: str | None
+    header: Header,
+    columns: dict[int, pd.Series],
+    numeric: list[int],
+    key: int | None,
+    label: str,
+    kind: Kind,
+    asked: str | None,
 ) -> Layout:
     """A long table, or bars: of each asset's `numeric` columns, one is read."""
     names = header.names
@@ -92,7 +96,7 @@ def _one_value_an_asset(
     values = {}
     for asset in dict.fromkeys(assets[column] for column in numeric):
         own = {column: names[column] for column in numeric if assets[column] == asset}
-        values[_value_column(own, label, kind, asked)] = asset
+        values[value_column(own, columns, label, kind, asked)] = asset
     chosen = list(dict.fromkeys(names[column] for column in values))
     layout = Layout(values, key, any(field_of(names[column]) == "other" for column in numeric))
     layout.steps.append(f"column {listed([quoted(name) for name in chosen])}")
@@ -107,12 +111,18 @@ def _one_value_an_asset(
             f"{label}: {quoted(chosen[0])} is used as it stands, and {listed(corrections)} is not applied. "
             "If it holds split factors or delisting returns, apply it first."
         )
-    elif others and not asked and not any(map(field_of, others)):
+    elif others and not asked and _may_be_assets(chosen[0], others):
         layout.notices.append(f"{label}: only {quoted(chosen[0])} is used, and not {listed(others)}.")
     absent = [asset for asset in dict.fromkeys(assets[c] for c in columns) if asset and asset not in values.values()]
     if absent:
         layout.notices.append(f"{label} has no values for {listed(absent)}.")
     return layout
+
+
+def _may_be_assets(chosen: str, others: list[str]) -> bool:
+    """Beside a close, a few unknown columns are facts about it. Beside a "Value" they may be assets."""
+    known = [field_of(name) is not None for name in others]
+    return not (any(known) if field_of(chosen) in ("adjusted", "close") else all(known))
 
 
 def _role(name: str, cells: pd.Series, is_first: bool) -> str:
@@ -140,13 +150,6 @@ def _role(name: str, cells: pd.Series, is_first: bool) -> str:
     return "number"
 
 
-def _find(name: str, names: dict[int, str], label: str, setting: str) -> int:
-    for same in (str.strip, str.casefold, plain):
-        if found := [column for column, other in names.items() if same(other) == same(name)]:
-            return found[0]
-    raise InputError(f"{label} has no column {name!r} for {option(setting)}. {suggestion(name, names.values())}")
-
-
 def _key_column(
     names: list[str],
     columns: dict[int, pd.Series],
@@ -159,7 +162,7 @@ def _key_column(
     # A date or two that repeat are duplicates, not a second asset.
     repeats = dates.nunique() <= 0.75 * len(dates)
     if asked and (repeats or any(plain(names[column]) == plain(asked) for column in columns)):
-        return _find(asked, {column: names[column] for column in columns}, label, "asset_column")
+        return find_column(asked, {column: names[column] for column in columns}, label, "asset_column")
     numbers = sum(role == "number" for role in roles.values())
     named = [
         column
@@ -212,52 +215,6 @@ def _check_other_dates(
                 f"{label} has a second column of dates, {quoted(names[column])}, that differs from the first. Save "
                 f"each series as its own file, or name the dates of every column with {option('date_column')}."
             )
-
-
-def _is_bars(names: list[str], kind: Kind) -> bool:
-    """LOW and NAV are tickers too, and Value and Turnover are factors, so a few such names do not make bars."""
-    fields = [field_of(name) for name in names]
-    known = len(fields) - fields.count(None)
-    if {"adjusted", "close"} & set(fields):
-        return True
-    if len(names) == 1:
-        # A series from prices.csv is named "prices", and stays so among returns. True prices show in the values.
-        return known > 0 and (kind == "prices" or (kind == "returns" and fields[0] != "price"))
-    leads = {found for name, found in zip(names, fields, strict=True) if not (name.isupper() and len(name) < 4)}
-    if leads & {"price", "return"} or (kind != "prices" and "return" in fields):
-        return known >= max(2, len(names) / 3)
-    return kind == "prices" and known >= max(3, len(names) / 2)
-
-
-def _value_column(names: dict[int, str], label: str, kind: Kind, asked: str | None) -> int:
-    """Of one asset's columns: the adjusted close, else the close, and never the volume."""
-    if asked:
-        return _find(asked, names, label, "column")
-    fields = {column: field_of(name) for column, name in names.items()}
-    unknown = [column for column, found in fields.items() if found is None]
-    wanted = next((f for f in (_PRICE_FIELDS if kind == "prices" else _RETURN_FIELDS) if f in fields.values()), None)
-    if wanted:
-        # A name that we do not know, such as "Adj. NAV", may be the better column.
-        rivals = [column for column in unknown if wanted != "adjusted" and _may_be_adjusted(names[column])]
-        candidates = rivals + [column for column in names if fields[column] == wanted]
-    elif kind != "prices" and set(fields.values()) & {"adjusted", "close", "price"}:
-        remedy = "Give the factors' returns." if kind == "factors" else "Give it with --prices."
-        raise InputError(f"{label} holds prices, not returns: its columns are {listed([*names.values()])}. {remedy}")
-    elif "return" in fields.values() and not unknown:
-        raise InputError(f"{label} holds returns, not prices. Give it with --returns.")
-    else:
-        candidates = unknown
-    if len(candidates) == 1 and (wanted or "other" not in fields.values()):
-        return candidates[0]
-    example = names[(candidates or [*names])[0]]
-    remedy = "Keep one of them." if kind == "factors" else f"Choose one with {option('column', example)}."
-    raise InputError(f"{label}: it is not clear which column holds the {kind}: {listed([*names.values()])}. {remedy}")
-
-
-def _may_be_adjusted(name: str) -> bool:
-    return any(stem in name.casefold() for stem in ("adj", "ajust", "bereinigt", "rettific")) and (
-        "factor" not in name.casefold()
-    )
 
 
 def _wide(names: list[str], roles: dict[int, str], label: str, kind: Kind) -> Layout:

@@ -6,14 +6,12 @@ import pandas as pd
 
 from drsr_backtest.data.align import align
 from drsr_backtest.data.calendar import Frequency as Frequency
-from drsr_backtest.data.calendar import coarsest, span
+from drsr_backtest.data.calendar import coarsest, periods_per_year, span
 from drsr_backtest.data.frames import read_frame
 from drsr_backtest.data.request import checked_request
 from drsr_backtest.data.table import checked_table
 from drsr_backtest.data.units import is_risk_free
 from drsr_backtest.errors import InputError
-
-PERIODS_PER_YEAR: dict[Frequency, int] = {"daily": 252, "weekly": 52, "monthly": 12}
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -97,4 +95,4 @@ class Market:
     @property
     def periods_per_year(self) -> int:
         """The number that annualises this market's figures."""
-        return PERIODS_PER_YEAR[self.frequency]
+        return periods_per_year(self.returns.index, self.frequency)

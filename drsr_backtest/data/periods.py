@@ -36,11 +36,22 @@ def price_returns(prices: pd.DataFrame) -> pd.DataFrame:
 def row_labels(table: Table, frequency: Frequency) -> pd.DatetimeIndex:
     """The label of the period that each row of the table falls in."""
     index = table.frame.index
+    if table.cuts is not None:
+        return _cut_labels(index, table.cuts, frequency)
     if table.frequency == "weekly":
         index = calendar.week_labels(index, table.sundays_start)
         if frequency == "weekly":
             return index
     return calendar.period_ends(index, frequency)
+
+
+def _cut_labels(days: pd.DatetimeIndex, cuts: pd.Series, frequency: Frequency) -> pd.DatetimeIndex:
+    return calendar.period_ends(pd.DatetimeIndex(cuts.index[cuts.searchsorted(days)]), frequency)
+
+
+def _is_cut_beside(day: pd.Timestamp, step: int, cuts: pd.Series, frequency: Frequency) -> bool:
+    """Whether the next weekday (`step` 1), or the one before (-1), lies in another period."""
+    return bool(_cut_labels(pd.DatetimeIndex([day, day + pd.offsets.BDay(step)]), cuts, frequency).is_unique)
 
 
 def period_returns(table: Table, frequency: Frequency) -> pd.DataFrame:
@@ -71,7 +82,9 @@ def _from_first_whole_period(table: Table, labels: pd.DatetimeIndex, frequency: 
     first_rows = table.frame.notna().to_numpy().argmax(axis=0)
     midway = labels.duplicated()
     first = table.frame.index[0]
-    if table.frequency == "weekly":
+    if table.cuts is not None:
+        midway[0] = not _is_cut_beside(first, -1, table.cuts, frequency)
+    elif table.frequency == "weekly":
         midway[0] = row_labels(table, "weekly")[0].day > 7
     else:
         midway[0] = not calendar.opens_period(first, frequency)
@@ -84,6 +97,8 @@ def ends_midway(table: Table, frequency: Frequency) -> bool:
     index = table.frame.index
     if frequency == "daily":
         return False
+    if table.cuts is not None:
+        return not _is_cut_beside(index[-1], 1, table.cuts, frequency)
     if table.frequency == "daily":
         trades_weekends = {calendar.SATURDAY, calendar.SUNDAY} <= set(index[-14:].day_of_week)
         if trades_weekends:

@@ -16,7 +16,7 @@ from drsr_backtest.data.locate import Section
 from drsr_backtest.data.numbers import is_number, parse_numbers
 from drsr_backtest.data.request import Request
 from drsr_backtest.data.table import Reading
-from drsr_backtest.data.units import Kind
+from drsr_backtest.data.units import Kind, from_percent, percent_columns
 from drsr_backtest.data.wording import counted, listed, quoted
 from drsr_backtest.errors import InputError
 from drsr_backtest.text import from_cell
@@ -50,11 +50,16 @@ def read_section(grid: Grid, section: Section, label: str, name: str, kind: Kind
     )
     if kind == "prices" and any(numbers.scaled):
         raise InputError(f"{label} has percent signs, so it holds returns, not prices. Give it with --returns.")
+    names = [header.names[column] for column in chosen]
     if layout.key is None:
         frame = pd.DataFrame(np.column_stack(numbers.values), index, [own or name for own in layout.values.values()])
         scaled = [own for own, signed in zip(frame.columns, numbers.scaled, strict=True) if signed]
         if kind == "prices" and not header.assets:
             check_not_bars(frame, label)
+        elif kind != "prices" and not scaled and frame.columns.is_unique:
+            scaled = percent_columns(frame, [bool(_PERCENT.search(own)) for own in names])
+            frame = frame.assign(**{own: from_percent(frame[own].to_numpy()) for own in scaled})
+            steps += [f"{listed(scaled)} in percent"] if scaled else []
     else:
         codes = columns[layout.key].str.replace(r"^(\d+)\.0$", r"\1", regex=True)  # pandas writes codes as floats.
         keys = _one_spelling(codes, index, label, layout.notices)
@@ -64,12 +69,11 @@ def read_section(grid: Grid, section: Section, label: str, name: str, kind: Kind
     frame = frame.rename(columns=_composed)
     if numbers.mark == "comma":
         steps.append("decimal comma")
-    names = [header.names[column] for column in chosen]
     if kind != "prices" and any(map(_LOG.search, header.titles + names)):
         layout.notices.append(f"{label} speaks of log returns, but is read as simple ones. Convert with exp(r) - 1.")
     around = [" ".join(grid.row(row)) for row in {*range(min(3, section.rows[0])), len(grid) - 1}]
     is_french = any(map(_FRENCH.search, around))
-    says_percent = any(map(_PERCENT.search, header.titles + names))
+    says_percent = any(map(_PERCENT.search, header.titles + [own for own in names if own not in scaled]))
     return Reading(
         label,
         frame,

@@ -46,7 +46,11 @@ class Reading:
 
 @dataclass(frozen=True)
 class Table:
-    """A checked input. `frame` has no empty row; `summary` says how it was read; the rest is as in `Reading`."""
+    """A checked input. `frame` has no empty row; `summary` says how it was read; most of the rest is as in `Reading`.
+
+    Attributes:
+        cuts: for a daily table that follows another's periods, the last day of each, by label.
+    """
 
     label: str
     kind: Kind
@@ -57,6 +61,7 @@ class Table:
     sundays_start: bool = False
     is_sparse: bool = False
     is_french: bool = False
+    cuts: pd.Series | None = None
 
 
 def checked_table(reading: Reading, kind: Kind, request: Request) -> Table:
@@ -74,10 +79,8 @@ def checked_table(reading: Reading, kind: Kind, request: Request) -> Table:
     sundays_start = request.sundays == "start" if request.sundays else reading.is_bars
     if frequency == "weekly":
         notices += _weekday_notices(frame.index, label, sundays_start, told=request.sundays is not None)
-    if frequency == "monthly" and kind == "prices" and (frame.index.day <= 4).mean() > 0.5:
-        notices.append(f"{label} dates its months by their start. Each price is taken as that month's last close.")
-    elif frequency == "monthly" and kind == "prices" and (frame.index.day <= 20).mean() > 0.5:
-        notices.append(f"{label} has prices from the middle of each month. Each is taken as that month's last close.")
+    elif frequency == "monthly":
+        notices += _month_notices(frame.index, label, kind)
     what = f"{frequency} {'prices' if kind == 'prices' else 'returns'} of {listed(frame.columns.tolist())}"
     summary = (
         "; ".join([f"{label}: {what}", f"{counted(len(frame), 'row')}, {calendar.span(frame.index)}", *steps]) + "."
@@ -200,7 +203,28 @@ def _weekday_notices(index: pd.DatetimeIndex, label: str, sundays_start: bool, t
             f"{label} dates its weeks by Sunday, which is taken as the {taken} of the week. "
             f"If that is wrong, give {option('sundays', other)}."
         ]
-    if weekday < calendar.FRIDAY:
-        name = index[index.day_of_week == weekday][0].day_name()
-        return [f"{label} dates its weeks by {name}. Each row is taken as the week that ends on the next Friday."]
+    if weekday == calendar.MONDAY:
+        return [
+            f"{label} dates its weeks by Monday. Each row is taken as the week that ends on the next Friday. If it "
+            "ends on that Monday, give daily data: the factors would see into the next row."
+        ]
+    if calendar.early_day(index, "weekly") is not None:
+        name = calendar.day_name(weekday, "weekly")
+        return [f"{label} dates its weeks by {name}. Each is taken to end that day, and is labelled with its Friday."]
+    return []
+
+
+def _month_notices(index: pd.DatetimeIndex, label: str, kind: Kind) -> list[str]:
+    if calendar.early_day(index, "monthly") is not None:
+        if kind == "prices":
+            return [f"{label} has prices from the middle of each month. Its months are taken to end on those days."]
+        return [
+            f"{label} dates its rows by the middle of each month, and they are taken as calendar months. If they end "
+            "on those days, give prices: other inputs would see into the next row."
+        ]
+    if kind == "prices" and np.median(index.day) < 15:
+        return [
+            f"{label} dates its months by their start. Each price is taken as that month's last close. If it is that "
+            "day's price, date it by the end of the month before: the factors would see into the next row."
+        ]
     return []

@@ -40,6 +40,16 @@ def from_percent(values: Floats) -> Floats:
     return np.where(np.abs(short - decimals) <= np.abs(np.spacing(decimals)), short, decimals)
 
 
+def percent_columns(frame: pd.DataFrame, marked: list[bool]) -> list[str]:
+    """The columns whose names are `marked` as percent, if their values bear out that the others are decimals."""
+    values, mask = frame.to_numpy(), np.array(marked)
+    others = ~mask & np.array([not is_risk_free(name) for name in frame.columns])
+    if not mask.any() or not others.any() or np.isin(values, MISSING_CODES).any():
+        return []
+    stands_out = _usual_move(values[:, mask])[0] > _ODD_COLUMN_RATIO / 2 * _usual_move(values[:, others])[0] > 0
+    return list(frame.columns[mask]) if stands_out else []
+
+
 def first_cell(frame: pd.DataFrame, mask: np.ndarray) -> str:
     """The column, value and date of the earliest marked cell."""
     row, column = np.argwhere(mask)[0]

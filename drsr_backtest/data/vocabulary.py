@@ -8,8 +8,9 @@ from typing import Literal
 Field = Literal["adjusted", "close", "price", "return", "value", "volume", "other"]
 
 _FIELDS: dict[Field, str] = {
-    "adjusted": r"adj(usted)?(close|closing|last)?(price)?|close(price)?adj(usted)?|adjprc|(cierre|fechamento)ajustado"
-    r"|cloture?ajustee?|bereinigterschluss(kurs)?|schluss(kurs)?bereinigt|調整後終値"
+    "adjusted": r"adj(usted)?(close|closing|last)?(price)?|close(price)?adj(usted)?|adjprc|adjcloseadjusted.*"
+    r"|(cierre|fechamento)ajus(tado)?|cloture?ajustee?|chiusura(aggiustata|rettificata)|ber(einigter)?schluss(kurs)?"
+    r"|schluss(kurs)?bereinigt|調整後終値|[前后]?复权收盘价?"
     r"|tot(al)?returnindex((gross|net)dvds)?",
     "close": r"clos(e|ing)(last|price)?|pxlast|lastprice|schluss(kurs)?|zamkniecie|cloture|cierre|chiusura"
     r"|fechamento|trdprc1|priceclose|stangningskurs|slutkurs|sluttkurs|lukkekurs|kapanis|закрытие"
@@ -51,7 +52,8 @@ def field_of(name: str) -> Field | None:
     """The part of a price bar that a column's name stands for, if any."""
     if re.search(r"close\W*\(adj", name, re.IGNORECASE):
         return "adjusted"
-    if plain(name) == "change":  # Without a percent sign, a change is in points.
+    if re.fullmatch("(daily|weekly|monthly|1?d(ay)?|net|price|nav)?change", plain(name)):
+        # Without a percent sign, a change is in points.
         return "return" if "%" in name else "other"
     return next((field for field, pattern in _FIELDS.items() if re.fullmatch(pattern, plain(name))), None)
 

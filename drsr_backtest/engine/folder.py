@@ -15,7 +15,8 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest import __version__
-from drsr_backtest.data.market import PERIODS_PER_YEAR, Market
+from drsr_backtest.data.calendar import FREQUENCIES
+from drsr_backtest.data.market import Market
 from drsr_backtest.engine.destination import check_destination, new_folder
 from drsr_backtest.engine.folder_csv import Kind, read_table, write_table
 from drsr_backtest.engine.result import Result
@@ -220,7 +221,7 @@ def _assemble(path: Path, record: dict[str, Any]) -> Result:
         return table.iloc[:, 1:].set_axis(pd.DatetimeIndex(table.iloc[:, 0], name="date"))
 
     settings = record["settings"]
-    if about["frequency"] not in PERIODS_PER_YEAR or not isinstance(settings, dict):
+    if about["frequency"] not in FREQUENCIES or not isinstance(settings, dict):
         raise _damaged(path, f"{RECORD} has no valid frequency and settings")
     risk_free = None
     if "market/risk_free.csv" in record["files"]:

@@ -19,7 +19,9 @@ MOST_BYTES = 10_000_000
 # Weights copied from a statement are rounded, so their sum may pass 1 by this much.
 ROUNDING = 0.02
 _ASSET_HEADERS = ("asset", "ticker", "symbol", "name", "security", "stock", "instrument")
-_WEIGHT_HEADER = re.compile(r"weight|allocation|%|percent|pct")
+# A percentage is a weight only if it is of the whole: "% of account", but not "Gain %".
+_WHOLE = r"\W|_|of|in|the|total|net|assets?|portfolio|port|account|acct|fund|nav|wealth|holdings?|held|position|share"
+_WEIGHT_HEADER = re.compile(rf"weight|alloc|^({_WHOLE})*(%|percent(age)?|pct)({_WHOLE})*$")
 _PERCENT_HEADER = re.compile(r"%|percent|pct")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?")
 _FORM = "Write one asset a line, as in AAPL,0.25 or AAPL,25%."
@@ -157,6 +159,8 @@ def _require_no_holding(line: int, cells: list[str], weight: str, names: _Names,
         raise InputError(f"line {line} names an asset, but its weight cannot be read. {_FORM}")
     if weight in ("shares", "quantity", "qty", "units"):
         raise InputError(f"line {line} heads a column of share counts, not of weights. {_FORM}")
+    if _PERCENT_HEADER.search(weight) and not _WEIGHT_HEADER.search(weight) and not below_header:
+        raise InputError(f"line {line} heads a column {weight!r}. If it holds the weights, name it 'weight %'.")
     if weight and below_header and not cells[0].startswith("#") and not _WEIGHT_HEADER.search(weight):
         raise InputError(f"line {line} has {weight!r} in place of a weight. {_FORM}")
 

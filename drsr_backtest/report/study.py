@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from drsr_backtest.data.calendar import PERIOD_NOUNS
-from drsr_backtest.data.market import PERIODS_PER_YEAR, Frequency, Market
+from drsr_backtest.data.market import Frequency, Market
 from drsr_backtest.data.wording import counted
 from drsr_backtest.engine.result import Result
 from drsr_backtest.errors import InputError, suggestion
@@ -59,7 +59,7 @@ class Study:
     @property
     def periods_per_year(self) -> int:
         """The number that annualises the figures."""
-        return PERIODS_PER_YEAR[self.frequency]
+        return min(run.market.periods_per_year for run in self.runs.values())
 
     @property
     def period(self) -> str:

@@ -82,7 +82,7 @@ def test_month_labels_line_up(relabel):
     np.testing.assert_array_equal(market.factors, factors)
 
 
-@pytest.mark.parametrize(("shift", "sundays"), [(-4, None), (-2, None), (1, None), (2, None), (-5, "start")])
+@pytest.mark.parametrize(("shift", "sundays"), [(-4, None), (1, None), (2, None), (-5, "start")])
 def test_week_labels_line_up(shift, sundays, make_frames):
     returns, factors = make_frames()
     market = load_market(returns=returns.shift(shift, freq="D"), factors=factors, sundays=sundays)

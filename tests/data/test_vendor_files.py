@@ -191,3 +191,64 @@ def test_an_end_on_the_last_trading_day_says_that_its_month_is_left_out(monthly)
     assert said(load_market(returns=monthly, end="2020-10-30"), "row is dated 2020-10-31")
     assert not load_market(returns=monthly, end="2020-10-31").notices
     assert not load_market(returns=monthly, end="2020-10-15").notices
+
+
+@pytest.mark.parametrize("names", [["Low", "Mid", "High", "Value"], ["LOW", "OPEN", "NAV", "AAPL"]])
+def test_assets_named_like_the_parts_of_a_bar_are_all_read(write, prices, names):
+    table = prices.assign(D=prices["AAA"].to_numpy()[::-1]).set_axis(names, axis=1)
+    table = 100 * table / table.iloc[0]
+    check(daily(write(table.to_csv())), table)
+
+
+def test_returns_named_like_the_parts_of_a_bar_are_all_read(write, prices):
+    table = prices.set_axis(["Low", "High", "Total Return"], axis=1)
+    check(load_market(returns=write(table.pct_change().to_csv()), frequency="daily"), table)
+
+
+def test_bars_around_a_column_named_price_are_one_asset(write, bars, prices):
+    check(daily(write(bars.rename(columns={"close": "Price"}).to_csv(), "AAA.csv")), prices[["AAA"]])
+
+
+def with_adjusted(bars, close, adjusted):
+    """The bars, with a close that falls by a dividend twice."""
+    raw = (bars["close"] * np.select([np.arange(len(bars)) < 20, np.arange(len(bars)) < 60], [1.02, 1.01], 1)).round(2)
+    return bars.drop(columns="close").assign(**{close: raw, adjusted: bars["close"]}).to_csv()
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("Cierre*", "Cierre ajus.**"),
+        ("Chiusura*", "Chiusura aggiustata**"),
+        ("Schluss*", "Ber. Schluss**"),
+        ("收盘价", "复权收盘价"),
+        ("Unadjusted Close", "Close"),
+        ("Close Close price adjusted for splits.", "Adj Close Adjusted close price adjusted for splits and dividends."),
+    ],
+)
+def test_the_adjusted_close_is_taken(write, bars, prices, names):
+    check(daily(write(with_adjusted(bars, *names), "AAA.csv")), prices[["AAA"]])
+
+
+def test_an_unknown_twin_of_the_close_is_asked_about(write, bars, prices):
+    path = write(with_adjusted(bars, "Slotkoers", "Aangepaste slotkoers"), "AAA.csv")
+    with pytest.raises(InputError, match="--column 'Aangepaste slotkoers'"):
+        daily(path)
+    check(daily(path, column="Aangepaste slotkoers"), prices[["AAA"]])
+
+
+def test_the_previous_close_is_no_twin(write, bars, prices):
+    check(daily(write(bars.assign(**{"Prev Close": bars["close"].shift()}).to_csv(), "AAA.csv")), prices[["AAA"]])
+
+
+@pytest.mark.parametrize("column", [None, "NAV"])
+@pytest.mark.parametrize("change", ["Daily Change", "1D Change"])
+def test_a_funds_value_beside_its_changes(write, prices, column, change):
+    nav = prices["AAA"]
+    table = pd.DataFrame({"NAV": nav, change: nav.diff(), f"{change} %": 100 * nav.pct_change()})
+    check(daily(write(table.to_csv(), "AAA.csv"), column=column), prices[["AAA"]])
+
+
+def test_one_column_in_percent_among_decimals(write, prices):
+    table = prices.rename(columns={"AAA": "AAA (%)"})
+    check(load_market(returns=write((table.pct_change() * [100, 1, 1]).to_csv()), frequency="daily"), table)
