@@ -25,6 +25,7 @@ class Feed:
     """
 
     bars: pd.DatetimeIndex
+    bar_frequency: Frequency
     frequency: Frequency
     factors: pd.DataFrame | None = None
     factor_ends: pd.DatetimeIndex | None = None
@@ -47,7 +48,8 @@ class Feed:
         Raises:
             UnsolvableError: the factors stop more than `factor_lag` periods before the prices.
         """
-        today, horizon = self.bars[len(prices) - 1], self._horizon(len(prices) - 1)
+        bar = len(prices) - 1
+        today, horizon = self.bars[bar], self._horizon(bar)
         prices = prices.set_axis(self.bars[: len(prices)])
         if not self.bars.is_unique:
             prices = prices.groupby(level=0).last()  # Intraday bars: a day's price is its last.
@@ -56,7 +58,10 @@ class Feed:
             return None
         factors = None
         if self.factors is not None:
-            factors = self.factors[self.factor_ends <= (min(today, horizon) if self.daily_factors else horizon)]
+            known = self.factor_ends <= horizon
+            if self.daily_factors or self._ends_early(bar):
+                known &= _days(self.factors.index) <= today
+            factors = self.factors[known]
             if _period_count(factors.dropna().index, self.frequency) < max(window, 2):
                 return None
         # A lag as long as the data keeps every return, so that factors which stop early are noticed below.
@@ -79,27 +84,32 @@ class Feed:
     def _horizon(self, bar: int) -> pd.Timestamp:
         """Every period that is labelled with this day, or an earlier one, has ended at the bar.
 
-        A period ends before its label only if neither New York nor bt's data has a trading day left in it. Either
-        test alone would admit a factor row that holds a later day's move.
+        A calendar period ends before its label only if neither New York nor bt's data has a trading day left in it.
+        Either test alone would admit a factor row that holds a later day's move.
         """
         days = self.bars[bar : bar + 2]
         labels = calendar.period_ends(days, self.frequency)
-        ended = labels.is_unique and calendar.closes_period(days[:1], self.frequency)[0]
+        ended = labels.is_unique and (calendar.closes_period(days[:1], self.frequency)[0] or self._ends_early(bar))
         return labels[0] if ended else days[0] - pd.Timedelta(days=1)
+
+    def _ends_early(self, bar: int) -> bool:
+        """Whether the bars so far end periods of their own, such as weeks from Wednesday to Wednesday."""
+        one_a_period = self.bar_frequency == self.frequency
+        return one_a_period and calendar.early_day(self.bars[: bar + 1], self.frequency) is not None
 
 
 def make_feed(bars: pd.Index, factors: object, request: Request) -> Feed:
     """Read the calendars of the prices and the factors. The frequency is the request's, or the coarser of the two."""
     days = _days(bars)
-    frequencies = [_frequency(days, "bt's prices", request)]
+    step = _frequency(days, "bt's prices", request)
     if factors is None:
-        return Feed(days, request.frequency or frequencies[0])
+        return Feed(days, step, request.frequency or step)
     table = read_frame(factors, "factors", request).frame
     dates = _days(table.index)
     own = _frequency(dates, "the factors", request)
     ends = calendar.week_labels(dates, False) if own == "weekly" else calendar.period_ends(dates, own)
-    frequency = request.frequency or calendar.coarsest([*frequencies, own])
-    return Feed(days, frequency, table, ends, own == "daily", request.factor_units)
+    frequency = request.frequency or calendar.coarsest([step, own])
+    return Feed(days, step, frequency, table, ends, own == "daily", request.factor_units)
 
 
 def _days(index: pd.Index) -> pd.DatetimeIndex:

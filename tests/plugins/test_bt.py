@@ -93,6 +93,26 @@ def test_daily_prices_with_coarser_estimation(frequency, rule, window):
     assert_as_engine(*run(algo, prices, clock, bt.algos.SelectAll()), result)
 
 
+@pytest.mark.parametrize("daily_factors", [True, False])
+@pytest.mark.parametrize("cut", ["Wednesday", "15th"])
+def test_bars_that_end_their_periods_midway(cut, daily_factors):
+    prices, factors = daily(days=700)
+    days = pd.date_range("2018", "2020-07-31", freq="W-WED" if cut == "Wednesday" else "MS")
+    days = days[:40] if cut == "Wednesday" else days + pd.Timedelta(days=14)
+    bars = prices.index[prices.index.searchsorted(days, side="right") - 1]
+    prices = prices.loc[bars]
+    if not daily_factors:
+        factors = (1 + factors).cumprod().loc[bars].pct_change().dropna()
+    result = drsr.backtest(drsr.load_market(prices=prices, factors=factors), {"s": drsr.DRSR()}, window=20)
+    targets, values = run(WeighDRSR(factors, 20), prices)
+    assert targets.index[0] == bars[20]
+    assert_as_engine(targets, values, result)
+    factors.loc[factors.index > bars[25]] *= 0.3
+    changed, _ = run(WeighDRSR(factors, 20), prices)
+    assert changed.loc[: bars[25]].equals(targets.loc[: bars[25]])
+    assert not changed.equals(targets)
+
+
 def test_real_daily_prices_and_factors(shared):
     prices = pd.read_csv(shared / "data/prices/five_stocks_daily.csv", index_col=0, parse_dates=True)
     prices = prices.loc["2001-02-02":"2006-04-28"]
