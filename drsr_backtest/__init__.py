@@ -15,12 +15,12 @@ if TYPE_CHECKING:
     from drsr_backtest.api.latest import latest_weights
     from drsr_backtest.api.result import Result, load_result
     from drsr_backtest.api.risk import portfolio_risk
-    from drsr_backtest.data.load import load_market
-    from drsr_backtest.data.market import Market
     from drsr_backtest.errors import DRSRError, InputError, SolveError
     from drsr_backtest.lineup.load import load_lineup
+    from drsr_backtest.market.market import Market
     from drsr_backtest.optimize.problem.problem import Problem, solve
     from drsr_backtest.optimize.solution import Solution
+    from drsr_backtest.readers.load import load_market
     from drsr_backtest.strategies.equal_weight import EqualWeight
     from drsr_backtest.strategies.min_variance import MinVariance
     from drsr_backtest.strategies.protocol import Allocation, Strategy, Window
@@ -61,8 +61,8 @@ __all__ = [
 _HOMES = {
     "sweeps.run": ["sweep"],
     "sweeps.result": ["SweepResult"],
-    "data.load": ["load_market"],
-    "data.market": ["Market"],
+    "readers.load": ["load_market"],
+    "market.market": ["Market"],
     "api.backtest": ["backtest"],
     "api.frontier": ["frontier"],
     "api.latest": ["latest_weights"],

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Mapping
 
 from drsr_backtest.api.result import Result
-from drsr_backtest.data.market import Market
 from drsr_backtest.engine.run import run_backtest
 from drsr_backtest.engine.settings import Calendar, CashRate, run_settings
+from drsr_backtest.market.market import Market
 from drsr_backtest.progress import progress_bar
 from drsr_backtest.strategies.protocol import Allocation, Strategy, Weights, Window
 

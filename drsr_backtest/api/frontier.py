@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from drsr_backtest.api.holdings import ByAsset, Holdings, current_holdings
+from drsr_backtest.account.holdings import ByAsset, Holdings, current_holdings
+from drsr_backtest.analysis.analysis import default_strategy
+from drsr_backtest.analysis.frontier import FrontierPoints, trace_frontier, with_distinct_means
 from drsr_backtest.api.risk import as_frame
-from drsr_backtest.data.market import Market
 from drsr_backtest.engine.settings import run_settings
 from drsr_backtest.errors import InputError
 from drsr_backtest.json_values import jsonable
+from drsr_backtest.market.market import Market
 from drsr_backtest.notice import as_notice
 from drsr_backtest.report import frontier_tables
-from drsr_backtest.risk.analysis import default_strategy
-from drsr_backtest.risk.frontier import FrontierPoints, trace_frontier, with_distinct_means
 from drsr_backtest.strategies.base import Optimizer
 from drsr_backtest.strategies.custom import without_adapter
 from drsr_backtest.strategies.description import describe

@@ -5,19 +5,19 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from drsr_backtest.api.holdings import ByAsset, Held, Holdings, current_holdings, positive_by_asset
+from drsr_backtest.account.holdings import ByAsset, Held, Holdings, current_holdings, positive_by_asset
+from drsr_backtest.account.orders import Orders, make_orders
+from drsr_backtest.account.quotes import DoubtError, NoPriceError, for_each_asset
+from drsr_backtest.analysis.given import risks_of_holdings
 from drsr_backtest.api.latest_tables import LatestWeights, tabulate
 from drsr_backtest.arrays import Floats
-from drsr_backtest.data.market import Market
 from drsr_backtest.engine.costs import rates_by_asset
 from drsr_backtest.engine.latest import Target, latest_targets
 from drsr_backtest.engine.settings import run_settings
 from drsr_backtest.engine.windows import Timeline
 from drsr_backtest.errors import InputError
+from drsr_backtest.market.market import Market
 from drsr_backtest.notice import Notice
-from drsr_backtest.orders.orders import Orders, make_orders
-from drsr_backtest.orders.quotes import DoubtError, NoPriceError, for_each_asset
-from drsr_backtest.risk.given import risks_of_holdings
 from drsr_backtest.strategies.protocol import Allocation, Strategy, Weights, Window
 from drsr_backtest.strategies.window import held_weights
 from drsr_backtest.validation import Schema, parse

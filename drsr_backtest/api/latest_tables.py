@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drsr_backtest.api.holdings import Held
-from drsr_backtest.data.market import Market
+from drsr_backtest.account.holdings import Held
+from drsr_backtest.account.orders import Orders
 from drsr_backtest.engine.latest import Target
 from drsr_backtest.engine.simulation import cash_shares
 from drsr_backtest.engine.windows import day
 from drsr_backtest.json_values import jsonable
+from drsr_backtest.market.market import Market
 from drsr_backtest.optimize.model.losses import Loss
-from drsr_backtest.orders.orders import Orders
 from drsr_backtest.stats.tail_scenario import tail_scenario
 from drsr_backtest.strategies.protocol import Scenarios
 from drsr_backtest.strategies.window import Sample

@@ -8,17 +8,17 @@ from typing import Any
 
 import pandas as pd
 
-from drsr_backtest.api.holdings import ByAsset, Holdings, current_holdings
-from drsr_backtest.data.market import Market
+from drsr_backtest.account.holdings import ByAsset, Holdings, current_holdings
+from drsr_backtest.analysis.analysis import RiskAnalysis, analyse, default_strategy
+from drsr_backtest.analysis.contributions import Contributions
+from drsr_backtest.analysis.what_if import Scenario
 from drsr_backtest.engine.settings import run_settings
 from drsr_backtest.errors import InputError
 from drsr_backtest.json_values import jsonable
+from drsr_backtest.market.market import Market
 from drsr_backtest.notice import Notice
 from drsr_backtest.report import risk_tables
 from drsr_backtest.report.wording import TextTable
-from drsr_backtest.risk.analysis import RiskAnalysis, analyse, default_strategy
-from drsr_backtest.risk.contributions import Contributions
-from drsr_backtest.risk.what_if import Scenario
 from drsr_backtest.strategies.custom import without_adapter
 from drsr_backtest.strategies.description import describe
 from drsr_backtest.strategies.drsr import DRSR

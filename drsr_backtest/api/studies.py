@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from drsr_backtest.data.market import Market
 from drsr_backtest.engine.run import run_backtest
 from drsr_backtest.engine.settings import RunSettings, run_settings
 from drsr_backtest.engine.tables import Run
 from drsr_backtest.errors import DRSRError, InputError
+from drsr_backtest.market.market import Market
 from drsr_backtest.stats.baseline import EQUAL_WEIGHT
 from drsr_backtest.stats.study import Study, build_study, find_baseline
 from drsr_backtest.strategies.equal_weight import EqualWeight

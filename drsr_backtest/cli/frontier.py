@@ -40,10 +40,10 @@ def frontier(
 
     The model is that of `drsr risk`. Give it limits and views with --set, such as --set max_weight=0.2.
     """
+    from drsr_backtest.analysis.frontier import with_distinct_means
     from drsr_backtest.api.frontier import frontier as find_frontier
     from drsr_backtest.engine.settings import run_settings
     from drsr_backtest.report import frontier_tables
-    from drsr_backtest.risk.frontier import with_distinct_means
     from drsr_backtest.strategies.base import Optimizer
 
     with redirect_stdout(sys.stderr):  # What a user's function prints must not end up in the JSON.

@@ -9,7 +9,7 @@ from drsr_backtest.cli.data_options import DataOptions
 from drsr_backtest.cli.weights import FEATURED
 
 if TYPE_CHECKING:
-    from drsr_backtest.data.market import Market
+    from drsr_backtest.market.market import Market
     from drsr_backtest.notice import Notice
     from drsr_backtest.strategies.protocol import Strategy
 
@@ -27,10 +27,10 @@ def load_with_model(
 
     Factors that nobody named are downloaded only if the model needs them, or with `need_factors`.
     """
+    from drsr_backtest.analysis.analysis import default_strategy
     from drsr_backtest.lineup.changes import parse_changes
     from drsr_backtest.lineup.objects import lineup_of
     from drsr_backtest.notice import as_notice
-    from drsr_backtest.risk.analysis import default_strategy
     from drsr_backtest.strategies.custom import without_adapter
     from drsr_backtest.strategies.drsr import DRSR
 

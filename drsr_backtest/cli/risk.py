@@ -20,8 +20,8 @@ from drsr_backtest.json_values import to_json
 from drsr_backtest.text import printable
 
 if TYPE_CHECKING:
+    from drsr_backtest.analysis.what_if import Scenario
     from drsr_backtest.api.risk import PortfolioRisk
-    from drsr_backtest.risk.what_if import Scenario
 
 _WIDTH = 100
 _MOVE = re.compile(r"\s*(?P<name>[^,]+?)\s*=\s*(?P<number>[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)\s*(?P<percent>%?)\s*")

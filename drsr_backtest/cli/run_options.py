@@ -11,8 +11,8 @@ from drsr_backtest.cli.console import show_notices
 from drsr_backtest.cli.data_options import DataOptions
 
 if TYPE_CHECKING:
-    from drsr_backtest.data.market import Market
     from drsr_backtest.lineup.lineup import Lineup
+    from drsr_backtest.market.market import Market
 
 Strategies = Annotated[str, typer.Option(metavar="NAME|FILE", help="A ready line-up, or a line-up file.")]
 Only = Annotated[str | None, typer.Option(metavar="A,B", help="Keep only these strategies of the line-up.")]

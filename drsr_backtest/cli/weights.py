@@ -18,7 +18,7 @@ from drsr_backtest.json_values import to_json
 
 if TYPE_CHECKING:
     from drsr_backtest.api.latest_tables import LatestWeights
-    from drsr_backtest.data.market import Market
+    from drsr_backtest.market.market import Market
 
 FEATURED = "drsr-adaptive"  # shown in full for the default line-up
 _ORDERS_HEADER = b"asset,side,shares,price,value,price_date,"

@@ -6,10 +6,10 @@ from textwrap import shorten
 import numpy as np
 import pandas as pd
 
+from drsr_backtest.account.orders import Orders
+from drsr_backtest.account.statements import ROUNDING
 from drsr_backtest.api.latest_tables import SCENARIO_FIGURES, SHOWN, LatestWeights, ranked
 from drsr_backtest.cli.console import show_table
-from drsr_backtest.data.files.holdings import ROUNDING
-from drsr_backtest.orders.orders import Orders
 from drsr_backtest.stats.merged_scenarios import merge_near_points
 from drsr_backtest.text import printable
 from drsr_backtest.wording import listed

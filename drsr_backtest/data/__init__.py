@@ -1,1 +1,1 @@
-"""Market data from Yahoo, the French library, files and the demo, aligned into one Market."""
+"""Released import paths of `load_market` and `Market`."""

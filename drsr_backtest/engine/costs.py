@@ -6,9 +6,9 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from drsr_backtest.arrays import Floats
-from drsr_backtest.data.market import Market
 from drsr_backtest.engine.settings import BASIS_POINTS, RunSettings
 from drsr_backtest.errors import InputError, suggestion
+from drsr_backtest.market.market import Market
 from drsr_backtest.notice import Notice
 from drsr_backtest.strategies.linear_limits import OTHERS
 from drsr_backtest.wording import counted, listed, option

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from drsr_backtest.data.market import Market
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.engine.simulation import Record
 from drsr_backtest.engine.windows import Timeline
+from drsr_backtest.market.market import Market
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import counted, listed, option
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from drsr_backtest.data.market import Market
 from drsr_backtest.engine.cores import are_built_in, estimate_seconds, workers_for
 from drsr_backtest.engine.notices import cash_notices, main_reason, strategy_notices, universe_notices
 from drsr_backtest.engine.parallel import walk_in_parallel
@@ -16,6 +15,7 @@ from drsr_backtest.engine.walk_forward import Decided, walk_forward
 from drsr_backtest.engine.windows import Timeline
 from drsr_backtest.engine.workers import Helpers, worker_count
 from drsr_backtest.errors import SolveError, UnsolvableError
+from drsr_backtest.market.market import Market
 from drsr_backtest.progress import Progress
 from drsr_backtest.strategies.description import describe
 from drsr_backtest.strategies.signals import Signals

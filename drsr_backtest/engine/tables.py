@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drsr_backtest.data.market import Market
 from drsr_backtest.engine.costs import COST_COLUMNS
 from drsr_backtest.engine.simulation import Record
 from drsr_backtest.engine.windows import Timeline
+from drsr_backtest.market.market import Market
 
 PERIOD_COLUMNS = (
     "date",

@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from drsr_backtest.arrays import Floats, Indices
-from drsr_backtest.data.core.calendar import FREQUENCIES, period_ends
-from drsr_backtest.data.market import Market
 from drsr_backtest.engine.costs import CARRY_MODELS, COST_MODELS, in_force
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.errors import InputError, UnsolvableError
+from drsr_backtest.market.calendar import FREQUENCIES, period_ends
+from drsr_backtest.market.market import Market
 from drsr_backtest.strategies.protocol import RunInfo
 from drsr_backtest.strategies.window import NO_ASSETS, ROWS_PER_GAP, History, Sample, Window, held_weights
 from drsr_backtest.wording import option

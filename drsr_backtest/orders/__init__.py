@@ -1,1 +1,1 @@
-"""From target weights to orders in shares."""
+"""A released import path of `Orders`."""

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drsr_backtest.data.core.calendar import PERIOD_NOUNS
-from drsr_backtest.data.market import Market
 from drsr_backtest.engine.decide import Decision, decide
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.engine.threads import OneThread
 from drsr_backtest.engine.windows import day, latest_window
 from drsr_backtest.errors import SolveError
+from drsr_backtest.market.calendar import PERIOD_NOUNS
+from drsr_backtest.market.market import Market
 from drsr_backtest.notice import Notice
 from drsr_backtest.plugins.feed import Feed
 from drsr_backtest.strategies.custom import check_strategy

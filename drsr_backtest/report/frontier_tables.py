@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from drsr_backtest.data.core.calendar import PERIOD_NOUNS
+from drsr_backtest.analysis.frontier import FrontierPoints
+from drsr_backtest.market.calendar import PERIOD_NOUNS
 from drsr_backtest.report.wording import TextTable, number
-from drsr_backtest.risk.frontier import FrontierPoints
 from drsr_backtest.stats.metrics import HELD
 from drsr_backtest.strategies.min_variance import MinVariance
 from drsr_backtest.strategies.robust import RobustStrategy

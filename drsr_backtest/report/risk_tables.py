@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from drsr_backtest.data.core.calendar import PERIOD_NOUNS
+from drsr_backtest.analysis.analysis import RiskAnalysis
+from drsr_backtest.analysis.what_if import Scenario
+from drsr_backtest.market.calendar import PERIOD_NOUNS
 from drsr_backtest.report.wording import MISSING, TextTable, number
-from drsr_backtest.risk.analysis import RiskAnalysis
-from drsr_backtest.risk.what_if import Scenario
 from drsr_backtest.stats.metrics import CVAR_TAIL
 from drsr_backtest.wording import counted, listed
 

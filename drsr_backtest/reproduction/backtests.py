@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from drsr_backtest.api.backtest import backtest
-from drsr_backtest.data.market import Market
 from drsr_backtest.errors import InputError
 from drsr_backtest.fit.return_map import fit_returns
 from drsr_backtest.fit.return_model import ReturnModel, fit_return_model
 from drsr_backtest.fit.rows import Rows
 from drsr_backtest.lineup.lineup import load_lineup
+from drsr_backtest.market.market import Market
 from drsr_backtest.progress import Progress
 from drsr_backtest.strategies.setting_groups import FactorStrategy
 from drsr_backtest.strategies.shortfall import DRSR, SAA

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from drsr_backtest.data.core.calendar import PERIOD_NOUNS
-from drsr_backtest.data.market import Frequency, Market
 from drsr_backtest.engine.tables import Run
 from drsr_backtest.errors import InputError
+from drsr_backtest.market.calendar import PERIOD_NOUNS
+from drsr_backtest.market.market import Frequency, Market
 from drsr_backtest.notice import Notice, as_notice
 from drsr_backtest.stats.baseline import (
     EQUAL_WEIGHT,

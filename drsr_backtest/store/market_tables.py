@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from drsr_backtest.data.market import Market
+from drsr_backtest.market.market import Market
 from drsr_backtest.notice import Notice, as_notice
 from drsr_backtest.store.csv_tables import Kind
 

@@ -15,9 +15,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from drsr_backtest.data.core.calendar import FREQUENCIES
-from drsr_backtest.data.dated import Dated
-from drsr_backtest.data.fingerprint import fingerprint
 from drsr_backtest.engine.costs import COST_COLUMNS
 from drsr_backtest.engine.settings import run_settings
 from drsr_backtest.engine.simulation import cash_shares
@@ -25,6 +22,9 @@ from drsr_backtest.engine.tables import Run
 from drsr_backtest.engine.targets import target_weights
 from drsr_backtest.errors import InputError
 from drsr_backtest.json_values import to_json
+from drsr_backtest.market.calendar import FREQUENCIES
+from drsr_backtest.market.dated import Dated
+from drsr_backtest.market.fingerprint import fingerprint
 from drsr_backtest.store.csv_tables import Kind, read_table, write_table
 from drsr_backtest.store.market_tables import (
     MARKET_KINDS,

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from drsr_backtest.data.dated import Dated
 from drsr_backtest.errors import InputError
+from drsr_backtest.market.dated import Dated
 from drsr_backtest.notice import Notice
 from drsr_backtest.strategies.window import Sample
 from drsr_backtest.wording import listed

@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from drsr_backtest.arrays import Floats, Indices
-from drsr_backtest.data.core import annual
-from drsr_backtest.data.core.calendar import frequency_of, period_starts, usual_step
-from drsr_backtest.data.dated import Dated
-from drsr_backtest.data.dated import read_only as read_only
-from drsr_backtest.data.market import Market
 from drsr_backtest.errors import InputError, UnsolvableError, suggestion
+from drsr_backtest.market.calendar import frequency_of, period_starts, usual_step
+from drsr_backtest.market.core import annual
+from drsr_backtest.market.dated import Dated
+from drsr_backtest.market.dated import read_only as read_only
+from drsr_backtest.market.market import Market
 from drsr_backtest.validation import Schema, is_number, parse, whole_number
 
 # An asset may miss one row in this many. Gaps are filled with zeros, so more would understate its risk.

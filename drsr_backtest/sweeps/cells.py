@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import cloudpickle
 
-from drsr_backtest.data.market import Market
 from drsr_backtest.engine.cores import estimate_seconds, workers_for
 from drsr_backtest.engine.run import run_with_records
 from drsr_backtest.engine.settings import RunSettings
@@ -15,6 +14,7 @@ from drsr_backtest.engine.windows import Timeline
 from drsr_backtest.engine.workers import in_workers
 from drsr_backtest.errors import DRSRError
 from drsr_backtest.lineup.lineup import Lineup
+from drsr_backtest.market.market import Market
 from drsr_backtest.notice import as_notice
 from drsr_backtest.stats.metrics import until_ruin
 from drsr_backtest.strategies.built_in import BUILT_IN

@@ -12,9 +12,9 @@ from typing import Any
 
 import cloudpickle
 
-from drsr_backtest.data.market import Market
 from drsr_backtest.errors import DRSRError, InputError
 from drsr_backtest.log import log_level, replayed, with_records
+from drsr_backtest.market.market import Market
 from drsr_backtest.sweeps.cells import CRASH, Cell, Runner, failure, run_packed
 from drsr_backtest.sweeps.folder import CellResult
 from drsr_backtest.version import __version__

@@ -10,13 +10,13 @@ from difflib import get_close_matches
 from itertools import product
 from typing import Annotated, Any
 
-from drsr_backtest.data.market import Market
 from drsr_backtest.engine.run import prepare
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.json_values import as_text
 from drsr_backtest.lineup.changes import parse_value, tables_first
 from drsr_backtest.lineup.lineup import Lineup, UnknownKeyError
+from drsr_backtest.market.market import Market
 from drsr_backtest.notice import Notice
 from drsr_backtest.strategies.description import describe
 from drsr_backtest.strategies.views import as_views

@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from drsr_backtest.data.fingerprint import daily_fingerprint, fingerprint
-from drsr_backtest.data.market import Market, without_daily_rows
 from drsr_backtest.engine.parallel import require_portable
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.errors import DRSRError
 from drsr_backtest.lineup.lineup import Lineup
+from drsr_backtest.market.fingerprint import daily_fingerprint, fingerprint
+from drsr_backtest.market.market import Market, without_daily_rows
 from drsr_backtest.notice import Notice, as_notice
 from drsr_backtest.progress import Progress, progress_bar
 from drsr_backtest.stats.baseline import choose_baseline, namesake_notice

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from drsr_backtest.data.market import Market
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.engine.workers import worker_count
 from drsr_backtest.errors import InputError
 from drsr_backtest.lineup.lineup import load_lineup
 from drsr_backtest.lineup.objects import lineup_of
+from drsr_backtest.market.market import Market
 from drsr_backtest.sweeps.folder import check_sweep_destination
 from drsr_backtest.sweeps.grid import checked_grid
 from drsr_backtest.sweeps.plan import Sweep

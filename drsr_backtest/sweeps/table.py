@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from drsr_backtest.api.studies import equal_weight_run
 from drsr_backtest.arrays import Floats
-from drsr_backtest.data.core.calendar import PERIOD_NOUNS
-from drsr_backtest.data.market import Market
 from drsr_backtest.engine.settings import run_settings
 from drsr_backtest.errors import InputError
 from drsr_backtest.json_values import to_json
+from drsr_backtest.market.calendar import PERIOD_NOUNS
+from drsr_backtest.market.market import Market
 from drsr_backtest.notice import Notice
 from drsr_backtest.stats import metrics
 from drsr_backtest.stats.active import ACTIVE_COLUMNS, active_figures

@@ -13,8 +13,8 @@ import pytest
 import drsr_backtest as drsr
 from drsr_backtest import atomic
 from drsr_backtest.api.studies import study_of
-from drsr_backtest.data.fingerprint import fingerprint as fingerprint_of
 from drsr_backtest.engine.tables import PERIOD_COLUMNS
+from drsr_backtest.market.fingerprint import fingerprint as fingerprint_of
 from drsr_backtest.notice import Notice
 from drsr_backtest.report import publish
 from drsr_backtest.report.html import document

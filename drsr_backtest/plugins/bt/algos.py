@@ -6,10 +6,10 @@ from typing import Any, Self
 import pandas as pd
 from bt import Algo
 
-from drsr_backtest.data.core.calendar import Frequency
-from drsr_backtest.data.core.request import checked_request
 from drsr_backtest.engine.settings import run_settings
 from drsr_backtest.errors import InputError
+from drsr_backtest.market.calendar import Frequency
+from drsr_backtest.market.core.request import checked_request
 from drsr_backtest.plugins.decider import Decider
 from drsr_backtest.plugins.feed import make_feed
 from drsr_backtest.strategies.custom import as_strategy

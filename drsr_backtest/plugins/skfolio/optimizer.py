@@ -13,13 +13,13 @@ from skfolio.utils.tools import input_to_array
 from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from drsr_backtest.data.core.calendar import Frequency
-from drsr_backtest.data.market import Market
 from drsr_backtest.engine.answers import read_weights
 from drsr_backtest.engine.settings import run_settings
 from drsr_backtest.engine.threads import OneThread
 from drsr_backtest.engine.windows import latest_window, run_info
 from drsr_backtest.errors import InputError, SolveError
+from drsr_backtest.market.calendar import Frequency
+from drsr_backtest.market.market import Market
 from drsr_backtest.optimize.solution import Solution
 from drsr_backtest.plugins.skfolio.market import compounded, has_dates, market_of, rows_on_dates
 from drsr_backtest.strategies.configurable import setting_names

@@ -8,10 +8,10 @@ from zipline.api import date_rules, time_rules
 from zipline.assets import Asset
 from zipline.errors import SymbolNotFound
 
-from drsr_backtest.data.core.calendar import Frequency
-from drsr_backtest.data.core.request import checked_request
 from drsr_backtest.engine.settings import run_settings
 from drsr_backtest.errors import InputError
+from drsr_backtest.market.calendar import Frequency
+from drsr_backtest.market.core.request import checked_request
 from drsr_backtest.plugins.decider import Decider
 from drsr_backtest.plugins.feed import make_feed
 from drsr_backtest.strategies.custom import as_strategy

@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from drsr_backtest.analysis.analysis import RiskAnalysis
+from drsr_backtest.analysis.what_if import Scenario
 from drsr_backtest.report.charts.chart import Chart
 from drsr_backtest.report.charts.series import DATE_AXIS, axis, compact, days
 from drsr_backtest.report.charts.style import INK, NEUTRAL, PALETTE, Spec, spec
 from drsr_backtest.report.names import chart_text
 from drsr_backtest.report.risk_tables import largest_first, period_of
-from drsr_backtest.risk.analysis import RiskAnalysis
-from drsr_backtest.risk.what_if import Scenario
 
 _MOST_BARS = 12
 _MAIN, _LOSS = PALETTE[0], PALETTE[2]

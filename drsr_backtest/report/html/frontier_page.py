@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from drsr_backtest.analysis.frontier import FrontierPoints
 from drsr_backtest.report import frontier_tables
 from drsr_backtest.report.charts.series import axis
 from drsr_backtest.report.charts.style import INK, PALETTE, spec
 from drsr_backtest.report.charts.weights import stacked_weights
 from drsr_backtest.report.html.page import Chart, Section, render, write_html
-from drsr_backtest.risk.frontier import FrontierPoints
 
 _RETURN = "Expected return, yearly"
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from drsr_backtest.analysis.analysis import RiskAnalysis
+from drsr_backtest.analysis.what_if import Scenario
 from drsr_backtest.report import risk_tables
 from drsr_backtest.report.charts import risk as charts
 from drsr_backtest.report.html.page import render, write_html
-from drsr_backtest.risk.analysis import RiskAnalysis
-from drsr_backtest.risk.what_if import Scenario
 
 
 def write_risk_page(

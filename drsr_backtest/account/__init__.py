@@ -1,0 +1,1 @@
+"""The account, from a broker's statement to orders in shares."""

@@ -1,0 +1,120 @@
+"""Read the numbers of a holdings file's lines, with their currencies and signs."""
+
+import math
+import re
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from drsr_backtest.account.statements.columns import PERCENT
+from drsr_backtest.account.statements.labels import cash_kind
+from drsr_backtest.account.statements.lines import Line
+from drsr_backtest.account.statements.sides import side_of
+from drsr_backtest.errors import InputError
+from drsr_backtest.market.core.quotation import currency_of, subunits, unit_in
+from drsr_backtest.readers.files.fields.column_names import normalised
+from drsr_backtest.readers.files.fields.grid import TEXT
+from drsr_backtest.readers.files.fields.numbers import is_number, parse_numbers, shown_mark
+from drsr_backtest.wording import listed
+
+_AMOUNTS = ("quantity", "price", "value", "multiplier")
+_DOLLARS = {"USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN"}
+_IN_THOUSANDS = re.compile(r"(?i)000|thousand|million|\b(k|m|mn|mm|mio|tsd)\b")
+
+
+def read_amounts(lines: list[Line], decimal: str | None) -> None:
+    """Fill in each line's quantity, price and value, in whole units of their currencies."""
+    texts = pd.Series([line.fields.get(role, "") for line in lines for role in _AMOUNTS], dtype=TEXT)
+    texts = texts.str.replace(r"(\d)p$", r"\1", regex=True)  # pence
+    if texts.str.contains("%").any():
+        raise InputError("it has a percent sign in a quantity, a price or a value. Head a column of weights 'weight'.")
+    # The columns that are not read may show the mark too.
+    mark = shown_mark([pd.Series([text for line in lines for text in line.row], dtype=TEXT)]) or decimal
+    mark = mark or _mark_that_multiplies(texts)
+    numbers = parse_numbers([texts], mark, lambda _, row: f"line {lines[row // len(_AMOUNTS)].number}", strict=True)
+    for line, (quantity, price, value, multiplier) in zip(
+        lines, numbers.values[0].reshape(-1, len(_AMOUNTS)), strict=True
+    ):
+        if line.header and _IN_THOUSANDS.search(name := line.header.name("value") + " " + line.header.name("quantity")):
+            raise InputError(f"the column {name.strip()!r} is in thousands or millions. Write the amounts in full.")
+        unit, price_unit = _units(line, value, quantity * price)
+        line.quantity, line.value = float(quantity), float(value) / subunits(unit)
+        line.price = float(price * (multiplier if multiplier > 0 else 1.0)) / subunits(price_unit)
+        line.unit, line.price_unit = (name and currency_of(name) for name in (unit, price_unit))
+
+
+def _mark_that_multiplies(texts: pd.Series) -> str | None:
+    """The only decimal mark with which each quantity times its price is its value."""
+    marks = []
+    for mark in ("point", "comma"):
+        with suppress(InputError):
+            numbers = parse_numbers([texts], mark, lambda *_: "").values[0]
+            quantity, price, value, _ = np.abs(numbers).reshape(-1, len(_AMOUNTS)).T
+            is_full = quantity * price * value > 0
+            if is_full.any() and np.allclose((quantity * price)[is_full], value[is_full], rtol=0.01):
+                marks.append(mark)
+    return marks[0] if len(marks) == 1 else None
+
+
+def _units(line: Line, value: float, product: float) -> tuple[str | None, str | None]:
+    """The units of a line's value and price. A column of currencies describes the price, and perhaps the value too."""
+    # One broker puts the currency in a column that is named for the amount beside it.
+    unnamed = [text for text in line.row if re.fullmatch(r"[A-Za-z]{3}( [-\d.,]+)?", text) and text != line.label]
+    local = next(filter(None, map(unit_in, [line.fields.get("currency", ""), *unnamed])), None)
+    value_unit, price_unit = (
+        unit_in(line.fields.get(role, "")) or unit_in(line.header.name(role) if line.header else "")
+        for role in ("value", "price")
+    )
+    of_cash = unit_in(line.label.upper()) if cash_kind(line.label) or line.header is None else None
+    dollars = "$" if any("$" in line.fields.get(role, "") for role in ("value", "price")) else None
+    price_unit = price_unit or local
+    if math.isnan(value):
+        return of_cash or price_unit or dollars, price_unit
+    if price_unit and subunits(price_unit) > 1 and not value_unit:
+        is_alike = abs(value) > abs(product) / 10
+        return price_unit if is_alike else currency_of(price_unit), price_unit
+    return value_unit or local or of_cash or dollars, price_unit
+
+
+def one_currency(lines: list[Line]) -> str | None:
+    """The currency that the lines are valued in, if they name it."""
+    found = {line.unit for line in lines if line.unit and line.worth != 0}
+    found -= {"$"} if found & _DOLLARS else set()
+    if len(found) > 1:
+        raise InputError(f"its amounts are in {listed(sorted(found))}. Convert them to one currency, or give weights.")
+    return next(iter(found - {"$"}), None)
+
+
+def read_weights(lines: list[Line]) -> None:
+    """Fill in each line's weight as a decimal. A weight has no thousands, so either mark is decimal."""
+    texts = pd.Series([line.fields.get("weight", "") for line in lines], dtype=TEXT).str.replace(",", ".")
+    digits = texts.str.replace("[%\uff05]", "", regex=True).str.strip()
+    numbers = parse_numbers([digits.where(is_number(digits), "")], "point", lambda _, row: f"line {lines[row].number}")
+    for line, weight in zip(lines, numbers.values[0], strict=True):
+        line.weight = float(weight) / (100 if is_in_percent(line) else 1)
+
+
+def is_in_percent(line: Line) -> bool:
+    """Whether a line's weight, or its header, says percent."""
+    name = line.header.name("weight") if line.header else ""
+    return bool(re.search("[%\uff05]", line.fields.get("weight", "")) or PERCENT.search(name.casefold()))
+
+
+def apply_side(line: Line) -> str:
+    """Give every figure of a short position, a withdrawal or a loan its sign. Returns the side that the line states."""
+    sizes = [size for size in (line.quantity, line.value, line.weight) if not math.isnan(size)]
+    side = side_of(line, line.header, any(size < 0 for size in sizes)) if line.header else ""
+    # Some brokers give the size of a short position without a sign, in one column or in all.
+    is_loan = line.kind == "cash" and cash_kind(line.label) == "loan"
+    if side == "short" or is_loan or line.quantity < 0 or (math.isnan(line.quantity) and line.value < 0):
+        line.quantity, line.value, line.weight = (-abs(size) for size in (line.quantity, line.value, line.weight))
+    return side
+
+
+def is_vague(line: Line, names: tuple[str, ...]) -> bool:
+    """Whether a line's only figure stands under one of these names, and the user has not said what it is."""
+    header = line.header
+    if header is None or header.columns.keys() & {"quantity", "value", "weight"} != {"value"}:
+        return False
+    return header.columns["value"] not in header.chosen and normalised(header.name("value")) in names

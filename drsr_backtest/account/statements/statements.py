@@ -1,0 +1,33 @@
+"""Cut an activity statement of Interactive Brokers, whose rows each name their section, to what the account holds."""
+
+import re
+
+from drsr_backtest.readers.files.formats.small_table import Row
+
+_POSITIONS = re.compile(r"(?i)((long|short) )?open positions")
+_ALL_CURRENCIES = "Base Currency Summary"
+
+
+def statement_rows(rows: list[Row]) -> list[Row]:
+    """The final cash, the net asset value and the open positions. Any other file keeps all its rows."""
+    positions = [row for row in rows if _POSITIONS.fullmatch(row[1][0]) and row[1][1:2] in (["Header"], ["Data"])]
+    if not positions:
+        return rows
+
+    def section(name: str, kind: str, label: str) -> list[Row]:
+        wanted = [name, kind, label.casefold()]
+        return [Row(n, fields[3:]) for n, fields in rows if [text.casefold() for text in fields[:3]] == wanted]
+
+    base = [fields[0] for _, fields in section("account information", "data", "Base Currency") if fields][:1]
+    cash = [row for row in section("cash report", "data", "Ending Cash") if len(row[1]) > 1]
+    # Each currency has a line only where there are several, and these are not converted.
+    cash = [row for row in cash if row[1][0] != _ALL_CURRENCIES] or cash
+    summary = [
+        Row(n, ["Cash balance", amount, *(base if unit == _ALL_CURRENCIES else [unit])])
+        for n, (unit, amount, *_) in cash
+    ]
+    heads = [fields for _, fields in section("net asset value", "header", "Asset Class") if "Current Total" in fields]
+    for label, meaning in (("Total", "Account total"), *([] if cash else [("Cash", "Cash balance")])):
+        for head, (n, fields) in zip(heads, section("net asset value", "data", label), strict=False):
+            summary.append(Row(n, [meaning, *fields[head.index("Current Total") :][:1], *base]))
+    return summary + positions

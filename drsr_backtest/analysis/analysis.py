@@ -1,0 +1,195 @@
+"""All the answers about the risk of one portfolio."""
+
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from drsr_backtest.analysis.contributions import Contributions, contributions
+from drsr_backtest.analysis.forecast import forecast, simulated_returns
+from drsr_backtest.analysis.given import latest_sample, modelled
+from drsr_backtest.analysis.what_if import Scenario, WhatIf
+from drsr_backtest.arrays import Floats
+from drsr_backtest.engine.settings import RunSettings
+from drsr_backtest.engine.threads import OneThread
+from drsr_backtest.engine.windows import Timeline, day, run_info
+from drsr_backtest.fit.return_model import betas
+from drsr_backtest.market.market import Market
+from drsr_backtest.notice import Notice, as_notice
+from drsr_backtest.stats.tail_scenario import tail_scenario
+from drsr_backtest.strategies.drsr import DRSR
+from drsr_backtest.strategies.estimate_rows import RowSettings
+from drsr_backtest.strategies.window import Sample
+
+WORST_PERIODS = 5
+_COARSE_FACTORS = Notice(
+    "factors-not-daily",
+    "The factors have no daily rows, so the worst case is estimated without the assets' daily rows.",
+)
+_COARSE_BENCHMARK = Notice(
+    "benchmark-not-daily", "The benchmark has no daily rows, so the active risk is estimated without daily rows."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RiskAnalysis:
+    """The figures behind `PortfolioRisk`, which describes them."""
+
+    strategy: DRSR
+    wealth: float | None
+    weights: pd.Series
+    betas: pd.DataFrame
+    returns_used: dict[str, Any]
+    notices: tuple[Notice, ...]
+    parts: Contributions
+    active_parts: Contributions | None
+    simulated: Floats
+    what_if: WhatIf
+
+    @property
+    def market(self) -> Market:
+        """The data."""
+        return self.what_if.market
+
+    @property
+    def as_of(self) -> str:
+        """The date of the last row of returns."""
+        return str(self.returns_used["end"])
+
+    @property
+    def cash(self) -> float:
+        """The share of wealth in cash, negative if it is borrowed."""
+        return 1.0 - float(self.weights.sum())
+
+    @property
+    def risk(self) -> float:
+        """A verified bound above next period's worst-case shortfall risk, as a share of wealth."""
+        return self.parts.risk
+
+    @property
+    def status(self) -> str:
+        """`certified` if a worst case attains `risk`, and otherwise `bounded`."""
+        return self.parts.status
+
+    @property
+    def contributions(self) -> pd.Series:
+        """By asset: its weight times the derivative of the risk in that weight."""
+        return self.parts.by_asset
+
+    @property
+    def factor_contributions(self) -> pd.Series:
+        """Each factor's part of the risk, and then what is left, by name. They add up to the risk."""
+        return self.parts.by_factor
+
+    @property
+    def active_risk(self) -> float | None:
+        """The worst-case risk of the return less the benchmark's. None without a benchmark."""
+        return None if self.active_parts is None else self.active_parts.risk
+
+    @property
+    def active_contributions(self) -> pd.Series | None:
+        """The active risk by asset, with any `cash` last."""
+        return None if self.active_parts is None else self.active_parts.by_asset
+
+    @property
+    def active_factor_contributions(self) -> pd.Series | None:
+        """The active risk by factor."""
+        return None if self.active_parts is None else self.active_parts.by_factor
+
+    @cached_property
+    def exposures(self) -> pd.Series:
+        """The portfolio's beta on each factor."""
+        return (self.weights @ self.betas).rename("beta")
+
+    @cached_property
+    def forecast(self) -> pd.Series:
+        """Next period's `volatility`, and its `value_at_risk` and `cvar` at 95%, as losses."""
+        return forecast(self.simulated)
+
+    @cached_property
+    def tail(self) -> Scenario:
+        """The tail scenario, with its `probability`: an ordinary bad period under the worst case."""
+        portfolio = self.what_if.portfolio
+        probabilities, points = portfolio.worst_case.probabilities, portfolio.worst_case.points
+        table = np.column_stack([probabilities, portfolio.returns(points), points, portfolio.asset_returns(points)])
+        probability, _, *means = tail_scenario(table, self.risk, portfolio.model.loss.kinks).tolist()
+        variables, asset_returns = np.split(means, [points.shape[1]])
+        return self.what_if.scenario("Tail scenario", asset_returns, variables, probability=probability)
+
+    @property
+    def tail_scenario(self) -> pd.Series:
+        """The factors' returns in the tail scenario."""
+        return self.tail.factors
+
+    @cached_property
+    def reverse_stress(self) -> Scenario:
+        """The point of the model's support at which the portfolio loses the most."""
+        portfolio = self.what_if.portfolio
+        point = portfolio.worst_point()
+        return self.what_if.scenario("Reverse stress test", portfolio.asset_returns(point[None])[0], point)
+
+    @cached_property
+    def worst_periods(self) -> tuple[Scenario, ...]:
+        """The five rows of all the data in which today's weights lose the most. Each has its date as its `name`."""
+        return self.what_if.worst_periods(WORST_PERIODS)
+
+
+def default_strategy(market: Market) -> tuple[DRSR, list[Notice]]:
+    """The adaptive model: on the market's factors if it has any, and from daily rows where the factors allow it."""
+    run = run_info(market, 1)
+    has_days = market.daily_returns is not None  # the rows of a daily market are its days already
+    if not run.factors:
+        return DRSR.daily(daily_rows=has_days), []
+    daily_rows = has_days and run.has_daily_factors
+    return DRSR.adaptive(daily_rows=daily_rows), [_COARSE_FACTORS] * (has_days and not daily_rows)
+
+
+def analyse(
+    market: Market, weights: Floats, strategy: DRSR, settings: RunSettings, wealth: float | None, notices: list[str]
+) -> RiskAnalysis:
+    """The risk of weights that are in the order of the market's assets, for the period after its last row."""
+    sample, columns = latest_sample(Timeline(market, settings), weights)
+    weights, assets = weights[columns], pd.Index(sample.assets, name="asset")
+    with OneThread():
+        portfolio, estimate, remarks = modelled(strategy, sample, weights, settings.seed)
+        notices += remarks
+        parts = contributions(portfolio, estimate.names)
+        active_parts = parts if strategy.relative else None
+        if market.benchmark is not None and not strategy.relative:
+            active, of_active, _ = modelled(_relative(strategy, sample, notices), sample, weights, settings.seed)
+            active_parts = contributions(active, of_active.names)
+    outcomes = portfolio.returns(portfolio.worst_case.points), estimate.rows.returns
+    notices += strategy._loss_notices(parts.risk, *outcomes)
+    # As under a limit on exposures, betas on the market's factors come from the window's rows as they are.
+    rows = estimate.rows if strategy.statistical_factors else RowSettings(market_factors=True).rows(sample)
+    return RiskAnalysis(
+        strategy=strategy,
+        wealth=wealth,
+        weights=pd.Series(weights, assets, name="weight"),
+        betas=pd.DataFrame(betas(rows)[: len(assets)], assets, pd.Index(estimate.names, name="factor")),
+        returns_used={"start": day(sample.dates[0]), "end": day(sample.dates[-1]), "rows": len(sample.dates)},
+        notices=tuple(map(as_notice, dict.fromkeys(notices))),
+        parts=parts,
+        active_parts=active_parts,
+        simulated=simulated_returns(_finest_returns(sample, weights, relative=strategy.relative), len(sample.dates)),
+        what_if=WhatIf(market, portfolio, estimate, market.benchmark if strategy.relative else None),
+    )
+
+
+def _relative(strategy: DRSR, sample: Sample, notices: list[str]) -> DRSR:
+    relative = copy(strategy)
+    relative.relative = True
+    if strategy.daily_rows and sample.daily and sample.daily.benchmark is None:
+        relative.daily_rows = False
+        notices.append(_COARSE_BENCHMARK)
+    return relative
+
+
+def _finest_returns(sample: Sample, weights: Floats, *, relative: bool) -> Floats:
+    """The portfolio's return on each day of the window, or else in each row."""
+    if sample.daily and not (relative and sample.daily.benchmark is None):
+        sample = sample.daily
+    return sample.returns @ weights - (sample.benchmark if relative and sample.benchmark is not None else 0.0)

@@ -1,0 +1,1 @@
+"""The Market: the returns of assets, factors and a benchmark, checked and put on one calendar."""

@@ -1,0 +1,246 @@
+"""Line up the tables of assets and factors on one calendar."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from drsr_backtest.errors import InputError
+from drsr_backtest.market import calendar
+from drsr_backtest.market.align import quality
+from drsr_backtest.market.align.assets import asset_returns, delisting_dates
+from drsr_backtest.market.align.benchmark import benchmark_returns, compounded_onto, lacking_days, shared_dates
+from drsr_backtest.market.align.daily import are_daily, asset_days, check_given_days, on_days
+from drsr_backtest.market.align.factors import join_factors, rename_clashes
+from drsr_backtest.market.align.last_prices import last_prices
+from drsr_backtest.market.align.membership import align_members
+from drsr_backtest.market.align.period_ends import days_early, period_notices, share_period_ends
+from drsr_backtest.market.align.periods import within
+from drsr_backtest.market.align.volumes import align_volumes
+from drsr_backtest.market.align.yearly_rate import rate_of_rows
+from drsr_backtest.market.calendar import PERIOD_NOUNS, Frequency, span
+from drsr_backtest.market.core.annual import periods_per_year
+from drsr_backtest.market.core.request import Request
+from drsr_backtest.market.core.table import Table
+from drsr_backtest.market.core.units import is_risk_free
+from drsr_backtest.notice import Notice
+from drsr_backtest.wording import option
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The checked tables of one load, and the spells of its members.
+
+    Attributes:
+        benchmark: a table of one series, or the name of an asset.
+        days: the daily tables that were given beside coarser ones, by the attribute of `Market` that each is for.
+    """
+
+    assets: list[Table]
+    factors: list[Table]
+    volumes: list[Table]
+    members: pd.DataFrame | None
+    benchmark: Table | str | None = None
+    days: dict[str, Table] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Aligned:
+    """Tables on one index. `Market` describes each field."""
+
+    returns: pd.DataFrame
+    factors: pd.DataFrame
+    risk_free: pd.Series | None
+    frequency: Frequency
+    notices: tuple[str, ...]
+    volumes: pd.DataFrame | None = None
+    members: pd.DataFrame | None = None
+    last_prices: pd.DataFrame | None = None
+    stated_periods_per_year: float | None = None
+    benchmark: pd.Series | None = None
+    daily_returns: pd.DataFrame | None = None
+    daily_factors: pd.DataFrame | None = None
+    daily_benchmark: pd.Series | None = None
+    delistings: pd.Series | None = None
+    days_early: pd.Series | None = None
+
+
+def align(inputs: Inputs, frequency: Frequency, request: Request, factor_lag: int = 0) -> Aligned:
+    """One row for each period between the request's dates that has both assets and factors."""
+    index = [inputs.benchmark] if isinstance(inputs.benchmark, Table) else []
+    every = [*inputs.assets, *inputs.factors, *inputs.volumes, *index, *inputs.days.values()]
+    notices = list(dict.fromkeys(notice for table in every for notice in table.notices))
+    factors = [table for table in inputs.factors if not table.is_yearly_rate]
+    for tables in (inputs.assets, factors, inputs.volumes, index):
+        _check_names(tables)
+        _check_frequencies(tables, frequency)
+    _check_overlap(inputs.assets)
+    assets, others = share_period_ends(inputs.assets, factors + index + inputs.volumes, frequency)
+    factors, others = others[: len(factors)], others[len(factors) :]
+    index, volumes = others[: len(index)], others[len(index) :]
+    notices += period_notices(assets + factors + index, frequency)
+    returns, moves = _shared_rows(assets, factors, frequency, request, factor_lag, notices)
+    benchmark = None
+    if inputs.benchmark is not None:
+        known = benchmark_returns(index[0] if index else inputs.benchmark, assets, returns, frequency)
+        dates = shared_dates(known, returns.index, frequency, notices)
+        returns, moves = compounded_onto(returns, dates), compounded_onto(moves, dates)
+        benchmark = compounded_onto(known.to_frame(), dates).iloc[:, 0]
+    rates = [name for name in moves.columns if is_risk_free(name)]
+    risk_free = moves[rates[0]].rename("RF") if rates else None
+    yearly = next((table for table in inputs.factors if table.is_yearly_rate), request.risk_free)
+    if isinstance(yearly, float | Table):
+        risk_free = rate_of_rows(yearly, returns.index, frequency, request)
+    notices += quality.coverage(returns, assets, frequency)
+    notices += quality.suspect_series(assets + index, returns.index, frequency)
+    notices += quality.suspect_factors(factors, returns.index, frequency)
+    if request.periods_per_year:
+        notices += _unlikely_year(request.periods_per_year, periods_per_year(returns.index, frequency), frequency)
+    moves = moves.drop(columns=rates) if rates else moves
+    days, daily_moves, daily_benchmark = _daily_rows(inputs, returns, moves, benchmark, frequency, request, notices)
+    moves = rename_clashes(moves, set(returns.columns.tolist()), notices)
+    traded = align_volumes(assets, volumes, returns, frequency, notices)
+    members = None if inputs.members is None else align_members(inputs.members, assets, returns, frequency, notices)
+    return Aligned(
+        returns,
+        moves,
+        risk_free,
+        frequency,
+        tuple(notices),
+        volumes=traded,
+        members=members,
+        last_prices=last_prices(assets, request.end),
+        stated_periods_per_year=request.periods_per_year,
+        benchmark=benchmark,
+        daily_returns=days,
+        daily_factors=None if daily_moves is None else daily_moves.set_axis(moves.columns, axis=1),
+        daily_benchmark=daily_benchmark,
+        delistings=delisting_dates(assets, returns),
+        days_early=days_early(assets, returns.index, frequency),
+    )
+
+
+def _daily_rows(
+    inputs: Inputs,
+    returns: pd.DataFrame,
+    factors: pd.DataFrame,
+    benchmark: pd.Series | None,
+    frequency: Frequency,
+    request: Request,
+    notices: list[Notice],
+) -> tuple[pd.DataFrame | None, pd.DataFrame | None, pd.Series | None]:
+    """The days of the assets, the factors and the benchmark. The last two are kept only beside the first."""
+
+    def days_of(
+        name: str, rows: pd.DataFrame, tables: list[Table], dates: pd.DatetimeIndex | None = None
+    ) -> pd.DataFrame | None:
+        tables = [inputs.days[name]] if name in inputs.days else tables
+        if not are_daily(tables):
+            return None
+        days = (
+            asset_days(tables, rows, frequency, request) if dates is None else on_days(tables, rows, dates, frequency)
+        )
+        if name in inputs.days:
+            notices.extend(check_given_days(days, rows, frequency, name))
+        return days
+
+    if frequency == "daily" or (days := days_of("daily_returns", returns, inputs.assets)) is None:
+        return None, None, None
+    sources = [table for table in inputs.factors if table.frame.columns.isin(factors.columns).any()]
+    moves = days_of("daily_factors", factors, sources, days.index)
+    if isinstance(inputs.benchmark, str):
+        return days, moves, days[inputs.benchmark].fillna(0.0)
+    if benchmark is None or inputs.benchmark is None:
+        return days, moves, None
+    index = days_of("daily_benchmark", benchmark.to_frame(), [inputs.benchmark], days.index)
+    if index is None:
+        return days, moves, None
+    notices += lacking_days(inputs.days.get("daily_benchmark", inputs.benchmark), days.index)
+    return days, moves, index.iloc[:, 0]
+
+
+def _shared_rows(
+    assets: list[Table],
+    factors: list[Table],
+    frequency: Frequency,
+    request: Request,
+    factor_lag: int,
+    notices: list[Notice],
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The returns of the assets and of the factors, from the request's start to its end."""
+    returns = asset_returns(assets, frequency, request, notices)
+    if within(returns.index, request).empty:
+        raise InputError(
+            f"No returns lie between {option('start')} and {option('end')}: the assets run from {span(returns.index)}."
+        )
+    if factors:
+        spans_gaps = frequency == "daily" or any(table.kind == "prices" for table in assets)
+        returns, moves = join_factors(returns, factors, frequency, request, notices, factor_lag, spans_gaps)
+    else:
+        moves = returns.iloc[:, :0]
+    notices += _period_after_end(returns.index, request.end, frequency)
+    if request.start is None and request.end is None:
+        return returns, moves
+    return returns.loc[request.start : request.end], moves.loc[request.start : request.end]
+
+
+def _period_after_end(dates: pd.DatetimeIndex, end: pd.Timestamp | None, frequency: Frequency) -> list[Notice]:
+    """The notice for an `end` on a period's last trading day, which leaves out that period's later-dated row."""
+    if end is None:
+        return []
+    day = pd.DatetimeIndex([end])
+    label = calendar.period_ends(day, frequency)[0]
+    if label <= end or label not in dates or not calendar.closes_period(day, frequency)[0]:
+        return []
+    return [
+        Notice(
+            "period-after-end",
+            f"The {PERIOD_NOUNS[frequency]} of {end:%Y-%m-%d} is left out, because its row is dated {label:%Y-%m-%d}. "
+            f"Give {option('end', f'{label:%Y-%m-%d}')} to keep it.",
+        )
+    ]
+
+
+def _unlikely_year(given: float, from_dates: float, frequency: Frequency) -> list[Notice]:
+    """The notice for a figure that belongs to another frequency, such as 252 for daily prices in a weekly run."""
+    if 0.5 < given / from_dates < 2:
+        return []
+    return [
+        Notice(
+            "unlikely-year",
+            f"{option('periods_per_year')} is {given:g}, but the rows are {frequency}, about {from_dates:g} a year. "
+            f"Every annual figure uses {given:g}. To change the rows, set {option('frequency')}.",
+        )
+    ]
+
+
+def _check_names(tables: list[Table]) -> None:
+    owners: dict[str, Table] = {}
+    for table in tables:
+        for name in table.frame.columns.tolist():
+            if owners.setdefault(name, table) is not table:
+                raise InputError(
+                    f"The name {name!r} is in both {owners[name].label} and {table.label}. Every asset and factor "
+                    "needs its own name: rename one, or leave one out."
+                )
+
+
+def _check_overlap(assets: list[Table]) -> None:
+    """Assets may come and go, but the inputs together must cover one stretch of time."""
+    latest, *others = sorted(assets, key=lambda table: table.frame.index[0])
+    for table in others:
+        longer = calendar.coarsest([latest.frequency, table.frequency])
+        if table.frame.index[0] > calendar.period_ends(latest.frame.index[-1:], longer)[0]:
+            raise InputError(
+                f"The inputs do not overlap: {latest.label} runs from {span(latest.frame.index)}, and {table.label} "
+                f"from {span(table.frame.index)}. Give data for the same dates."
+            )
+        latest = max(latest, table, key=lambda table: table.frame.index[-1])
+
+
+def _check_frequencies(tables: list[Table], frequency: Frequency) -> None:
+    for table in tables:
+        if calendar.coarsest([table.frequency, frequency]) != frequency:
+            raise InputError(
+                f"{table.label} is {table.frequency}, so it cannot give {frequency} rows. "
+                f"Use {option('frequency', table.frequency)}, or give {frequency} data."
+            )

@@ -1,0 +1,187 @@
+"""The aligned data of one backtest."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from drsr_backtest.arrays import Floats
+from drsr_backtest.errors import InputError
+from drsr_backtest.market.align.align import Aligned, Inputs, align
+from drsr_backtest.market.align.membership import is_member
+from drsr_backtest.market.calendar import Frequency as Frequency
+from drsr_backtest.market.calendar import coarsest, span
+from drsr_backtest.market.core import annual
+from drsr_backtest.market.core.request import Request, checked_request
+from drsr_backtest.market.core.table import Table, checked_table
+from drsr_backtest.market.core.units import Kind, is_risk_free
+from drsr_backtest.readers.sources.frames import read_frame
+from drsr_backtest.readers.sources.gather import member_spells, volume_tables
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Market(Aligned):
+    """Simple decimal returns of assets and factors, on one index named `date`.
+
+    The constructor checks, copies and aligns tables whose index holds dates or periods. To start from prices, files
+    or downloads, use `load_market`.
+
+    Args:
+        returns: date x asset, with NaN where an asset has no price.
+        factors: date x factor. A column RF becomes `risk_free`.
+        risk_free: the return of cash in each row, in the factors' units. It replaces a column RF.
+        frequency: the period to compound to. By default, that of the coarsest table.
+        units: "percent" or "decimal". Unset, the returns are decimals, and are refused if they look otherwise.
+        factor_units: the same for the factors and the risk-free rate.
+        volumes: date x asset, the value traded in the prices' currency. Finer rows are summed.
+        members: who is in the universe when: the columns asset, start and end, or a list of names for each date.
+        periods_per_year: the number of rows in a year. By default it is counted from the dates.
+        benchmark: a Series of returns, in the units of `returns`, or the name of an asset.
+        daily_returns: the days under coarser `returns`. Days outside their periods are left out. Daily `returns`
+            that are compounded to a `frequency` are kept without this.
+        daily_factors: likewise for the factors.
+        daily_benchmark: likewise for the benchmark.
+
+    Attributes:
+        returns: date x asset. NaN means that the asset had no price in that period. The first return after a
+            gap holds the whole move across it.
+        factors: date x factor, possibly with no columns. NaN only in the last `factor_lag` rows.
+        risk_free: the rate of each period, or None where the data has none. NaN as for `factors`.
+        frequency: the length of a period.
+        notices: what was dropped or looked suspicious while the data was aligned.
+        volumes: the value traded, with the rows and columns of `returns` and NaN where it is unknown; or None.
+        members: the spells, as asset, start and end; or None. Both dates are included, and NaT is open.
+        last_prices: by asset, the latest `price` that one could trade at, its `date` and a `note`. Where the price
+            is NaN, the note says why. None if the data holds only returns.
+        stated_periods_per_year: the `periods_per_year` that was given, or None.
+        benchmark: the benchmark's return in each row, with no NaN; or None. It cannot be bought unless it is an asset.
+        daily_returns: day x asset, for the days in the periods of `returns`. None if the market is itself daily, or
+            if some asset came without daily rows.
+        daily_factors: day x factor, on the same days; or None. A day that the factors lack is one without a move.
+        daily_benchmark: likewise for the benchmark.
+        delistings: by asset, the row whose return already includes a delisting return, as CRSP's can; or None.
+        days_early: by how many days each row ends before the date that labels it; or None if none does.
+
+    Example:
+        >>> import pandas as pd
+        >>> months = pd.period_range("2024-01", periods=3, freq="M")
+        >>> returns = pd.DataFrame({"A": [0.02, -0.01, 0.03], "B": [-0.01, 0.01, 0.0]}, months)
+        >>> Market(returns, pd.DataFrame({"Mkt-RF": [0.01, -0.02, 0.02], "RF": 0.004}, months))
+        <Market: 3 monthly rows, 2024-01-31 to 2024-03-31, 2 assets, factors ['Mkt-RF']>
+    """
+
+    def __init__(
+        self,
+        returns: pd.DataFrame,
+        factors: pd.DataFrame | None = None,
+        *,
+        risk_free: pd.Series | None = None,
+        frequency: Frequency | None = None,
+        units: str | None = None,
+        factor_units: str | None = None,
+        volumes: pd.DataFrame | None = None,
+        members: pd.DataFrame | None = None,
+        periods_per_year: float | None = None,
+        benchmark: pd.Series | str | None = None,
+        daily_returns: pd.DataFrame | None = None,
+        daily_factors: pd.DataFrame | None = None,
+        daily_benchmark: pd.Series | None = None,
+    ) -> None:
+        request = checked_request(
+            {
+                "frequency": frequency,
+                "units": units,
+                "factor_units": factor_units,
+                "volumes": volumes,
+                "members": members,
+                "periods_per_year": periods_per_year,
+            }
+        )
+        assets = [_table(returns, "returns", "returns", request)]
+        factors = daily_factors if factors is None else factors
+        benchmark = daily_benchmark if benchmark is None else benchmark
+        if risk_free is not None and not isinstance(risk_free, pd.Series):
+            raise InputError("risk_free must be a pandas Series of each period's rate, with dates as its index.")
+        if risk_free is not None and isinstance(factors, pd.DataFrame):
+            factors = factors.loc[:, [not is_risk_free(str(name)) for name in factors.columns]]
+        if isinstance(factors, pd.DataFrame) and factors.columns.empty:
+            factors = None
+        given = {"factors": factors, "risk_free": None if risk_free is None else risk_free.rename("RF")}
+        others = [_table(frame, label, "factors", request) for label, frame in given.items() if frame is not None]
+        index = benchmark if isinstance(benchmark, str | None) else _series(benchmark, "benchmark", request)
+        days = {}
+        if daily_returns is not None:
+            days["daily_returns"] = _table(daily_returns, "daily_returns", "returns", request)
+        if daily_factors is not None and factors is not None:
+            days["daily_factors"] = _table(daily_factors, "daily_factors", "factors", request)
+        if daily_benchmark is not None and isinstance(index, Table):
+            days["daily_benchmark"] = _series(daily_benchmark, "daily_benchmark", request, index.frame.columns[0])
+        tables = [*assets, *others, *([index] if isinstance(index, Table) else [])]
+        period = request.frequency or coarsest([table.frequency for table in tables])
+        inputs = Inputs(assets, others, volume_tables(request), member_spells(request), index, days)
+        super().__init__(**vars(align(inputs, period, request)))
+
+    def __repr__(self) -> str:
+        rows, assets = self.returns.shape
+        dates = f", {span(self.returns.index)}" if rows else ""
+        return f"<Market: {rows} {self.frequency} rows{dates}, {assets} assets, factors {list(self.factors.columns)}>"
+
+    @classmethod
+    def from_aligned(
+        cls,
+        returns: pd.DataFrame,
+        factors: pd.DataFrame,
+        risk_free: pd.Series | None,
+        frequency: Frequency,
+        notices: tuple[str, ...],
+        **optional: Any,
+    ) -> "Market":
+        """A market from tables that are already checked and aligned, such as those of a run folder.
+
+        The arguments become the attributes of the same names. Nothing is checked or copied.
+        """
+        market = cls.__new__(cls)
+        Aligned.__init__(market, returns, factors, risk_free, frequency, notices, **optional)
+        return market
+
+    @property
+    def periods_per_year(self) -> float:
+        """The number that annualises: the one that was given, or else the rows in a year of these dates."""
+        return self.stated_periods_per_year or annual.periods_per_year(self.returns.index, self.frequency)
+
+    def periods_per_year_over(self, dates: pd.DatetimeIndex) -> float:
+        """`periods_per_year` for the rows at `dates`. It differs only where their trading calendar does."""
+        if self.stated_periods_per_year:
+            return self.stated_periods_per_year
+        return annual.periods_per_year_of_part(dates, self.returns.index, self.frequency)
+
+    def trailing_periods_per_year(self) -> Floats:
+        """`periods_per_year` as it was known at each row, for whatever feeds a decision or a return."""
+        if self.stated_periods_per_year:
+            return np.full(len(self.returns), float(self.stated_periods_per_year))
+        return annual.trailing_periods_per_year(self.returns.index, self.frequency)
+
+    def is_member(self) -> NDArray[np.bool_] | None:
+        """Row x asset: whether the asset is a member on the row's date. None where no members were given."""
+        return None if self.members is None else is_member(self.members, self.returns.index, self.returns.columns)
+
+
+def without_daily_rows(market: Market) -> Market:
+    """The same market, less the days under its rows."""
+    return Market.from_aligned(**{name: value for name, value in vars(market).items() if not name.startswith("daily_")})
+
+
+def _table(frame: object, label: str, kind: Kind, request: Request) -> Table:
+    return checked_table(read_frame(frame, label, request), kind, request)
+
+
+def _series(series: object, label: str, request: Request, name: str | None = None) -> Table:
+    if isinstance(series, pd.DataFrame) and series.shape[1] == 1:
+        series = series.iloc[:, 0]
+    if not isinstance(series, pd.Series):
+        raise InputError(f"{label} must be a pandas Series of returns, with dates as its index.")
+    return _table(
+        series.rename(name or ("benchmark" if series.name is None else series.name)), label, "returns", request
+    )

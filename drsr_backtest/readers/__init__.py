@@ -1,0 +1,1 @@
+"""Read market data from files, Yahoo, the French library and the demo."""

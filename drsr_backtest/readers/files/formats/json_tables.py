@@ -1,0 +1,157 @@
+"""Time series in JSON, as a grid."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from drsr_backtest.errors import InputError
+from drsr_backtest.readers.files.fields.date_spellings import looks_like_date
+from drsr_backtest.readers.files.fields.grid import Grid, grid_of, grid_of_frame
+from drsr_backtest.readers.files.limits import check_shape
+from drsr_backtest.wording import listed, quoted
+
+# Replies wrap their table in up to this many mappings.
+_DEEPEST = 2
+_HEADER_KEYS = ("columns", "column_names", "fields", "header", "headers")
+# Rows of values, the first of which is the header if the document has one.
+_Rows = list[list[Any]]
+
+
+def json_grid(text: str, label: str) -> tuple[Grid, str | None]:
+    """The table in a JSON document or in JSON lines, and the symbol that its metadata names."""
+    try:
+        document = _parse(text)
+        if (chart := chart_closes(document, with_volume=True)) is not None:
+            return grid_of_frame(chart[0], label), str(chart[1].get("symbol") or "") or None
+        key, rows = _find_table(document, label)
+        entries = ([_text(entry) for entry in row] for row in rows)
+        return grid_of(enumerate(entries, 1), label), _symbol(document) or (key if key.isupper() else None)
+    except RecursionError:
+        raise InputError(f"{label} is nested too deeply to hold a table. Save the table as CSV.") from None
+    except json.JSONDecodeError as error:
+        raise InputError(f"{label} is not valid JSON ({error}). Download or save it again.") from None
+
+
+def _parse(text: str) -> Any:
+    """One document, or the list of those that follow one another, as in JSON lines."""
+    # Python refuses to convert very long whole numbers.
+    decoder = json.JSONDecoder(parse_int=lambda digits: int(digits) if len(digits) < 30 else digits)
+    documents, position, text = [], 0, text.strip()
+    while position < len(text):
+        document, position = decoder.raw_decode(text, position)
+        documents.append(document)
+        while text[position : position + 1].isspace():
+            position += 1
+    return documents[0] if len(documents) == 1 else documents
+
+
+def _text(entry: object) -> str:
+    return "" if entry is None else str(entry).encode(errors="replace").decode()
+
+
+def _symbol(document: Any) -> str | None:
+    parts = [document, *document.values()] if isinstance(document, dict) else []
+    pairs = (pair for part in parts if isinstance(part, dict) for pair in part.items())
+    names = (value for key, value in pairs if key.lower().endswith(("symbol", "ticker")) and isinstance(value, str))
+    return next(map(str.strip, names), None)
+
+
+def _find_table(document: Any, label: str) -> tuple[str, _Rows]:
+    """The outermost table, and its key. Several of one shape are the series of one table, each under its key."""
+    level: list[tuple[str, Any]] = [("", document)]
+    for _ in range(_DEEPEST + 1):
+        tables = {key: rows for key, part in level if (rows := _rows(part, label))}
+        dated = {key: rows for key, rows in tables.items() if any(map(_is_date, rows[-1]))} or tables
+        if len(dated) > 1:
+            return "", _combined(dated, label)
+        if dated:
+            return next(iter(dated.items()))
+        level = [pair for _, part in level if isinstance(part, dict) for pair in part.items()]
+    parts = document.values() if isinstance(document, dict) else []
+    said = next((f" It says {quoted(part)}." for part in parts if isinstance(part, str)), "")
+    raise InputError(f"{label} holds no time series.{said} Download it again, or save the table as CSV.")
+
+
+def _is_date(entry: object) -> bool:
+    return looks_like_date(str(entry), counts=True)
+
+
+def _combined(tables: dict[str, _Rows], label: str) -> _Rows:
+    first = next(iter(tables.values()))
+    if all(len(row) == 2 and _is_date(row[0]) for rows in tables.values() for row in rows):
+        return _rows({key: {str(day): value for day, value in rows} for key, rows in tables.items()}, label)
+    if not any(map(_is_date, first[0])) and all(rows[0] == first[0] for rows in tables.values()):
+        return [["ticker", *first[0]], *([key, *row] for key, rows in tables.items() for row in rows[1:])]
+    if len({len(row) for rows in tables.values() for row in rows}) == 1 and all(map(str.isupper, tables)):
+        return [[*row[:1], key, *row[1:]] for key, rows in tables.items() for row in rows]
+    if not any(map(_is_date, first[0])):
+        return first  # Such as a history, followed by its dividends.
+    raise InputError(f"{label} holds several tables: {listed(list(tables))}. Save each as its own file.")
+
+
+def _rows(part: Any, label: str) -> _Rows:
+    """A table from records, from arrays with or without their names, or from mappings of dates."""
+    if isinstance(part, list) and all(isinstance(row, list) for row in part):
+        return part
+    if isinstance(part, dict):
+        header = next((part[key] for key in _HEADER_KEYS if isinstance(part.get(key), list)), None)
+        if header and isinstance(part.get("data"), list) and all(isinstance(row, list) for row in part["data"]):
+            if not isinstance(part.get("index"), list):
+                return [header, *part["data"]]
+            return [["", *header], *([day, *row] for day, row in zip(part["index"], part["data"], strict=False))]
+    records = list(_records(part))
+    names = list(dict.fromkeys(key for record in records for key in record))
+    check_shape(len(names) - 1, len(names) * len(records), label)
+    return [names, *([record.get(name) for name in names] for record in records)] if names else []
+
+
+def _records(part: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(part, list) and all(isinstance(record, dict) for record in part):
+        yield from map(_flat, part)
+    if not (isinstance(part, dict) and part):
+        return
+    arrays = {key: array for key, array in part.items() if isinstance(array, list) and array and _is_scalar(array[0])}
+    if len(arrays) > 1 and len(set(map(len, arrays.values()))) == 1 and any(_is_date(a[0]) for a in arrays.values()):
+        yield from (dict(zip(arrays, row, strict=True)) for row in zip(*arrays.values(), strict=True))
+    elif all(map(_is_scalar, part.values())) and all(map(_is_date, part)):
+        yield from ({"date": day, "value": value} for day, value in part.items())
+    elif all(isinstance(names, list) for names in part.values()) and all(map(looks_like_date, part)):
+        yield from ({"date": day, "tickers": ",".join(map(str, names))} for day, names in part.items())
+    elif not all(isinstance(inner, dict) for inner in part.values()):
+        return
+    elif not looks_like_date(next(iter(part))) and all(_is_date(next(iter(inner), "")) for inner in part.values()):
+        days = dict.fromkeys(day for inner in part.values() for day in inner)
+        yield from ({"date": day, **{name: inner.get(day) for name, inner in part.items()}} for day in days)
+    elif _is_date(next(iter(part))):
+        yield from ({"date": day, **record} for day, record in part.items())
+
+
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    """A record whose bar stands in a mapping of its own, as OANDA's do, with that bar's fields."""
+    bars = [key for key, value in record.items() if isinstance(value, dict) and value.keys() & {"c", "close"}]
+    return (
+        {key: value for key, value in record.items() if key != bars[0]} | record[bars[0]] if len(bars) == 1 else record
+    )
+
+
+def _is_scalar(value: object) -> bool:
+    return not isinstance(value, list | dict)
+
+
+def chart_closes(document: Any, with_volume: bool = False) -> tuple[pd.DataFrame, dict[str, Any]] | None:
+    """The closes of a Yahoo chart on the exchange's dates, and its metadata. None for any other document."""
+    try:
+        result = document["chart"]["result"][0]
+        close = result["indicators"]["quote"][0]["close"]
+        adjusted = result["indicators"].get("adjclose", [{"adjclose": close}])[0]["adjclose"]
+        stamps = pd.to_datetime(result["timestamp"], unit="s", utc=True)
+        days = stamps.tz_convert(result["meta"]["exchangeTimezoneName"]).rename("Date")
+        closes = pd.DataFrame({"Close": close, "Adj Close": adjusted}, days, dtype=float)
+        if with_volume and len(volume := result["indicators"]["quote"][0].get("volume") or []) == len(days):
+            closes["Volume"] = pd.to_numeric(volume, errors="coerce")
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
+        return None
+    # A live quote can repeat the last day.
+    return closes[~closes.index.tz_localize(None).normalize().duplicated(keep="last")], result["meta"]

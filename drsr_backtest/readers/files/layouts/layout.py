@@ -1,0 +1,67 @@
+"""What a layout is given, and what it must provide."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from drsr_backtest.errors import InputError, suggestion
+from drsr_backtest.market.core.file_options import Origin
+from drsr_backtest.market.core.reading import Reading
+from drsr_backtest.market.core.request import Request
+from drsr_backtest.market.core.units import Kind
+from drsr_backtest.readers.files.fields.grid import Grid
+from drsr_backtest.wording import option
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A grid to read, and what is known about it.
+
+    Attributes:
+        label: the file, for messages.
+        name: the name of a series that the header does not name.
+        section: the title or number of the table to read, where the grid holds several.
+        format: that of its document, such as "utf-8 with commas".
+    """
+
+    grid: Grid
+    label: str
+    name: str
+    kind: Kind
+    request: Request
+    section: str | None = None
+    format: str = ""
+
+    @property
+    def origin(self) -> Origin:
+        """Where its file was given."""
+        return self.request.origin
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One way to arrange dated series in a grid.
+
+    Attributes:
+        name: how messages, and the setting `layout`, call it.
+        fits: whether a sheet has this layout. It should look only at the top of the grid.
+        read: the series of a sheet that fits.
+        refines: the name of a more general layout, which yields to this one where both fit.
+    """
+
+    name: str
+    fits: Callable[[Sheet], bool]
+    read: Callable[[Sheet], Reading]
+    refines: str | None = None
+
+
+def find_title(titles: list[str], asked: str, label: str, setting: str) -> int:
+    """The position of the title that is `asked`, that is numbered so from 1, or else the first that contains it."""
+    folded = [title.casefold() for title in titles]
+    if asked.casefold() in folded:
+        return folded.index(asked.casefold())
+    if asked.isdecimal() and 1 <= int(asked) <= len(titles):
+        return int(asked) - 1
+    for position, title in enumerate(folded):
+        if asked.casefold() in title:
+            return position
+    raise InputError(f"{label} has no table {asked!r} for {option(setting)}. {suggestion(asked, titles)}")

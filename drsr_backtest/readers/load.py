@@ -1,0 +1,147 @@
+"""Load a Market from a dataset, downloads, files or DataFrames."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from numbers import Integral
+
+import pandas as pd
+
+from drsr_backtest.errors import DRSRError, InputError
+from drsr_backtest.market.align.align import Inputs, align
+from drsr_backtest.market.calendar import Frequency, coarsest
+from drsr_backtest.market.core.request import Request, Source
+from drsr_backtest.market.core.table import Table
+from drsr_backtest.market.market import Market
+from drsr_backtest.readers.dataset import resolve
+from drsr_backtest.readers.sources.benchmark import read_benchmark
+from drsr_backtest.readers.sources.gather import (
+    DEFAULT_FACTORS,
+    asset_tables,
+    chosen_factors,
+    factor_tables,
+    member_spells,
+    volume_tables,
+)
+from drsr_backtest.readers.sources.inputs import unused_settings
+from drsr_backtest.wording import on_command_line, option
+
+
+def load_market(
+    dataset: str | os.PathLike[str] | None = None,
+    *,
+    tickers: str | Sequence[str] | None = None,
+    portfolios: str | Sequence[str] | None = None,
+    prices: Source | Sequence[Source] | None = None,
+    returns: Source | Sequence[Source] | None = None,
+    factors: Source | Sequence[Source] | None = None,
+    use_factors: str | Sequence[str] | None = None,
+    risk_free: float | Source | None = None,
+    volumes: Source | Sequence[Source] | None = None,
+    members: Source | Sequence[Source] | None = None,
+    benchmark: Source | pd.Series | None = None,
+    frequency: Frequency | None = None,
+    periods_per_year: float | None = None,
+    start: str | date | None = None,
+    end: str | date | None = None,
+    offline: bool = False,
+    refresh: bool = False,
+    factor_lag: int = 0,
+    **reading: str | int | None,
+) -> Market:
+    """Read, check and align market data. With no arguments, load the offline demo.
+
+    Args:
+        dataset: a ready dataset's name, or a TOML file with these arguments as keys. Arguments override its keys.
+        tickers: Yahoo symbols, whose adjusted prices are downloaded.
+        portfolios: names in the French library, whose portfolios become assets.
+        prices: files, folders or DataFrames of prices, adjusted for splits and dividends.
+        returns: files, folders or DataFrames of simple returns.
+        factors: "ff3", "ff4", "ff5", "carhart", "none", a name in the French library, files or DataFrames.
+            Unset, downloaded assets get "ff4" and others get none, so files alone never reach the network.
+        use_factors: the factors to keep, in order.
+        risk_free: a yearly rate, such as 0.03 or "3%", or a file or Series of rates. It replaces the factors' own.
+        volumes: files or DataFrames of value traded, date x asset. They replace those that come with the prices.
+        members: files or DataFrames that say who is in the universe when: the columns asset, start and end, or a
+            list of names for each date.
+        benchmark: what to compare with: an asset's name, a Yahoo symbol, or a file or Series of prices or returns.
+        frequency: "daily", "weekly", "monthly", "quarterly" or "yearly". By default weekly, or that of a coarser input.
+        periods_per_year: the number of rows in a year. By default it is counted from the dates.
+        start: the first row of returns, as a date, a month or a year.
+        end: the last row of returns, which is included.
+        offline: use only downloads that are in the cache.
+        refresh: download again, whatever the cache holds.
+        factor_lag: keep up to this many rows of returns after the factors end, with NaN factors.
+        reading: what settles an ambiguous file: `units`, `factor_units`, `date_order`, `decimal`, `encoding`,
+            `timezone`, `sundays`, `column`, `date_column`, `asset_column`, `sheet`, `factor_sheet`, `layout` and
+            `risk_free_per`. For one file alone, give it as a dict: `{"path": "rf.csv", "units": "percent"}`.
+
+    Example:
+        >>> load_market("demo", start="2000", end="2009", use_factors=["Mkt-RF", "HML"])
+        <Market: 120 monthly rows, 2000-01-31 to 2009-12-31, 12 assets, factors ['Mkt-RF', 'HML']>
+    """
+    settings = {
+        "tickers": tickers,
+        "portfolios": portfolios,
+        "prices": prices,
+        "returns": returns,
+        "factors": factors,
+        "use_factors": use_factors,
+        "risk_free": risk_free,
+        "volumes": volumes,
+        "members": members,
+        "benchmark": benchmark,
+        "frequency": frequency,
+        "periods_per_year": periods_per_year,
+        "start": start,
+        "end": end,
+        "offline": offline or None,
+        "refresh": refresh or None,
+    }
+    request = resolve(dataset, settings | reading).request
+    return load_request(request, need_factors=bool(request.tickers or request.portfolios), factor_lag=factor_lag)[0]
+
+
+def with_default_factors(request: Request, need_factors: bool) -> Request:
+    """The request with the default model, where factors are needed and none are named."""
+    if not request.factors and (need_factors or request.use_factors):
+        return replace(request, factors=(DEFAULT_FACTORS,))
+    return request
+
+
+def load_request(request: Request, *, need_factors: bool, factor_lag: int = 0) -> tuple[Market, list[str]]:
+    """The market, and a sentence on how each input was read."""
+    if not isinstance(factor_lag, Integral) or factor_lag < 0:
+        raise InputError(f"{option('factor_lag')} is {factor_lag!r}. Give a whole number of rows, 0 or more.")
+    are_factors_named = bool(request.factors or request.use_factors)
+    request = with_default_factors(request, need_factors)
+    volumes, members = volume_tables(request), member_spells(request)
+    assets = asset_tables(request)
+    benchmark = read_benchmark(request, assets)
+    index = [benchmark] if isinstance(benchmark, Table) else []
+    frequency = request.frequency or coarsest(["weekly", *(table.frequency for table in assets + index)])
+    try:
+        factors, notices = factor_tables(request, frequency)
+    except DRSRError as error:
+        if are_factors_named or not need_factors or not isinstance(request.risk_free, float | None):
+            raise
+        raise type(error)(f"{error} {_without_factors()}") from error
+    frequency = request.frequency or coarsest([frequency, *(t.frequency for t in factors if not t.is_yearly_rate)])
+    aligned = align(Inputs(assets, factors, volumes, members, benchmark), frequency, request, factor_lag)
+    aligned = replace(
+        aligned, notices=(*unused_settings(request, assets + factors + volumes + index), *notices, *aligned.notices)
+    )
+    if request.use_factors:
+        chosen = chosen_factors(request, list(aligned.factors.columns))
+        days = None if aligned.daily_factors is None else aligned.daily_factors[chosen]
+        aligned = replace(aligned, factors=aligned.factors[chosen], daily_factors=days)
+    return Market.from_aligned(**vars(aligned)), [table.summary for table in assets + factors + volumes + index]
+
+
+def _without_factors() -> str:
+    if on_command_line():
+        return (
+            f"With daily prices, {option('strategies', 'daily')} needs no factors, unless a shock or limit names one."
+        )
+    return f"With daily prices and {option('factors', 'none')}, the line-up daily needs no factors."

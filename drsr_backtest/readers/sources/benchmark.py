@@ -1,0 +1,121 @@
+"""Find the benchmark that a request names: an asset, a file, a Series or a ticker, of prices or of returns."""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from drsr_backtest.errors import DRSRError, InputError, suggestion
+from drsr_backtest.market.core.file_options import split_options
+from drsr_backtest.market.core.request import Request, Source
+from drsr_backtest.market.core.table import Table, asset_matcher, checked_table
+from drsr_backtest.market.core.units import Kind, usual_move
+from drsr_backtest.notice import Notice
+from drsr_backtest.readers.sources.inputs import Input, read_inputs
+from drsr_backtest.readers.sources.parts import join_parts
+from drsr_backtest.wording import listed, option
+
+# A ticker's suffix names an exchange, in at most three letters.
+_PATH = re.compile(r".*([\\/].{2,}|\.(csv|tsv|tab|txt|dat|xls|ods|pq|dta|zip|gz|bz2|xz|\w{4,}))", re.IGNORECASE)
+# Values that hardly ever fall below zero are the returns of cash up to the first size, and prices from the second.
+_LARGEST_RETURN, _SMALLEST_PRICE = 0.1, 0.6
+# As in the check of prices: fewer negative values than this share are bad prices or codes, and not losses.
+_LOSSES = 0.1
+
+
+def is_path(name: str, folder: Path) -> bool:
+    """Whether the text of the setting `benchmark` is a path, and not the name of an asset or a ticker."""
+    return _PATH.fullmatch(name) is not None or os.path.exists(folder / name)
+
+
+def read_benchmark(request: Request, assets: list[Table]) -> Table | str | None:
+    """The checked table of the benchmark's one series, or the name of the asset that it is."""
+    if request.benchmark is None:
+        return None
+    given = split_options(request.benchmark)
+    if isinstance(given.source, str) and not given.options:
+        matcher = asset_matcher(assets)
+        if asset := matcher.find(given.source.strip()):
+            return asset
+        if not is_path(given.source, Path()):
+            return _download(given.source.strip(), matcher.names, request)
+    return _read(request.benchmark, request)
+
+
+def _download(ticker: str, assets: list[str], request: Request) -> Table:
+    from drsr_backtest.readers.sources.yahoo import read_tickers
+
+    try:
+        reading = read_tickers(replace(request, tickers=(ticker,), factors=()))
+    except DRSRError as error:
+        raise type(error)(
+            f"{option('benchmark', ticker)} is no asset and no file, so it is taken for a ticker. "
+            f"{str(error).replace(option('prices'), option('benchmark'))} If an asset was meant: "
+            f"{suggestion(ticker, assets)}"
+        ) from error
+    if ticker.startswith("^"):
+        text = (
+            f"The benchmark {ticker} is an index. Most leave out dividends, which flatters every strategy. "
+            "A fund such as SPY, or a total return index, includes them."
+        )
+        reading.notices.append(Notice("benchmark-may-lack-dividends", text))
+    return checked_table(reading, "prices", request)
+
+
+def _read(source: Source, request: Request) -> Table:
+    """The values tell prices from returns, unless the option `units` says that they are returns."""
+    says_percent = request.units == "percent"
+    # These settle the assets' files. Their units are only a hint here, which the values must bear out.
+    request = replace(request, units=None, column=None, sheet=None, date_column=None, asset_column=None, layout=None)
+    has_units = "units" in split_options(source).options
+    if not has_units:
+        try:
+            prices = _one_series(source, "prices", request)
+        except InputError as error:
+            # A file's headings or percent signs may have shown that it holds returns.
+            if not _has_returns(source, request):
+                raise error from None
+        else:
+            if _are_prices(prices):
+                return prices.checked("prices")
+    returns = _one_series(source, "returns", request)
+    returns.reading.says_percent |= says_percent and not returns.reading.scaled
+    return returns.checked("returns")
+
+
+def _has_returns(source: Source, request: Request) -> bool:
+    try:
+        return not _are_prices(_one_series(source, "returns", request))
+    except InputError:
+        return False
+
+
+def _one_series(source: Source, kind: Kind, request: Request) -> Input:
+    inputs = join_parts(read_inputs(source, "benchmark", kind, request), kind)
+    one, names = inputs[0], [name for one in inputs for name in one.reading.frame.columns.tolist()]
+    if len(names) > 1:
+        origin = one.request.origin
+        remedy = (
+            f"Choose with {origin.choices('column', names)}."
+            if len(inputs) == 1 and origin.is_file
+            else "Give one of them."
+        )
+        raise InputError(f"{option('benchmark')} holds {len(names)} series: {listed(names)}. {remedy}")
+    if names == ["0"]:  # a Series without a name
+        one.reading.frame.columns = ["benchmark"]
+    return one
+
+
+def _are_prices(one: Input) -> bool:
+    values = one.reading.frame.to_numpy()
+    size, count = usual_move(values)
+    if one.reading.kind == "returns" or size < _LARGEST_RETURN or np.sum(values < 0) > _LOSSES * count:
+        return False
+    if size < _SMALLEST_PRICE:
+        raise InputError(
+            f"{one.reading.label} may hold prices or returns: it is hardly ever negative, and its median is "
+            f"{size:g}. For returns, give {one.request.origin.advice('units', 'percent')}. Multiply prices by 100."
+        )
+    return True

@@ -1,0 +1,183 @@
+"""Adjusted daily prices from Yahoo, with their volumes and quoted closes.
+
+Each ticker's whole history is one download. A later dividend or split restates all of it, so parts are never joined.
+"""
+
+import json
+import math
+import re
+from functools import partial
+
+import pandas as pd
+
+from drsr_backtest.errors import InputError
+from drsr_backtest.market.calendar import span
+from drsr_backtest.market.core.quotation import Doubt, currency_of, subunits
+from drsr_backtest.market.core.reading import Reading
+from drsr_backtest.market.core.request import Request
+from drsr_backtest.notice import Notice
+from drsr_backtest.readers.sources import currencies
+from drsr_backtest.readers.sources.cache import Entry, cached
+from drsr_backtest.readers.sources.yahoo_history import History, UnknownTickerError, download
+from drsr_backtest.wording import counted, listed, option, quoted
+
+_SYMBOL = re.compile(r"[A-Z0-9^][A-Z0-9.^=&_-]{0,31}")
+# Many reverse splits can take a true adjusted price into the trillions, but not this far.
+_ABSURD_PRICE = 1e18
+_NOT_SHARES = {"INDEX": "an index level", "CURRENCY": "an exchange rate", "FUTURE": "a futures contract's quote"}
+
+
+def read_tickers(request: Request) -> Reading:
+    """The prices of every ticker asked for, or an error: never fewer."""
+    notices: list[Notice] = []
+    entries = _entries(request, notices)
+    histories = {ticker: History(**json.loads(entry.content)) for ticker, entry in entries.items()}
+    dates = {ticker: pd.to_datetime(history.dates) for ticker, history in histories.items()}
+    # A ticker that was downloaded earlier than the others must not look as if it had stopped trading.
+    through = pd.Timestamp(min(entry.through for entry in entries.values()))
+    if any(days[-1] > through for days in dates.values()) and (request.end is None or request.end > through):
+        notices.append(
+            Notice(
+                "downloads-end-unevenly",
+                f"Prices stop on {through:%Y-%m-%d}, where the oldest download ends. "
+                f"Set {option('refresh')} to renew it.",
+            )
+        )
+
+    def table(values: dict[str, list[float]]) -> pd.DataFrame | None:
+        columns = {ticker: pd.Series(days, dates[ticker], dtype=float) for ticker, days in values.items() if days}
+        if not columns:
+            return None
+        frame = pd.concat(columns, axis=1, sort=True).loc[:through]
+        return frame / [subunits(histories[ticker].currency) for ticker in columns]
+
+    prices = {
+        ticker: _valid_prices(pd.Series(history.prices, dates[ticker], float, ticker), through, request)
+        for ticker, history in histories.items()
+    }
+    quoted_in = {ticker: history.currency for ticker, history in histories.items() if history.currency}
+    notices += _adjustment_notices(histories, request) + currencies.notices(quoted_in, request)
+    fetched = min(entry.fetched for entry in entries.values())
+    return Reading(
+        "Yahoo",
+        pd.concat(prices, axis=1, sort=True),
+        [f"adjusted close, downloaded {fetched:%Y-%m-%d}"],
+        notices,
+        closes=table({ticker: history.closes for ticker, history in histories.items()}),
+        volumes=table(
+            {ticker: _value_traded(history) for ticker, history in histories.items() if any(history.volumes)}
+        ),
+        quoted_in={ticker: currency_of(unit) for ticker, unit in quoted_in.items()},
+        untradable=_untradable(histories, currencies.are_mixed(quoted_in)),
+    )
+
+
+def _value_traded(history: History) -> list[float]:
+    """Yahoo's volume of a coin is money already, so it must not count its close."""
+    if history.instrument != "CRYPTOCURRENCY":
+        return history.volumes
+    return [
+        volume / close if close else math.nan for volume, close in zip(history.volumes, history.closes, strict=True)
+    ]
+
+
+def _entries(request: Request, notices: list[Notice]) -> dict[str, Entry]:
+    symbols = {ticker.upper(): _symbol(ticker) for ticker in request.tickers}
+    entries, unknown = {}, []
+    for ticker, symbol in symbols.items():
+        try:
+            entries[ticker] = cached("yahoo", symbol, partial(download, symbol), request, notices)
+        except UnknownTickerError:
+            unknown.append(ticker)
+    if unknown:
+        raise InputError(
+            f"Unknown ticker: Yahoo has no prices for {listed(unknown, 30)}. Check the spelling (BRK-B, VOD.L). "
+            f"Yahoo drops delisted stocks: give a file of those as {option('prices')}."
+        )
+    return entries
+
+
+def _symbol(ticker: str) -> str:
+    """Yahoo's spelling: a share class takes a dash, while an exchange's suffix keeps its dot."""
+    symbol = re.sub(r"[./]([ABC])$", r"-\1", ticker.upper())
+    if not _SYMBOL.fullmatch(symbol):
+        raise InputError(f"{quoted(ticker)} is not a ticker. Give Yahoo's symbols, such as AAPL,BRK-B,VOD.L.")
+    return symbol
+
+
+def _valid_prices(series: pd.Series, through: pd.Timestamp, request: Request) -> pd.Series:
+    """The prices without corrupt rows, which are an error only within the dates asked for."""
+    is_valid = (series > 0) & (series < _ABSURD_PRICE)
+    asked = series.loc[:through].loc[request.start : request.end]
+    if asked.empty:
+        raise InputError(
+            f"{series.name} has no prices in the dates asked for: Yahoo's run from {span(series.index)}. "
+            f"Change {option('start')} or {option('end')}, or leave it out."
+        )
+    corrupt = asked[~is_valid[asked.index]]
+    if corrupt.empty:
+        return series[is_valid].loc[:through]
+    day, ways = pd.Timedelta(days=1), []
+    if corrupt.index[-1] < asked.index[-1]:
+        ways.append(option("start", f"{corrupt.index[-1] + day:%Y-%m-%d}"))
+    if corrupt.index[0] > asked.index[0]:
+        ways.append(option("end", f"{corrupt.index[0] - day:%Y-%m-%d}"))
+    avoid = f"Avoid such days with {' or '.join(ways)}, leave" if ways else "Leave"
+    raise InputError(
+        f"Yahoo's adjusted price of {series.name} is {corrupt.iloc[0]:g} on {corrupt.index[0]:%Y-%m-%d}, which "
+        f"cannot be right ({counted(len(corrupt), 'such day')} in all). {avoid} {series.name} out of "
+        f"{option('tickers')}, or give its prices from another source as {option('prices')}."
+    )
+
+
+def _adjustment_notices(histories: dict[str, History], request: Request) -> list[Notice]:
+    notices, repaired = [], []
+    for ticker, history in histories.items():
+        days = pd.DatetimeIndex(history.repairs or [])
+        if len(days):
+            inside = days[days.slice_indexer(request.start, request.end)]
+            where = f"{counted(len(inside), 'day')}, first {inside[0]:%Y-%m-%d}" if len(inside) else "other dates only"
+            repaired.append(f"{ticker} ({where})")
+    if repaired:
+        notices.append(
+            Notice(
+                "prices-repaired",
+                f"yfinance repaired Yahoo's dividends, splits or prices, which changes returns: {', '.join(repaired)}. "
+                "A repair is a best guess, so check these against another source.",
+            )
+        )
+    if unchecked := [ticker for ticker, history in histories.items() if history.repairs is None]:
+        notices.append(
+            Notice(
+                "prices-not-repaired",
+                f"yfinance's repair did not run on {listed(unchecked)}, so Yahoo's adjustments are unchecked. "
+                f"Set {option('refresh')} to try again.",
+            )
+        )
+    if raw := [ticker for ticker, history in histories.items() if not history.adjusted]:
+        notices.append(
+            Notice(
+                "no-dividends",
+                f"Yahoo sent no dividend-adjusted prices for {listed(raw)}, so their returns lack dividends.",
+            )
+        )
+    return notices
+
+
+def _untradable(histories: dict[str, History], mixed_currencies: bool) -> dict[str, str]:
+    """Why no order can be sized at a ticker's close, for each ticker of which that is so."""
+    reasons = {}
+    for ticker, history in histories.items():
+        if history.instrument in _NOT_SHARES:
+            reasons[ticker] = f"it is {_NOT_SHARES[history.instrument]}, not the price of a share"
+        elif mixed_currencies:
+            reasons[ticker] = f"it is quoted in {history.currency}, and other tickers in another currency"
+        elif not history.closes:
+            reasons[ticker] = f"its download has only adjusted prices; set {option('refresh')} to renew it"
+        elif history.repairs and history.has_known_scale is None:
+            reasons[ticker] = (
+                f"the repair of its download may have changed its scale; set {option('refresh')} to renew it"
+            )
+        elif history.has_known_scale is False:
+            reasons[ticker] = Doubt.JUMP
+    return reasons
