@@ -1,7 +1,8 @@
 """The summary in words and in tables, shared by the terminal, the notebook and the report."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -141,6 +142,25 @@ def active_table(study: Study, table: pd.DataFrame) -> TextTable:
     return TextTable(["Strategy", "Tracking error", "Information ratio", active, "Active risk"], rows)
 
 
+def cost_facts(settings: Mapping[str, Any]) -> list[str]:
+    """List the costs that a run's settings charge, a phrase for each."""
+    facts = []
+    for key, words in (("cost_bps", "costs of"), ("borrow_bps", "short sales at"), ("margin_bps", "margin at")):
+        given = settings.get(key) or 0
+        rates = list(given.values()) if isinstance(given, Mapping) else [given]
+        if any(rates):
+            span = " to ".join(f"{rate:g}" for rate in sorted({min(rates), max(rates)}))
+            facts.append(f"{words} {span} bp" + " by asset" * isinstance(given, Mapping))
+    if settings.get("impact"):
+        facts.append(f"market impact on a capital of {settings['capital']:,.0f}")
+    return facts
+
+
+def cost_basis(settings: Iterable[Mapping[str, Any]]) -> str:
+    """Say "net of costs" if any of these runs' settings charges a cost, and otherwise "before costs"."""
+    return "net of costs" if any(map(cost_facts, settings)) else "before costs"
+
+
 def caption(study: Study, *, turnover: bool = True) -> str:
     """The dates and the conventions that the figures rest on."""
     rate = "over the data's risk-free rate" if study.has_risk_free else "with the risk-free rate taken as 0"
@@ -149,13 +169,14 @@ def caption(study: Study, *, turnover: bool = True) -> str:
     added = f" {study.baseline} was computed as a baseline, and is not part of the run." if computed else ""
     if study.benchmark:
         added += f" {benchmark_caption(study.entries[study.benchmark].returns)}"
-    return f"{study.span} to {study.dates[-1]:%Y-%m-%d}, net of costs. Ratios are annual, {rate}.{traded}{added}"
+    basis = cost_basis(run.settings for run in study.runs.values())
+    return f"{study.span} to {study.dates[-1]:%Y-%m-%d}, {basis}. Ratios are annual, {rate}.{traded}{added}"
 
 
 def risk_caption(period: str) -> str:
     """What the figures of risk are."""
     return (
-        f"Realised risk is the {RISK_Q}-expectile of a {period}'s net loss, and CVaR the mean of the worst "
+        f"Realised risk is the {RISK_Q}-expectile of a {period}'s loss, and CVaR the mean of the worst "
         f"{CVAR_TAIL:.0%}. Stated risk is in each strategy's own measure."
     )
 
@@ -164,7 +185,7 @@ def risk_in_plain_words(period: str) -> dict[str, str]:
     """The term that every verdict opens with, and the rest of a sentence that explains it."""
     return {
         "Realised risk": f"is how much a strategy really stood to lose in a {period}: an average of its losses and "
-        f"gains after costs, in which the bad {period}s count about {RISK_Q / (1 - RISK_Q):.0f} times as much as the "
+        f"gains, in which the bad {period}s count about {RISK_Q / (1 - RISK_Q):.0f} times as much as the "
         "others. Lower is safer."
     }
 

@@ -13,6 +13,8 @@ from drsr_backtest.sweeps.wording import by_setting, ranked, seeds_of, setting_n
 
 MOST_BOXES = 30
 ROW_HEIGHT = 28
+# The pixels that a heat map needs for one letter of a label, and for a column that holds a figure such as -12.3%.
+_LETTER_WIDTH, _COLUMN_WIDTH = 7, 48
 # Each heat map's title, format, and colours from low to high. All are light enough to carry dark figures.
 _MAPS = {
     "realised_risk": ("Realised risk", ".2%", ("#fdf6f0", "#eb9a5c")),
@@ -60,7 +62,10 @@ def capacity(findings: Findings) -> list[str | Chart]:
 
 
 def heat_maps(findings: Findings) -> list[Chart]:
-    """The key with the most values runs across. The others run down, so that nothing is averaged but the seeds."""
+    """Draw a heat map of each figure over the grid.
+
+    The key with the most values runs across. The others run down, so that nothing is averaged but the seeds.
+    """
     if not findings.keys:
         return []
     settings = by_setting(findings)
@@ -80,7 +85,6 @@ def heat_maps(findings: Findings) -> list[Chart]:
             "z": grid.to_numpy().tolist(),
             "text": grid.map(number, spec=style).to_numpy().tolist(),
             "texttemplate": "%{text}",
-            "textfont": {"size": 12},
             "hovertemplate": f"%{{y}}, {chart_text(across)}=%{{x}}: %{{text}}<extra></extra>",
             "colorscale": [[0, low], [1, high]],
             "showscale": False,
@@ -90,7 +94,8 @@ def heat_maps(findings: Findings) -> list[Chart]:
         side = {"type": "category", "showgrid": False, "fixedrange": True}
         xaxis, yaxis = side | {"title": {"text": chart_text(across)}, "side": "top"}, side | {"autorange": "reversed"}
         chart = spec([trace], xaxis=xaxis, yaxis=yaxis, height=70 + ROW_HEIGHT * len(grid))
-        charts.append(Chart(title, chart, key=name))
+        width = _LETTER_WIDTH * max(map(len, grid.index)) + _COLUMN_WIDTH * len(grid.columns)
+        charts.append(Chart(title, chart, key=name, least_width=width))
     return charts
 
 

@@ -19,6 +19,7 @@ from drsr_backtest.json_values import to_json
 from drsr_backtest.market.calendar import PERIOD_NOUNS
 from drsr_backtest.market.market import Market
 from drsr_backtest.notice import Notice
+from drsr_backtest.report.wording import cost_basis
 from drsr_backtest.stats import metrics
 from drsr_backtest.stats.active import ACTIVE_COLUMNS, active_figures
 from drsr_backtest.stats.baseline import BENCHMARK, EQUAL_WEIGHT, THE_BENCHMARK, Baseline
@@ -57,6 +58,7 @@ class Findings:
     Attributes:
         table: one row for each strategy, point and seed, with the varied values as text.
         keys: the columns that hold the varied values.
+        cost_basis: "net of costs", or "before costs" if no cell is charged any.
         baseline: what the cells are compared with, in words.
         trials: the number of different series of returns that have a Sharpe ratio.
         luck: the annual Sharpe ratio that the best of so many trials would have if none had any skill.
@@ -68,6 +70,7 @@ class Findings:
     dates: pd.DatetimeIndex
     period: str
     has_risk_free: bool
+    cost_basis: str
     baseline: str
     benchmark: pd.Series | None
     trials: int
@@ -116,6 +119,7 @@ def tabulate(
         dates=dates,
         period=PERIOD_NOUNS[market.frequency],
         has_risk_free=market.risk_free is not None,
+        cost_basis=cost_basis(row.point.run.model_dump() for row in rows),
         baseline=_in_words(rows, baseline),
         benchmark=benchmark,
         trials=len(ratios),

@@ -94,7 +94,7 @@ def caption(findings: Findings) -> str:
     rate = "over the data's risk-free rate" if findings.has_risk_free else "with the risk-free rate taken as 0"
     return (
         f"{counted(len(findings.table), 'cell')}, all on the {counted(len(dates), findings.period)} from "
-        f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, net of costs. Sharpe is annual, {rate}."
+        f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}, {findings.cost_basis}. Sharpe is annual, {rate}."
         + (f" Figures are means over {seeds} seeds, and p-values the largest." if seeds > 1 else "")
     )
 

@@ -17,6 +17,7 @@ class Chart:
     note: str = ""
     half: bool = False  # shares a row with its neighbour on a wide screen
     key: str = ""  # the id of its element
+    least_width: int = 0  # in pixels; on a narrower screen the chart scrolls sideways
 
     @cached_property
     def spec(self) -> Spec:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -109,20 +108,10 @@ def _subtitle(study: Study) -> str:
         facts.append(f"{'expanding ' if run.settings.get('expanding') else ''}window of {run.settings['window']}")
     if calendar := run.settings.get("rebalance"):
         facts.append(f"rebalanced {calendar}")
-    return " · ".join([*facts, *(_costs(run.settings) or ["no costs"])])
-
-
-def _costs(settings: Mapping[str, Any]) -> list[str]:
-    facts = []
-    for key, words in (("cost_bps", "costs of"), ("borrow_bps", "short sales at"), ("margin_bps", "margin at")):
-        given = settings.get(key) or 0
-        rates = list(given.values()) if isinstance(given, Mapping) else [given]
-        if any(rates):
-            span = " to ".join(f"{rate:g}" for rate in sorted({min(rates), max(rates)}))
-            facts.append(f"{words} {span} bp" + " by asset" * isinstance(given, Mapping))
-    if settings.get("impact"):
-        facts.append(f"market impact on a capital of {settings['capital']:,.0f}")
-    return facts + ["cash earns the risk-free rate"] * (settings.get("cash_rate") == "risk-free")
+    facts += wording.cost_facts(run.settings) or ["no costs"]
+    if run.settings.get("cash_rate") == "risk-free":
+        facts.append("cash earns the risk-free rate")
+    return " · ".join(facts)
 
 
 def _sections(study: Study, table: pd.DataFrame, cases: dict[str, WorstCases]) -> list[Section]:
