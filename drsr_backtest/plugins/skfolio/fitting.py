@@ -1,104 +1,40 @@
 """Fit an optimizer of skfolio, and find out how that went."""
 
-import logging
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from cvxpy import SolverError
 from skfolio.exceptions import NonPositiveVarianceError, OptimizationError
-from skfolio.optimization import BaseOptimization, BenchmarkTracker
-from sklearn import clone, config_context
-from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
-from sklearn.pipeline import Pipeline
-from sklearn.utils.metadata_routing import get_routing_for_object
+from skfolio.optimization import BaseOptimization
+from sklearn import config_context
 
 from drsr_backtest.errors import InputError, SolveError
 from drsr_backtest.notice import Notice
+from drsr_backtest.plugins.skfolio.parts import accepts_benchmark, optimizer_of, wants_factors
 
-_log = logging.getLogger(__name__)
-SEARCHES = (GridSearchCV, RandomizedSearchCV)
 _DROPPED_LIMIT = re.compile(r".*the group or factor '.*' is missing")  # skfolio's warning
 
 
 class Tables(NamedTuple):
-    """What a fit gets: X, the factors if it asks for them, and any benchmark as y."""
+    """The data of one fit: the returns as X, the factors if any part asks for them, and any benchmark as y."""
 
     returns: pd.DataFrame
-    factors: pd.DataFrame
+    factors: pd.DataFrame | None
     benchmark: pd.Series | None
 
     def fit(self, estimator: Any, method: str = "fit") -> Any:
-        """Call a method of the estimator that fits it."""
-        routed = {"factors": self.factors} if wants_factors(estimator) else {}
+        """Call a method of the estimator that fits it, with those of the tables that it can use."""
+        routed = {"factors": self.factors} if self.factors is not None and wants_factors(estimator) else {}
+        benchmark = self.benchmark if accepts_benchmark(estimator) else None
         try:
             with config_context(enable_metadata_routing=True, transform_output="pandas"):
-                return getattr(estimator, method)(self.returns, self.benchmark, **routed)
+                return getattr(estimator, method)(self.returns, benchmark, **routed)
         except (OptimizationError, NonPositiveVarianceError, SolverError) as error:
             raise SolveError(f"skfolio: {error}") from error
-
-
-def optimizer_of(estimator: Any) -> Any:
-    """The estimator itself, or what a pipeline ends in, or what a search starts from."""
-    if isinstance(estimator, Pipeline):
-        return optimizer_of(estimator[-1])
-    return optimizer_of(estimator.estimator) if isinstance(estimator, SEARCHES) else estimator
-
-
-def wants_factors(estimator: Any) -> bool:
-    """Whether some part of the estimator asks for factors."""
-    return bool(get_routing_for_object(estimator).consumes("fit", ["factors"]))
-
-
-def needs_benchmark(estimator: Any) -> bool:
-    """Whether the optimizer cannot be fitted without one."""
-    optimizer = optimizer_of(estimator)
-    tracks = isinstance(optimizer, BenchmarkTracker) or getattr(optimizer, "max_tracking_error", None) is not None
-    return tracks or getattr(optimizer, "relative", False) is True
-
-
-def unwrap(estimator: Any, tables: Tables, prepare: Callable[[Any, tuple[str, ...]], object]) -> tuple[Any, Tables]:
-    """The optimizer to fit, with the parameters that any search chose, and its tables after any pipeline's steps.
-
-    Args:
-        prepare: is given the optimizer that a search starts from, and its assets, before the search.
-    """
-    if isinstance(estimator, Pipeline):
-        if len(estimator) > 1:
-            passed = tables.fit(estimator[:-1], "fit_transform")
-            if not isinstance(passed, pd.DataFrame):
-                passed = pd.DataFrame(passed, columns=tables.returns.columns)
-            tables = tables._replace(returns=passed)
-        return unwrap(estimator[-1], tables, prepare)
-    if isinstance(estimator, SEARCHES):
-        search = clone(estimator)
-        prepare(search.estimator, tuple(tables.returns.columns))
-        chosen = clone(_best_parameters(search, tables), safe=False)
-        return unwrap(clone(estimator.estimator).set_params(**chosen), tables, prepare)
-    return estimator, tables
-
-
-def _best_parameters(search: Any, tables: Tables) -> dict[str, Any]:
-    if search.refit is True:
-        search.refit = False  # The winner is fitted afterwards, with the holdings.
-    search.scoring = _default_score if search.scoring is None else search.scoring
-    tables.fit(search)
-    if not hasattr(search, "best_params_"):
-        raise InputError("its search has several scores, so it chooses no parameters. Name one score as refit.")
-    if not np.isfinite(getattr(search, "best_score_", 0.0)):
-        raise SolveError("skfolio: no candidate of the search had a score on every fold.")
-    _log.info("The search on the rows to %s chose %s", tables.returns.index[-1], search.best_params_)
-    return dict(search.best_params_)
-
-
-def _default_score(estimator: Any, returns: pd.DataFrame, benchmark: pd.Series | None = None) -> float:
-    """With routing on, Pipeline.score offers a sample_weight that skfolio's optimizers refuse."""
-    with config_context(enable_metadata_routing=False):
-        return float(estimator.score(returns, benchmark))
 
 
 def fit(optimizer: Any, tables: Tables) -> list[Notice]:
@@ -122,7 +58,7 @@ def fit(optimizer: Any, tables: Tables) -> list[Notice]:
 
 
 def fallback_reasons(fitted: Any) -> Iterator[str]:
-    """Why the optimizer, or one that is nested or stacked in it, gave way to its fallback."""
+    """Yield the reasons why the optimizer, or one that is nested or stacked in it, gave way to its fallback."""
     for part in fitted if isinstance(fitted, list) else [fitted]:
         if not isinstance(optimizer := optimizer_of(getattr(part, "best_estimator_", part)), BaseOptimization):
             continue

@@ -1,4 +1,4 @@
-"""The arguments of an estimator's `fit` as a Market.
+"""Turn the arguments of an estimator's `fit` into a Market.
 
 skfolio has already cut the rows of X. They are checked here and never realigned, since a row that moved would pair a
 return with another period's factors. That also keeps a fit about as quick as the solve.
@@ -23,7 +23,7 @@ _USUAL_MOVE_LIMIT = 0.5
 
 
 def rows_on_dates(history: Any, returns: Any) -> pd.DataFrame | pd.Series:
-    """The rows of a whole history of factors that have the dates of the returns. No other value is read."""
+    """Return the rows of a whole history of factors that have the returns' dates. No other value is read."""
     if not isinstance(history, pd.DataFrame | pd.Series):
         raise InputError(f"factors is a {type(history).__name__}. Give a DataFrame with dates as its index.")
     if not isinstance(returns, pd.DataFrame | pd.Series):
@@ -46,14 +46,14 @@ def rows_on_dates(history: Any, returns: Any) -> pd.DataFrame | pd.Series:
 
 
 def has_dates(table: Any) -> bool:
-    """Whether its rows are labelled with dates of any kind."""
+    """Return whether the table's rows are labelled with dates of any kind."""
     return isinstance(table, pd.DataFrame | pd.Series) and _rows(table.index).dtype.kind == "M"
 
 
 def market_of(
     returns: Any, factors: Any, benchmark: Any, periods_per_year: float | None, *, yearly: list[str], daily_rows: bool
 ) -> Market:
-    """Row x asset, with any factors and benchmark, as tables or arrays. Unnamed columns are x0, x1 and f0, f1.
+    """Make a Market of returns, factors and a benchmark, as tables or arrays. Unnamed columns are x0, x1 and f0, f1.
 
     Args:
         yearly: the settings that need the number of rows in a year.
@@ -86,7 +86,7 @@ def market_of(
 
 
 def compounded(market: Market, frequency: calendar.Frequency) -> Market:
-    """The market in whole periods of a coarser frequency, with its days under them."""
+    """Return the market in whole periods of a coarser frequency, with its days under them."""
     return Market(
         market.returns,
         market.factors,
@@ -137,7 +137,7 @@ def _matrix(table: Any, label: str, prefix: str) -> tuple[Floats, list[str]]:
 
 
 def _rows(index: pd.Index) -> np.ndarray:
-    """Days, where the index holds dates of any kind; else its labels."""
+    """Return the index as days if it holds dates of any kind, and otherwise its labels."""
     if isinstance(index, pd.PeriodIndex):
         return calendar.as_days(index.to_timestamp(how="end"))
     if isinstance(index, pd.DatetimeIndex) or index.inferred_type in ("date", "datetime"):
@@ -170,7 +170,7 @@ def _check_returns(returns: Floats, label: str) -> None:
 
 
 def _labels(rows: np.ndarray | None, count: int) -> tuple[pd.DatetimeIndex, calendar.Frequency | None]:
-    """The dates that the engine would give the rows, since the last one seeds the draws, and any frequency."""
+    """Return the dates that the engine would give the rows, and any frequency. The last date seeds the draws."""
     if rows is None or rows.dtype.kind != "M" or count < 2:
         return calendar.as_index(np.arange(count).astype("datetime64[D]")), None
     if (backward := ~(rows[1:] >= rows[:-1])).any():

@@ -13,16 +13,17 @@ from sklearn import clone
 
 from drsr_backtest.errors import DRSRError, InputError, SolveError
 from drsr_backtest.notice import Notice
-from drsr_backtest.plugins.skfolio.fitting import (
-    Tables,
-    fallback_reasons,
-    fit,
+from drsr_backtest.plugins.skfolio.fitting import Tables, fallback_reasons, fit
+from drsr_backtest.plugins.skfolio.limits import fallbacks_of, forced_turnover, is_invested, limits_of, restrict
+from drsr_backtest.plugins.skfolio.parts import (
+    accepts_benchmark,
     needs_benchmark,
+    needs_holdings,
     optimizer_of,
-    unwrap,
+    variants,
     wants_factors,
 )
-from drsr_backtest.plugins.skfolio.limits import fallbacks_of, forced_turnover, is_invested, limits_of, restrict
+from drsr_backtest.plugins.skfolio.search import unwrap
 from drsr_backtest.strategies.description import describe, description
 from drsr_backtest.strategies.in_force import LimitsInForce
 from drsr_backtest.strategies.protocol import Allocation, DetailedAllocation, RunInfo, Window
@@ -61,8 +62,13 @@ class SkfolioStrategy:
                 f"{estimator!r} is no skfolio optimizer. Give an instance such as MeanRisk(), "
                 "or a Pipeline or a GridSearchCV around one."
             )
+        if any(needs_benchmark(variant) and not accepts_benchmark(variant) for variant in variants(estimator)):
+            raise InputError(
+                "NestedClustersOptimization cannot be given a benchmark, and an optimizer in this estimator tracks "
+                "one. Leave out one of the two."
+            )
         self._estimator = clone(estimator)
-        self.uses_holdings = bool(optimizer_of(estimator).needs_previous_weights)
+        self.uses_holdings = needs_holdings(estimator)
         self.uses_factors, self.uses_daily_rows = wants_factors(estimator), False
         parameters = self._estimator.get_params()
         self._unseeded = [key for key, value in parameters.items() if key.endswith("random_state") and value is None]
@@ -78,16 +84,16 @@ class SkfolioStrategy:
             raise InputError(f"It tracks a benchmark, and the data has none. Give one with {option('benchmark')}.")
 
     def allocate(self, window: Window) -> Allocation:
-        """The fitted weights, by name."""
+        """Fit the estimator to the window, and return its weights by name."""
         estimator, whole, universe = clone(self._estimator), self._tables(window), sample_of(window).universe
         if self._unseeded:
             estimator.set_params(**{key: int(window.rng.integers(_SEED_RANGE)) for key in self._unseeded})
         limits = None
         try:
             with self._hard_windows(whole, universe):
-                optimizer, tables = unwrap(estimator, whole, partial(_prepare_search, universe))
+                optimizer, tables, searched = unwrap(estimator, whole, partial(_prepare_fold, universe))
             assets = tuple(tables.returns.columns)
-            notices = list(restrict(optimizer, assets, universe))
+            notices = [*searched, *restrict(optimizer, assets, universe)]
             limits = limits_of(optimizer, assets)
             if optimizer.needs_previous_weights:
                 optimizer.previous_weights = window.holdings.to_dict()
@@ -115,7 +121,7 @@ class SkfolioStrategy:
 
     def _tables(self, window: Window) -> Tables:
         if not self.uses_factors:
-            return Tables(window.returns, window.factors, window.benchmark)
+            return Tables(window.returns, None, window.benchmark)
         # skfolio pairs the rows by position, so under a factor lag the returns must be the earlier ones.
         sample, dates = sample_of(window), window.factors.index
         benchmark = None if sample.paired_benchmark is None else pd.Series(sample.paired_benchmark, dates, copy=True)
@@ -123,11 +129,11 @@ class SkfolioStrategy:
         return Tables(returns, window.factors, benchmark)
 
     def _limits_before_fitting(self, window: Window) -> LimitsInForce | None:
-        """Those of a search's optimizer. A pipeline's are unknown until it has chosen its assets."""
+        """Return the limits that a search starts from. A pipeline's are unknown until it has chosen its assets."""
         optimizer = clone(getattr(self._estimator, "estimator", self._estimator))
         if not isinstance(optimizer, BaseOptimization):
             return None
-        _prepare_search(sample_of(window).universe, optimizer, window.assets)
+        _prepare_fold(sample_of(window).universe, optimizer, window.assets)
         return limits_of(optimizer, window.assets)
 
     @contextmanager
@@ -141,7 +147,7 @@ class SkfolioStrategy:
             raise SolveError(f"skfolio: {error}") from error
 
     def _fits_easy_returns(self, tables: Tables, universe: tuple[str, ...]) -> bool:
-        """Whether the parameters are accepted on a whole universe of independent assets with high returns.
+        """Return whether the parameters are accepted on a whole universe of independent assets with high returns.
 
         skfolio raises ValueError both for a mistake in them and for a hard window, such as one in which every asset
         loses, so that no Sharpe ratio is positive.
@@ -150,14 +156,15 @@ class SkfolioStrategy:
         easy = pd.DataFrame(np.random.default_rng(0).normal(0.1, 0.05, (len(dates), len(universe))), dates, universe)
         try:
             with suppress(SolveError), warnings.catch_warnings(action="ignore"):
-                fit(*unwrap(clone(self._estimator), tables._replace(returns=easy), partial(_prepare_search, universe)))
+                found = unwrap(clone(self._estimator), tables._replace(returns=easy), partial(_prepare_fold, universe))
+                fit(found.optimizer, found.tables)
         except ValueError:
             return False
         return True
 
 
-def _prepare_search(universe: tuple[str, ...], estimator: Any, assets: tuple[str, ...]) -> None:
-    """Each fold of a search is a first purchase of the assets that are available."""
+def _prepare_fold(universe: tuple[str, ...], estimator: Any, assets: tuple[str, ...]) -> None:
+    """Adapt a candidate to a fold of a search, which is a first purchase of the assets that are available."""
     if isinstance(estimator, BaseOptimization):
         list(restrict(estimator, assets, universe))
     _exempt_forced_trades(optimizer_of(estimator), assets, {})

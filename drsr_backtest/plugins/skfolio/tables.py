@@ -1,4 +1,4 @@
-"""skfolio's estimators from line-up tables, where classes and enums are spelled as text."""
+"""Build skfolio's estimators from line-up tables, where classes and enums are spelled as text."""
 
 import inspect
 import re
@@ -30,12 +30,12 @@ def _find(name: str, noun: str, *modules: str) -> type:
 
 
 def find_optimizer(name: str) -> type:
-    """The optimizer that `skfolio:Name` stands for."""
+    """Return the class of optimizer that `skfolio:Name` stands for."""
     return _find(name, "optimizer", "optimization")
 
 
 def build_strategy(kind: type, table: dict[str, Any]) -> SkfolioStrategy:
-    """The strategy for an optimizer's class and the keys of its table."""
+    """Build a strategy from an optimizer's class and the keys of its table."""
     return SkfolioStrategy(_build(kind, table))
 
 
@@ -45,7 +45,7 @@ def _build(kind: type, table: dict[str, Any]) -> Any:
 
 
 def _value(owner: type, key: str, value: Any) -> Any:
-    """A table with a `model` is an estimator, and text is a member of an enum where the parameter takes one."""
+    """Convert one value: a table with a `model` to an estimator, and text to any enum that the parameter takes."""
     if isinstance(value, dict) and isinstance(value.get("model"), str):
         kind = _find(value["model"].rpartition(":")[2], "estimator", *_PARTS)
         return _build(kind, {name: item for name, item in value.items() if name != "model"})
@@ -65,7 +65,7 @@ def _letters(text: str) -> str:
 
 
 def _enums(owner: Any, key: str) -> list[type[Enum]]:
-    """The enums in a parameter's annotation. skfolio's annotations are text, and not all can be evaluated."""
+    """Return the enums in a parameter's annotation. skfolio's annotations are text, and not all can be evaluated."""
     parameter = inspect.signature(owner).parameters.get(key)
     if parameter is None:
         return []

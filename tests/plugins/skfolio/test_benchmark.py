@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from skfolio.model_selection import WalkForward, cross_val_predict
-from skfolio.optimization import BenchmarkTracker, MeanRisk
+from skfolio.optimization import BenchmarkTracker, MeanRisk, NestedClustersOptimization, StackingOptimization
 from skfolio.pre_selection import SelectKExtremes
 from skfolio.prior import BlackLitterman
 from sklearn.pipeline import Pipeline
@@ -38,6 +38,23 @@ def test_a_tracker_finds_the_mix_that_is_its_benchmark_also_in_a_pipeline(market
     mix = drsr.Market(market.returns, benchmark=market.returns @ [0.5, 0.3, 0.2, 0.0])
     pipeline = Pipeline([("all", SelectKExtremes(k=4)), ("track", BenchmarkTracker())])
     assert_allclose(weights(mix, SkfolioStrategy(pipeline)), [[0.5, 0.3, 0.2, 0.0]] * 3, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [NestedClustersOptimization(cv=2), StackingOptimization([("nested", NestedClustersOptimization(cv=2))], cv=2)],
+    ids=["alone", "stacked"],
+)
+def test_nested_clusters_give_the_same_weights_with_a_benchmark_as_without(market, estimator):
+    with_one = weights(market, SkfolioStrategy(estimator), rebalance_every=3)
+    assert_allclose(with_one.iloc[0], estimator.fit(market.returns[:60]).weights_, rtol=0, atol=1e-9)
+
+
+def test_a_tracker_inside_another_optimizer_is_checked(market):
+    with pytest.raises(drsr.InputError, match="NestedClustersOptimization cannot be given a benchmark"):
+        SkfolioStrategy(NestedClustersOptimization(outer_estimator=BenchmarkTracker()))
+    with pytest.raises(drsr.InputError, match="tracks a benchmark, and the data has none"):
+        weights(drsr.Market(market.returns), SkfolioStrategy(StackingOptimization([("track", BenchmarkTracker())])))
 
 
 def test_a_factor_lag_keeps_returns_with_their_own_benchmark(market):
