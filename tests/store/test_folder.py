@@ -337,6 +337,23 @@ def test_the_second_released_format_still_opens_and_keeps_its_fingerprint(tmp_pa
     assert (loaded.save(tmp_path / "again", report=False) / "summary.csv").is_file()
 
 
+def test_the_third_released_format_still_opens_with_its_benchmark_days_and_signals(tmp_path):
+    """This fixture too was written by its release, from invented prices, and is never regenerated."""
+    folder = FORMAT_1.with_name("format-3")
+    loaded, record = drsr.load_result(folder), json.loads((folder / "run.json").read_text())
+    market = loaded.market
+    assert (record["format"], market.benchmark.name, market.daily_returns.shape) == (3, "INDEX", (145, 3))
+    assert fingerprint_of(market) == record["fingerprint"]
+    assert loaded.signals["views"]["AAA"].tolist() == [0.08, 0.03]
+    assert [notice.code for notice in loaded.notices] == record["notice_codes"]
+    stored = pd.read_csv(folder / "summary.csv", index_col=0).select_dtypes(float).dropna(axis=1, how="all")
+    pd.testing.assert_frame_equal(loaded.summary()[stored.columns], stored, rtol=1e-9)
+    settings = {key: value for key, value in loaded.settings.items() if key != "strategies"}
+    again = drsr.backtest(market, {"equal-weight": drsr.EqualWeight()}, **settings)
+    assert list(again.returns["equal-weight"]) == pytest.approx(list(loaded.returns["equal-weight"]), abs=1e-14)
+    assert_same(drsr.load_result(loaded.save(tmp_path / "again", report=False)), loaded)
+
+
 def test_the_benchmark_comes_back_and_so_do_the_days_where_a_strategy_may_have_used_them(tmp_path):
     days = pd.bdate_range("2021-01-04", periods=60)
     moves = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (60, 4)), days, ["A", "B", "F", "=I"])
