@@ -51,7 +51,7 @@ def run(
     from drsr_backtest.engine.workers import Helpers, worker_count
 
     sheet_workers = worker_count(-1 if jobs is None else jobs)
-    with Helpers(partial(_import_reporting, not no_report)) as helpers:
+    with Helpers(partial(_import_reporting, not no_report), preload=["drsr_backtest.engine.parallel"]) as helpers:
         if jobs is None and sheet_workers > 1 and strategies == "default":
             helpers.start(1)  # These are built in and seldom quick, so a helper does its imports during ours.
         result = _backtest(data, settings, strategies, only, changes, baseline, out, jobs or helpers)

@@ -1,4 +1,4 @@
-"""Make calls in other processes."""
+"""Run function calls in other processes, and pass their log records back."""
 
 import gc
 from collections import deque
@@ -39,7 +39,7 @@ def worker_count(jobs: object) -> int:
 
 
 def in_workers(tasks: Iterable[Task[T]], workers: int) -> Iterator[T]:
-    """The results of the calls, as they end. Each worker computes on one thread."""
+    """Run the tasks in `workers` processes of one thread each, and yield each result when it is ready."""
     from joblib import Parallel, delayed, parallel_config
 
     calls = [delayed(with_records)(log_level(), function, *arguments) for function, arguments in tasks]
@@ -51,28 +51,31 @@ def in_workers(tasks: Iterable[Task[T]], workers: int) -> Iterator[T]:
 class Helpers(ExitStack):
     """Processes that work beside this one, which spares the start of one worker. Leaving the context ends them.
 
-    joblib has no such mode, so its processes are fed by threads, whose tasks this process can cancel and take over.
+    In joblib's own pools the calling process only waits. Here threads feed the tasks to the helpers, so that this
+    process can cancel those that are not yet sent, and do them itself.
 
     Args:
         meanwhile: what this process has to do anyway, and does while the helpers take their first tasks.
+        preload: the modules that each helper imports as soon as it starts, before it has a task.
     """
 
-    def __init__(self, meanwhile: Callable[[], object]) -> None:
+    def __init__(self, meanwhile: Callable[[], object], preload: Sequence[str] = ()) -> None:
         super().__init__()
         self._meanwhile = meanwhile
+        self._preload = preload
         self._pools: list[Any] = []
 
     def start(self, count: int) -> None:
-        """Have at least this many helpers. It returns at once, while they import the libraries."""
+        """Start helpers until there are `count`. This returns at once, while they do their imports."""
         from joblib.externals.loky import ProcessPoolExecutor
 
         while len(self._pools) < count:
             self._pools.append(pool := ProcessPoolExecutor(1, env=_ONE_THREAD))
             self.callback(pool.shutdown, kill_workers=True)
-            pool.submit(_prepare)
+            pool.submit(_prepare, self._preload)
 
     def share(self, tasks: Sequence[Task[T]], workers: int, queued: int) -> Iterator[T]:
-        """As `in_workers`, with this process as one of them. Each helper is sent `queued` tasks at a time."""
+        """Yield the tasks' results, with this process as one of the `workers`. A helper holds `queued` tasks."""
         self.start(workers - 1)
         level = log_level()
         idle, feeders = self._pools * queued, ThreadPoolExecutor(len(self._pools) * queued)
@@ -98,6 +101,7 @@ class Helpers(ExitStack):
         yield from (replayed(future.result()) for future in sent)
 
 
-def _prepare() -> None:
+def _prepare(modules: Sequence[str]) -> None:
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    import_module("drsr_backtest.engine.run")
+    for module in modules:
+        import_module(module)
