@@ -25,7 +25,7 @@ def forecasts(universe: Universe) -> pd.DataFrame:
     rows = []
     for week in range(window + 1, len(weeks)):
         first, stop = ends[week - window - 1], ends[week - 1]
-        ours = forecast(simulated_returns(days.to_numpy()[first:stop], window))["value_at_risk"]
+        ours = forecast(simulated_returns(days.to_numpy()[first:stop], window), window)["value_at_risk"]
         historical = -np.quantile(weeks.to_numpy()[week - window : week], TAIL)
         normal = -norm.ppf(TAIL) * np.sqrt(variance.iloc[stop - 1] * (stop - first) / window)
         rows.append([-weeks.iloc[week], ours, historical, normal])

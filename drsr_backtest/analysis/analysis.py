@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from drsr_backtest.analysis import doubts
 from drsr_backtest.analysis.contributions import Contributions, contributions
 from drsr_backtest.analysis.forecast import forecast, simulated_returns
 from drsr_backtest.analysis.given import latest_sample, modelled
@@ -17,6 +18,7 @@ from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.engine.threads import OneThread
 from drsr_backtest.engine.windows import Timeline, day, run_info
 from drsr_backtest.fit.return_model import betas
+from drsr_backtest.fit.rows import separate_observations
 from drsr_backtest.market.market import Market
 from drsr_backtest.notice import Notice, as_notice
 from drsr_backtest.stats.tail_scenario import tail_scenario
@@ -107,7 +109,7 @@ class RiskAnalysis:
     @cached_property
     def forecast(self) -> pd.Series:
         """Next period's `volatility`, and its `value_at_risk` and `cvar` at 95%, as losses."""
-        return forecast(self.simulated)
+        return forecast(self.simulated, self.returns_used["rows"])
 
     @cached_property
     def tail(self) -> Scenario:
@@ -117,7 +119,7 @@ class RiskAnalysis:
         table = np.column_stack([probabilities, portfolio.returns(points), points, portfolio.asset_returns(points)])
         probability, _, *means = tail_scenario(table, self.risk, portfolio.model.loss.kinks).tolist()
         variables, asset_returns = np.split(means, [points.shape[1]])
-        return self.what_if.scenario("Tail scenario", asset_returns, variables, probability=probability)
+        return self.what_if.modelled_scenario("Tail scenario", asset_returns, variables, probability=probability)
 
     @property
     def tail_scenario(self) -> pd.Series:
@@ -129,7 +131,7 @@ class RiskAnalysis:
         """The point of the model's support at which the portfolio loses the most."""
         portfolio = self.what_if.portfolio
         point = portfolio.worst_point()
-        return self.what_if.scenario("Reverse stress test", portfolio.asset_returns(point[None])[0], point)
+        return self.what_if.modelled_scenario("Reverse stress test", portfolio.asset_returns(point[None])[0], point)
 
     @cached_property
     def worst_periods(self) -> tuple[Scenario, ...]:
@@ -163,6 +165,13 @@ def analyse(
             active_parts = contributions(active, of_active.names)
     outcomes = portfolio.returns(portfolio.worst_case.points), estimate.rows.returns
     notices += strategy._loss_notices(parts.risk, *outcomes)
+    periods = len(sample.dates)
+    most_lost = np.inf if strategy.relative or weights.min() < 0 else float(weights.sum())
+    simulated = simulated_returns(_finest_returns(sample, weights, relative=strategy.relative), periods)
+    simulated = np.maximum(simulated, -most_lost)
+    notices += doubts.beyond_total_loss(parts, most_lost)
+    notices += doubts.below_the_forecast(portfolio, simulated)
+    notices += doubts.too_short_for_a_forecast(separate_observations(len(simulated), periods))
     # As under a limit on exposures, betas on the market's factors come from the window's rows as they are.
     rows = estimate.rows if strategy.statistical_factors else RowSettings(market_factors=True).rows(sample)
     return RiskAnalysis(
@@ -170,11 +179,11 @@ def analyse(
         wealth=wealth,
         weights=pd.Series(weights, assets, name="weight"),
         betas=pd.DataFrame(betas(rows)[: len(assets)], assets, pd.Index(estimate.names, name="factor")),
-        returns_used={"start": day(sample.dates[0]), "end": day(sample.dates[-1]), "rows": len(sample.dates)},
+        returns_used={"start": day(sample.dates[0]), "end": day(sample.dates[-1]), "rows": periods},
         notices=tuple(map(as_notice, dict.fromkeys(notices))),
         parts=parts,
         active_parts=active_parts,
-        simulated=simulated_returns(_finest_returns(sample, weights, relative=strategy.relative), len(sample.dates)),
+        simulated=simulated,
         what_if=WhatIf(market, portfolio, estimate, market.benchmark if strategy.relative else None),
     )
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.analysis.given import deviation, stated_risk
+from drsr_backtest.analysis.hurdle import expected_benchmark_return, present_rate
 from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.latest import left_out_now
 from drsr_backtest.engine.settings import RunSettings
@@ -108,9 +109,12 @@ class _Model:
         self.program = program_of(strategy, window)
         self._covariance = strategy._covariance(self.program.estimate) if isinstance(strategy, MinVariance) else None
         self._per_year = self.program.periods_per_year()
-        rates = [0.0, *([] if market.risk_free is None else market.risk_free.dropna())]
-        rate = self.program.benchmark_mean if strategy.relative else rates[-1]
-        self.hurdle = float(rate) * self._per_year
+        sample = sample_of(window)
+        if strategy.relative and sample.benchmark is not None:
+            rate = expected_benchmark_return(sample.benchmark, sample.returns, self.program.means())
+        else:
+            rate = present_rate(market.risk_free, self._per_year)
+        self.hurdle = rate * self._per_year
 
     def points(self, count: int, notices: list[Notice]) -> list[DetailedAllocation]:
         """The optimum at each floor. One that cannot be solved is left out, unless it is the first."""
@@ -150,14 +154,22 @@ class _Model:
         return {**figures, "status": allocation.status}
 
     def _figures(self, weights: Floats, risk: float) -> dict[str, float]:
-        """The ratio compares one period's excess return with one period's risk."""
+        """A portfolio's expected return and risk, and the ratio of one period's excess return to the risk of it."""
         expected = float(self.program.expected_returns @ weights)
         excess = (expected - self.hurdle) / self._per_year
+        # A shortfall risk rises by whatever is taken off the return. A deviation stays the same.
+        excess_risk = risk if self._covariance is not None else risk + self._modelled_mean(weights) - excess
         riskless = np.inf if excess > _ROUNDING else np.nan
-        return {"expected_return": expected, "risk": risk, "ratio": excess / risk if risk > _ROUNDING else riskless}
+        ratio = excess / excess_risk if excess_risk > _ROUNDING else riskless
+        return {"expected_return": expected, "risk": risk, "ratio": ratio}
+
+    def _modelled_mean(self, weights: Floats) -> float:
+        """The mean of the return whose risk the strategy states. Against a benchmark, cash falls behind by its mean."""
+        cash = 1.0 - float(weights.sum())
+        return float(self.program.estimate.means @ weights) - cash * self.program.benchmark_mean
 
     def _deviation(self, weights: Floats) -> float:
-        """Minimum variance states no risk, so its deviation stands in."""
+        """The standard deviation of one period's return. It stands in for the risk of minimum variance."""
         return np.nan if self._covariance is None else self._covariance.exposure(weights)
 
     def _solve(self, floor: float | None) -> DetailedAllocation:

@@ -1,6 +1,6 @@
 """What a portfolio would earn under a shock to the factors, or in periods of the past."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -83,6 +83,22 @@ class WhatIf:
             **details,
         )
 
+    def modelled_scenario(
+        self, name: str, asset_returns: Floats, variables: Floats, notices: Sequence[Notice] = (), **details: Any
+    ) -> Scenario:
+        """A scenario from the model's returns, which know no floor. Here no asset loses more than everything.
+
+        Returns less a benchmark's are left as they are, since an asset can fall behind one by more than 100%.
+        """
+        lost = np.array(self.portfolio.model.assets)[(asset_returns < -1) & (self.portfolio.weights != 0)].tolist()
+        if self.benchmark is None:
+            asset_returns = np.maximum(asset_returns, -1.0)
+        if lost:
+            taken = "Each counts as a total loss." if self.benchmark is None else "That is an extrapolation."
+            text = f"{name}: the model gives {listed(lost)} a return below -100%. {taken}"
+            notices = (*notices, Notice("beyond-total-loss", text))
+        return self.scenario(name, asset_returns, variables, notices=tuple(notices), **details)
+
     def shock(self, moves: Mapping[str, float] | pd.Series) -> Scenario:
         """These factors at these values, and the others at their means given those, by linear regression."""
         columns, values = self._checked(moves)
@@ -97,7 +113,7 @@ class WhatIf:
                 raise InputError(f"{name} is far beyond the data. A shock is a decimal: -0.1 is a fall of 10%.")
             text = f"{name} lies outside the support, the range of the model, so its returns are an extrapolation."
             notices.append(Notice("shock-outside-support", text))
-        return self.scenario(name, self._fitted(factors), factors, notices=tuple(notices))
+        return self.modelled_scenario(name, self._fitted(factors), factors, notices)
 
     def replay(self, start: object, end: object) -> Scenario:
         """Buy today's weights before the first row from `start`, and hold them through the last row up to `end`."""

@@ -79,8 +79,13 @@ class GivenPortfolio:
         return returns + points[:, -1] * self.residual_deviation
 
     @cached_property
+    def volatility(self) -> float:
+        """The standard deviation of the portfolio's return in one period, over the rows of the model."""
+        return float(np.hypot(self.returns(self._rows).std(), self.residual_deviation))
+
+    @cached_property
     def residual_deviation(self) -> float:
-        """That of the portfolio."""
+        """The standard deviation of the part of the portfolio's return that the factors do not explain."""
         return 0.0 if self.model.residuals is None else self.model.residuals.exposure(self.weights)
 
     @cached_property
@@ -103,9 +108,9 @@ class GivenPortfolio:
 
     @cached_property
     def _is_riskless(self) -> bool:
-        return float(self.returns(self._rows).std()) + self.residual_deviation <= RISKLESS
+        return self.volatility <= RISKLESS
 
     def _solve(self, model: Model) -> Solution:
-        """Carefully, as the points of a worst case are less accurate than its risk."""
+        """Solve a model at tight tolerances, as the points of a worst case are less accurate than its risk."""
         strategy = self.strategy
         return solve_model(model, strategy.solver, strategy.max_order, tolerance=strategy.tolerance, careful=True)

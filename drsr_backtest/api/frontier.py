@@ -19,12 +19,22 @@ from drsr_backtest.strategies.custom import without_adapter
 from drsr_backtest.strategies.description import describe
 from drsr_backtest.strategies.protocol import Strategy
 from drsr_backtest.text import html_table
-from drsr_backtest.validation import Schema, parse, whole_number
+from drsr_backtest.validation import Schema, is_whole, parse, rule
 from drsr_backtest.wording import option
+
+# Each point is one solve, and no chart or table can show more.
+_MOST_POINTS = 1000
 
 
 class _Points(Schema):
-    points: Annotated[int, whole_number(2)]
+    points: Annotated[
+        int,
+        rule(
+            lambda value: is_whole(value) and 2 <= value <= _MOST_POINTS,
+            f"be a whole number of at least 2 and at most {_MOST_POINTS:,}",
+            to=int,
+        ),
+    ]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,11 +46,12 @@ class Frontier(FrontierPoints):
         frequency: the length of the period that a risk is for.
         as_of: the date of the window's last row.
         table: one row for each point, in rising order. `expected_return` is yearly. `risk` is one period's, and for
-            minimum variance it is the deviation. `ratio` is one period's return above `hurdle`, over the risk.
-            `status` is `certified` or `bounded`, and `best` is true at the greatest ratio above 0.
+            minimum variance it is the deviation. `ratio` is one period's return above `hurdle`, over the risk of
+            that excess return. `status` is `certified` or `bounded`, and `best` is true at the greatest ratio above 0.
         weights: point x asset.
         expected_returns: each available asset's, yearly, with any views.
-        hurdle: the latest risk-free rate as a yearly one, or 0. With `relative`, the benchmark's expected return.
+        hurdle: the median risk-free rate of the last two months as a yearly one, or 0. With `relative`, the benchmark's
+            expected return, which follows any shrinkage of the assets' means and any views on them.
         holdings: their `expected_return`, `risk` and `ratio`, or None. Cash earns nothing.
         notices: what to know of the data, the holdings and the model.
     """
@@ -103,7 +114,7 @@ def frontier(
         strategy: a built-in optimizer, with its limits and views. Its own `min_return` is where the frontier starts.
             By default it is the model of `portfolio_risk`, without its shrinkage if that makes all means equal.
         window: the number of rows in the estimate.
-        points: the number of portfolios.
+        points: the number of portfolios, from 2 to 1,000.
         holdings: shares of wealth by asset, or a file such as a broker's export. They are marked beside the frontier,
             and `max_turnover` counts from them.
         shares: in place of `holdings`, the number of shares held of each asset.

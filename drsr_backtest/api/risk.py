@@ -64,7 +64,8 @@ class PortfolioRisk(RiskAnalysis):
         return write_risk_page(page_path(path), self, scenarios, held, self.notices_with(scenarios))
 
     def notices_with(self, scenarios: Sequence[Scenario]) -> tuple[Notice, ...]:
-        """`notices`, and then those of the scenarios."""
+        """`notices`, and then those of the tail scenario, the reverse stress test and these scenarios."""
+        scenarios = (self.tail, self.reverse_stress, *scenarios)
         return (*self.notices, *(notice for scenario in scenarios for notice in scenario.notices))
 
     def to_dict(self, scenarios: Sequence[Scenario] = ()) -> dict[str, Any]:
@@ -101,10 +102,11 @@ class PortfolioRisk(RiskAnalysis):
         parts = ["\n".join([risk_tables.title(self), *risk_tables.facts(self)])]
         for question, tables, note in risk_tables.answers(self):
             parts += [question, *(as_frame(table).to_string() for table in tables if table.rows), note]
-        return "\n\n".join(filter(None, [*parts, *(f"Notice: {notice}" for notice in self.notices)]))
+        return "\n\n".join(filter(None, [*parts, *(f"Notice: {notice}" for notice in self.notices_with(()))]))
 
     def _repr_html_(self) -> str:
-        parts = [html_table(risk_tables.title(self), pd.DataFrame(), [*risk_tables.facts(self), *self.notices])]
+        notes = [*risk_tables.facts(self), *self.notices_with(())]
+        parts = [html_table(risk_tables.title(self), pd.DataFrame(), notes)]
         for question, (first, *others), note in risk_tables.answers(self):
             parts.append(html_table(question, as_frame(first), [note] if note else []))
             parts += [html_table("", as_frame(table)) for table in others]

@@ -42,7 +42,7 @@ class Rows:
     @property
     def observations(self) -> float:
         """How many observations stand behind a variance or a slope."""
-        return min(_OVERLAP_GAIN * self.periods, len(self.returns))
+        return separate_observations(len(self.returns), self.periods)
 
     @property
     def means(self) -> Floats:
@@ -53,6 +53,11 @@ class Rows:
     def shifted(self, change: Floats) -> Self:
         """The same rows, with `change` added to each asset's return."""
         return replace(self, returns=self.returns + change)
+
+
+def separate_observations(rows: int, periods: int) -> float:
+    """How many separate observations this many rows are worth for a variance, if they span this many periods."""
+    return min(_OVERLAP_GAIN * periods, rows)
 
 
 def less_benchmark(returns: Floats, benchmark: Floats) -> Floats:

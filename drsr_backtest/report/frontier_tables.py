@@ -42,7 +42,8 @@ def note(found: FrontierPoints) -> str:
     source = "the window's estimates" if found.strategy.expected_returns is None else "your views where you gave any"
     return (
         f"Expected returns are yearly, and are {source}. Risk is the {risk_name(found)}. The ratio is one "
-        f"{PERIOD_NOUNS[found.frequency]}'s return above {hurdle} {number(found.hurdle, '.2%')} a year, over the risk."
+        f"{PERIOD_NOUNS[found.frequency]}'s return above {hurdle} {number(found.hurdle, '.2%')} a year, over the "
+        "risk of that excess return."
     )
 
 

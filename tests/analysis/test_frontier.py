@@ -82,13 +82,51 @@ def test_a_return_weight_gives_a_point_of_the_frontier_and_is_itself_ignored(mar
 def test_the_best_point_has_the_greatest_ratio_and_holdings_have_the_risk_of_drsr_risk(market):
     strategy, held = drsr.DRSR.adaptive(expected_returns=VIEWS, max_weight=0.4), {"A0": 0.7, "A1": 0.2}
     found = drsr.frontier(market, strategy, ROWS, 6, held)
-    ratios = (found.table["expected_return"] / 52 - 0.001) / found.table["risk"]
+    ratios = (found.table["expected_return"] / 52 - 0.001) / (found.table["risk"] + 0.001)
     np.testing.assert_allclose(found.table["ratio"], ratios)
     assert found.best == ratios.idxmax() == found.table["best"].idxmax()
     assert found.holdings["expected_return"] == pytest.approx(0.7 * 0.3 + 0.2 * 0.02)
     assert found.holdings["risk"] == pytest.approx(drsr.portfolio_risk(market, held, strategy, ROWS).risk)
     losing = drsr.MinVariance(expected_returns={name: -abs(view) for name, view in VIEWS.items()})
     assert drsr.frontier(market, losing, ROWS, 3).best is None
+
+
+@pytest.mark.parametrize("strategy", [None, drsr.SAA(fitted=False), drsr.WassersteinDRO(), drsr.MinVariance()])
+def test_adding_the_rate_to_every_return_changes_no_ratio(market, strategy):
+    plain, raised = (
+        drsr.frontier(
+            drsr.Market(market.returns + rate, risk_free=pd.Series(rate, market.returns.index)), strategy, ROWS, 4
+        )
+        for rate in (0.0, 0.004)
+    )
+    np.testing.assert_allclose(raised.table["ratio"], plain.table["ratio"], atol=1e-4)
+    assert raised.best == plain.best
+
+
+def test_the_hurdle_is_the_present_rate_whatever_the_holidays(market):
+    rates = pd.Series(0.0002, market.returns.index)
+    rates.iloc[-12:] = 0.001
+    rates.iloc[[-1, -3, -4]] *= 0.8
+    found = drsr.frontier(drsr.Market(market.returns, risk_free=rates), drsr.MinVariance(), ROWS, 2)
+    assert found.hurdle == pytest.approx(0.052)
+
+
+@pytest.mark.parametrize("benchmark", [{"A2": 1.0}, {"A0": 0.6, "A3": 0.4}])
+@pytest.mark.parametrize(
+    "strategy",
+    [
+        drsr.DRSR.adaptive(relative=True),
+        drsr.DRSR.adaptive(relative=True, expected_returns=VIEWS),
+        drsr.MinVariance(relative=True, expected_returns=VIEWS),
+    ],
+)
+def test_the_benchmark_does_not_beat_itself(market, strategy, benchmark):
+    held = pd.Series(benchmark)
+    against = drsr.Market(market.returns, market.factors, benchmark=market.returns[held.index] @ held)
+    found = drsr.frontier(against, strategy, ROWS, 3, held)
+    assert found.holdings["expected_return"] == pytest.approx(found.hurdle, abs=1e-7)
+    assert not found.holdings["ratio"] > 1e-4
+    assert not np.isinf(found.table["ratio"]).any()
 
 
 def test_a_turnover_limit_counts_from_the_holdings(market):
@@ -128,6 +166,7 @@ def test_one_available_asset_gives_one_point(market, tmp_path):
         ({"strategy": drsr.EqualWeight()}, "needs an optimizer"),
         ({"strategy": drsr.DRSR}, "the class DRSR"),
         ({"points": 1}, "points must be a whole number of at least 2"),
+        ({"points": 10**9}, "at most 1,000"),
         ({"strategy": drsr.SAA(max_weight=0.1)}, "adds up to only"),
     ],
 )
