@@ -70,7 +70,8 @@ class BestBounds:
             self.relaxed = relaxed
         risk = upper_bound(self.scaled, relaxed.portfolio, relaxed.proof)
         if risk == np.inf:
-            self._fail("the weights or the identities were rejected")
+            feasible = self.scaled.portfolios.violation(relaxed.portfolio.weights) <= tolerances.WEIGHTS
+            self._fail("the identities were rejected" if feasible else "the weights broke a limit")
             return None
         charged = risk - relaxed.proof.risk
         if relaxed.proof.order > 1 and charged > self._allowed_at(risk, relaxed.portfolio.weights) / 4:

@@ -1,5 +1,6 @@
 """The paper's loop: solve a relaxation, recover a worst case, check both bounds, and raise the order if they differ."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 
@@ -12,6 +13,7 @@ from drsr_backtest.optimize.best_bounds import BestBounds
 from drsr_backtest.optimize.conic.solvers import attempts
 from drsr_backtest.optimize.model.model import Model
 from drsr_backtest.optimize.model.polynomials import monomial_count, products
+from drsr_backtest.optimize.model.portfolios import simplex
 from drsr_backtest.optimize.model.scaling import ScaledModel, Scaling
 from drsr_backtest.optimize.model.supports import Ellipsoid
 from drsr_backtest.optimize.relaxation import marginals
@@ -62,11 +64,23 @@ def solve_model(
         if found and (best is None or bounds.met or _rank(found) < _rank(best)):
             best = found
     if best is None:
-        raise SolveError(
-            f"No solver's answer passed the check ({'; '.join(dict.fromkeys(failures))}). The ambiguity set may "
-            "be empty or very thin: widen the moment bounds, enlarge the support, or try another solver."
-        )
+        reasons = "; ".join(dict.fromkeys(failures))
+        raise SolveError(f"No solver's answer passed the check ({reasons}). {_remedy(model, solver, exact)}")
     return best
+
+
+def _remedy(model: Model, solver: str, quadratic: bool) -> str:
+    """Say what to change after a failure. The limits are to blame if the model can be solved without them."""
+    if not model.portfolios.is_simplex:
+        scaled = ScaledModel(replace(model, portfolios=simplex(len(model.assets))), quadratic)
+        order, bounds = scaled.first_order, BestBounds(scaled, 0.0)
+        tries = attempts(solver, monomial_count(scaled.variables, order))
+        if any(bounds.try_upper(partial(relax, scaled, order, attempt)) for attempt in tries):
+            return "The limits leave little or no room for a portfolio: loosen one, or try another solver."
+    return (
+        "The ambiguity set may be empty or very thin: widen the moment bounds, enlarge the support, "
+        "or try another solver."
+    )
 
 
 def _rank(solution: Solution) -> tuple[float, float]:

@@ -15,6 +15,8 @@ SIZE_OF_ZERO = 1e-3
 WEIGHTS = 1e-9
 # A solver's weight this near a bound, zero or the present holding is put on it.
 WEIGHT_NOISE = (2e-7, 1e-8)
+# A solver's weights are moved no further than this to put them exactly on a limit that they nearly meet.
+TIDYING_TRADE = 1e-5
 # How far a worst case's moments may lie outside the moment set. The excess is charged to the lower bound.
 MOMENTS = 1e-6
 # The same for a user-defined problem, whose moment set may have no interior: a share of the terms of each constraint.

@@ -100,18 +100,21 @@ class Portfolios:
                 near = free & (np.abs(weights - anchor) <= noise) & (self.lower <= anchor) & (anchor <= self.upper)
                 weights[near] = anchor[near]
                 free &= ~near
-        rows, slacks = (
-            [np.ones(len(weights)), *self.rows],
-            [1.0 - weights.sum(), *(self.row_limits - self.rows @ weights)],
-        )
+        if free.any():
+            weights[free] += (1.0 - weights.sum()) / free.sum()
+            rows, slacks = self._slacks(weights)
+            if (tight := slacks <= 10 * noise).any():
+                weights[free] += _closing_trade(rows[tight][:, free], slacks[tight])
+        return weights
+
+    def _slacks(self, weights: Floats) -> tuple[Floats, Floats]:
+        """Return the limits on several weights as rows, linearised at these weights, and the room left in each."""
+        rows = [*self.rows, np.sign(weights)]
+        slacks = [*(self.row_limits - self.rows @ weights), self.max_gross - np.abs(weights).sum()]
         if self.holdings is not None:
             rows.append(np.sign(weights - self.holdings))
             slacks.append(self.max_turnover - self.turnover(weights))
-        rows.append(np.sign(weights))
-        slacks.append(self.max_gross - np.abs(weights).sum())
-        tight = [0, *(row for row in range(1, len(rows)) if slacks[row] <= 10 * noise)]
-        weights[free] += np.linalg.lstsq(np.array(rows)[tight][:, free], np.array(slacks)[tight])[0]
-        return weights
+        return np.array(rows), np.array(slacks)
 
     @cached_property
     def breakpoints(self) -> Floats:
@@ -151,6 +154,19 @@ class Portfolios:
         order = slopes.argsort()
         filled = np.minimum(np.diff(points, axis=0).ravel()[order].cumsum(), 1.0 - lower.sum())
         return float(total + slopes[order] @ np.diff(filled, prepend=0.0))
+
+
+def _closing_trade(rows: Floats, slacks: Floats) -> Floats:
+    """Return the shortest trade that sums to zero and uses up each row's slack, as far as a small trade can.
+
+    A row may nearly repeat the budget or another row, as a floor on the return does among assets of equal mean. Only
+    a large trade could change its slack, so that direction is left alone.
+    """
+    left, sizes, directions = np.linalg.svd(rows - rows.mean(axis=1, keepdims=True), full_matrices=False)
+    wanted = slacks @ left
+    small = (np.abs(wanted) < tolerances.TIDYING_TRADE * sizes) & (sizes > tolerances.WEIGHTS)
+    trade: Floats = (wanted[small] / sizes[small]) @ directions[small]
+    return trade - trade.mean()
 
 
 @lru_cache(maxsize=256)
