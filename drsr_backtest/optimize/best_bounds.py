@@ -81,7 +81,8 @@ class BestBounds:
         step("order %d: the risk is at most %.8g", relaxed.proof.order, self.scaled.offset + self.scaled.unit * risk)
         objective = risk + self.scaled.portfolios.penalties(relaxed.portfolio.weights)
         if self.upper is None or objective < self.upper.objective:
-            self.upper, self.relaxed = UpperBound(risk, objective, relaxed.portfolio, relaxed.proof), relaxed
+            self.upper = UpperBound(risk, objective, relaxed.portfolio, relaxed.proof, relaxed.gains)
+            self.relaxed = relaxed
         return relaxed
 
     def _fail(self, reason: str) -> None:

@@ -29,16 +29,24 @@ class Minorant(NamedTuple):
 
 
 class Optimum(NamedTuple):
-    """`risk` is the exact risk of `weights`. No feasible portfolio is below `lower_bound`, penalties aside."""
+    """The best portfolio found, with both bounds checked.
+
+    Attributes:
+        risk: the exact risk of `weights`.
+        lower_bound: no feasible portfolio has a lower risk, penalties aside.
+        reduced_costs: the objective's slope as each asset is bought, and the portfolio sold to pay for it.
+    """
 
     status: Status
     risk: float
     lower_bound: float
     weights: Floats
+    reduced_costs: Floats
 
     def unscaled(self, unit: float, offset: float = 0.0) -> "Optimum":
         """The same answer in units of return."""
-        return self._replace(risk=offset + unit * self.risk, lower_bound=offset + unit * self.lower_bound)
+        risk, lower_bound = offset + unit * self.risk, offset + unit * self.lower_bound
+        return Optimum(self.status, risk, lower_bound, self.weights, unit * self.reduced_costs)
 
 
 def checked_optimum(
@@ -50,7 +58,7 @@ def checked_optimum(
 ) -> Optimum:
     """The best answer of the solver's attempts, which end once the bounds meet. `covariance` measures the exposure."""
     best, least, failure = np.inf, -np.inf, "the weights broke a limit"
-    found: tuple[float, Floats] | None = None
+    found: tuple[float, PortfolioSolution, Floats] | None = None
     for attempt in attempts(solver, 1):
         try:
             portfolio, gains, intercept, shock = solve(attempt)
@@ -64,11 +72,12 @@ def checked_optimum(
         if portfolios.violation(portfolio.weights) <= tolerances.WEIGHTS:
             risk = risk_of(portfolio.weights)
             if (objective := risk + portfolios.penalties(portfolio.weights)) < best:
-                best, found = objective, (risk, portfolio.weights)
+                best, found = objective, (risk, portfolio, gains)
         step("gap %.1e, allowed %.1e, as shares of the returns' size", best - least, tolerances.GAP)
         if best - least <= tolerances.GAP:
             break
     if found is None:
         raise SolveError(f"No solver's answer passed the check ({failure}). Loosen the limits, or try another solver.")
-    gap, (risk, weights) = max(best - least, 0.0), found
-    return Optimum("certified" if gap <= tolerances.GAP else "bounded", risk, risk - gap, weights)
+    gap, (risk, portfolio, gains) = max(best - least, 0.0), found
+    status: Status = "certified" if gap <= tolerances.GAP else "bounded"
+    return Optimum(status, risk, risk - gap, portfolio.weights, portfolios.reduced_costs(gains, portfolio))

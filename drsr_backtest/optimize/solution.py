@@ -23,6 +23,7 @@ class UpperBound(NamedTuple):
     objective: float
     portfolio: PortfolioSolution
     proof: SumOfSquares
+    gains: Floats  # each asset's tilted mean return under the relaxation's moments
 
 
 class LowerBound(NamedTuple):
@@ -55,6 +56,11 @@ class Certificate:
     scaled: ScaledModel = field(repr=False)
     upper: UpperBound = field(repr=False)
     lower: LowerBound | None = field(repr=False)
+
+    @property
+    def reduced_costs(self) -> Floats:
+        """The objective's slope, in units of return, as each asset is bought and the portfolio sold to pay for it."""
+        return self.scaled.unit * self.scaled.portfolios.reduced_costs(self.upper.gains, self.upper.portfolio)
 
     @property
     def gram_matrices(self) -> list[list[Floats]]:

@@ -130,6 +130,19 @@ class Portfolios:
             slopes += (self.penalty + prices.turnover_price) * np.sign(weights - self.holdings)
         return slopes if self.linear is None else slopes + self.linear
 
+    def reduced_costs(self, gains: Floats, portfolio: PortfolioSolution) -> Floats:
+        """Return the objective's slope as each asset is bought, and the whole portfolio sold to pay for it.
+
+        `gains` holds each asset's tilted mean return. The limits on several weights count at their shadow prices, and
+        the bounds on single weights do not count. So an asset that its upper bound keeps out is priced like any other.
+        """
+        weights = portfolio.weights
+        buying = np.nextafter(weights, np.inf)
+        costs: Floats = portfolio.residual_costs - gains
+        paid = weights @ (costs + self.marginal_costs(np.nextafter(weights, 0.0), portfolio))
+        slopes: Floats = costs + self.marginal_costs(buying, portfolio) - paid
+        return slopes
+
     def least_cost(self, costs: Floats, prices: PortfolioSolution) -> float:
         """A bound below costs @ x + the penalties over all feasible x, valid for any prices.
 
