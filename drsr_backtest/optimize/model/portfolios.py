@@ -179,7 +179,8 @@ def _closing_trade(rows: Floats, slacks: Floats) -> Floats:
     wanted = slacks @ left
     small = (np.abs(wanted) < tolerances.TIDYING_TRADE * sizes) & (sizes > tolerances.WEIGHTS)
     trade: Floats = (wanted[small] / sizes[small]) @ directions[small]
-    return trade - trade.mean()
+    trade -= trade.mean()
+    return trade
 
 
 @lru_cache(maxsize=256)
