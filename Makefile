@@ -10,8 +10,9 @@ demo: .venv-demo/installed
 test: .venv/installed
 	$(PYTEST)
 
+# `make test` runs the manual's samples, apart from zipline's, which can run only here.
 test-oldest: .venv-oldest/installed
-	$(PYTEST)
+	$(PYTEST) --deselect tests/test_docs.py::test_the_samples_run_and_print_what_the_page_shows
 
 lint: .venv/installed
 	.venv/bin/ruff check
@@ -20,7 +21,6 @@ lint: .venv/installed
 	.venv/bin/mypy
 
 docs: .venv/installed
-	$(PYTEST) tests/test_docs.py
 	.venv/bin/python -m sphinx --quiet --fail-on-warning --fresh-env --builder html docs build/docs
 	@echo "Open build/docs/index.html"
 

@@ -1,5 +1,10 @@
 """The manual as a site: `make docs`. It needs no network, to build or to read."""
 
+import runpy
+from pathlib import Path
+
+from sphinx.application import Sphinx
+
 from drsr_backtest import __version__
 
 project = "drsr-backtest"
@@ -28,3 +33,14 @@ html_title = "drsr-backtest"
 html_show_copyright = False
 html_static_path = ["_static"]
 html_css_files = ["tables.css"]
+
+
+def add_notice_codes(app: object, page: str, source: list[str]) -> None:
+    """Append the tables of notice codes, drawn from the package's source, to their page."""
+    if page == "notices":
+        source[0] += "\n" + runpy.run_path(str(Path(__file__).with_name("notice_codes.py")))["tables"]()
+
+
+def setup(app: Sphinx) -> None:
+    """Sphinx calls this before it reads any page."""
+    app.connect("source-read", add_notice_codes)

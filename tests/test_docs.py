@@ -11,7 +11,12 @@ import pytest
 ROOT = Path(__file__).parents[1]
 RUNNER = ROOT / "docs/samples.py"
 samples = runpy.run_path(RUNNER)["samples"]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))
+    if any(samples(page.read_text(encoding="utf-8")))
+]
+ZIPLINE = ROOT / "docs/zipline.md"
 
 
 def run_page(page, folder):
@@ -25,13 +30,15 @@ def run_page(page, folder):
     )
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if any(samples(page.read_text(encoding="utf-8")))], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if page != ZIPLINE], ids=lambda page: page.name)
 def test_the_samples_run_and_print_what_the_page_shows(page, tmp_path):
-    if page.stem == "zipline":
-        pytest.importorskip("zipline")
     done = run_page(page, tmp_path)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_samples_for_zipline_run_where_it_is_installed(tmp_path):
+    pytest.importorskip("zipline")
+    done = run_page(ZIPLINE, tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
 
 

@@ -112,7 +112,7 @@ def _counted_notices(record: Record) -> Iterator[tuple[Notice, int]]:
             yield from ((notice, record.notices[notice]) for notice in wordings)
         else:
             text = f"{wordings[0]} This is the first of {len(wordings):,} such notices, which differ in their details."
-            yield Notice(code, text), record.notice_codes[code]
+            yield Notice(wordings[0].code, text), record.notice_codes[code]
 
 
 def cash_notices(market: Market, settings: RunSettings, records: Mapping[str, Record]) -> Iterator[Notice]:
