@@ -47,7 +47,7 @@ EXTENSION = 1e-4
 REPRESENTED = 1e-5
 # An asset joins the working set if it would improve the objective by this much for each unit of weight.
 PRICING = 1e-7
-# The residuals' covariance is inverted only if every asset's own deviation is above this, which cash's is not.
+# Where the residuals' covariance is inverted, an asset's own deviation counts as at least this, which cash's is not.
 INVERTIBLE = 1e-5
 # An asset that varies by less than this share of the most variable one counts as constant when returns are scaled.
 FLAT_ASSET = 1e-6

@@ -85,7 +85,7 @@ def test_the_moment_relaxation_agrees_with_cvxpy(case, assets, kind):
 def test_the_sample_average_agrees_with_cvxpy(make_frames, case, kind):
     returns = make_frames(assets=40)[0].to_numpy()
     portfolios = limited(returns.mean(axis=0), case, kind)
-    status, risk, _, weights = solve_sample(*as_product(returns), LOSS, 0.0, portfolios)
+    status, risk, _, weights, _ = solve_sample(*as_product(returns), LOSS, 0.0, portfolios)
     check(portfolios, status, risk, weights, sample_value(returns, TABLE, 0.0, in_cvxpy(portfolios)))
 
 
@@ -112,7 +112,7 @@ def test_minimum_variance_agrees_with_cvxpy_on_faces_and_from_a_vertex(make_fram
     limits, added = in_cvxpy(portfolios)(x)
     deviation = cp.norm(cp.hstack([cp.multiply(covariance.diagonal, x), covariance.shared @ x]))
     expected = cp.Problem(cp.Minimize(deviation + added), [*limits, cp.sum(x) == 1]).solve(**PRECISE)
-    status, risk, _, weights = solve_min_variance(covariance, portfolios)
+    status, risk, _, weights, _ = solve_min_variance(covariance, portfolios)
     check(portfolios, status, risk, weights, expected)
     if "floor" in case:
         assert portfolios.rows @ weights == pytest.approx(portfolios.row_limits, abs=1e-10)
@@ -168,7 +168,7 @@ def test_an_asset_that_is_always_zero_gets_all_the_weight_at_no_risk(make_frames
         replace(model, returns=model.returns * kept[:, None], residuals=covariance, portfolios=portfolios)
     )
     sample = as_product(returns.to_numpy() * kept)
-    for status, risk, _, weights in (
+    for status, risk, _, weights, _ in (
         (robust.status, robust.risk, None, list(robust.weights.values())),
         solve_min_variance(covariance, portfolios),
         solve_sample(*sample, LOSS, 0.0, portfolios),

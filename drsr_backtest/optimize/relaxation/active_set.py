@@ -1,10 +1,13 @@
-"""The choice of what a solver sees of many assets: a working set of them, or one face of the portfolios at a time.
+"""Choose what a solver sees of many assets: a working set of them, or one face of the feasible set at a time.
 
-With short positions or a low cap, the optimum holds many assets and no working set is small. Given a residual
-covariance, the primal-dual active-set method takes its place: solve on a face, fix the weights that pass a breakpoint,
-free those whose reduced cost says so, and repeat. It need not converge, above all where a floor or a linear term
-presses nearly every weight against a bound. A working set then grows from a vertex, or else column generation follows.
-The certificate is checked over all portfolios either way.
+Column generation comes first, and suits an optimum that holds few assets. Short positions, a low cap, many holdings or
+the tracking of an index make the optimum dense, which shows in the limits or in the first rounds. Given a residual
+covariance, the primal-dual active-set method then takes over: solve on a face, fix the weights that pass a breakpoint,
+free those whose reduced cost says so, and repeat.
+
+That method need not converge, above all where a floor or a linear term presses nearly every weight against a bound. A
+working set then grows from a vertex, or else column generation goes on. The certificate is checked over all portfolios
+in every case.
 """
 
 from collections.abc import Callable
@@ -24,6 +27,9 @@ from drsr_backtest.optimize.relaxation.column_generation import (
     Priced,
     PricedT,
     generate_columns,
+    optimum_of,
+    required,
+    rounds,
 )
 from drsr_backtest.optimize.relaxation.face_rows import Face, FaceRows
 from drsr_backtest.optimize.relaxation.portfolio_rows import Objective, PortfolioRows, WorkingSet, cheapest_portfolio
@@ -33,6 +39,8 @@ Selection = Indices | WorkingSet | Face | None  # a working set, a face, or all 
 # With fewer assets in every working set, one solve of them all is quicker than several on faces.
 _FROM_ASSETS = 500
 _FROM_CORRELATED_ASSETS = 100
+# The optimum is taken for dense once this share of all assets would gain by joining a working set.
+_DENSE_SHARE = 0.5
 _STEPS = 40
 # Each face may reach this many times the last one's exposure, starting from the least.
 _GROWTH = 3.0
@@ -57,20 +65,41 @@ def solve_in_parts(
     approximation: Callable[[], MeanDeviationModel],
     schedule: GrowthSchedule,
 ) -> PricedT:
-    """The answer over all portfolios. `solve_on` passes its selection to `add_portfolio`."""
-    answer = None
-    if residuals is not None and residuals.diagonal.min() > tolerances.INVERTIBLE:
-        enough = _FROM_ASSETS if residuals.shared is None else _FROM_CORRELATED_ASSETS
-        pinned = len(portfolios.lower) * np.array_equal(portfolios.lower, portfolios.upper)
-        if max(np.count_nonzero(portfolios.lower), 1 / portfolios.upper.max(), pinned) >= enough:
-            answer = _search_faces(solve_on, portfolios)
-            step("the active-set method %s", "failed" if answer is None else "converged")
-            if answer is None and (len(portfolios.rows) or portfolios.linear is not None):
-                answer = _grow_from_vertex(solve_on, portfolios, approximation().means)
-    return generate_columns(solve_on, portfolios, approximation, schedule) if answer is None else answer
+    """Solve over all portfolios, a part of them at a time. `solve_on` passes its selection to `add_portfolio`."""
+    if residuals is None or len(portfolios.lower) < (many := _many_positions(residuals)):
+        return generate_columns(solve_on, portfolios, approximation, schedule)
+    growing = rounds(solve_on, portfolios, approximation, schedule)
+    if _least_working_set(portfolios) < many:
+        for answer, wanted in growing:
+            if not wanted:
+                return answer
+            held = np.count_nonzero(answer.portfolio.weights)
+            if held >= many or wanted >= max(many - held, _DENSE_SHARE * len(portfolios.lower)):
+                break
+    found = _search_faces(solve_on, portfolios, residuals)
+    step("the active-set method %s", "failed" if found is None else "converged")
+    if found is None and (len(portfolios.rows) or portfolios.linear is not None):
+        found = _grow_from_vertex(solve_on, portfolios, approximation().means)
+    return optimum_of(growing) if found is None else found
 
 
-def _search_faces(solve_on: Callable[[Face], PricedT], portfolios: Portfolios) -> PricedT | None:
+def _many_positions(residuals: ResidualCovariance) -> float:
+    """Return the number of positions from which faces are quicker than a working set. It is infinite without faces."""
+    if np.median(residuals.diagonal) <= tolerances.INVERTIBLE:
+        return np.inf
+    return _FROM_ASSETS if residuals.shared is None else _FROM_CORRELATED_ASSETS
+
+
+def _least_working_set(portfolios: Portfolios) -> float:
+    """Return how many assets the limits and the holdings alone put into every working set."""
+    if np.array_equal(portfolios.lower, portfolios.upper):
+        return len(portfolios.lower)
+    return max(float(required(portfolios).sum()), 1 / float(portfolios.upper.max()))
+
+
+def _search_faces(
+    solve_on: Callable[[Face], PricedT], portfolios: Portfolios, residuals: ResidualCovariance
+) -> PricedT | None:
     """The answer on the optimum's face, if the method finds it."""
     points = portfolios.breakpoints
     start = np.clip(0.0 if portfolios.holdings is None else portfolios.holdings, portfolios.lower, portfolios.upper)
@@ -84,7 +113,7 @@ def _search_faces(solve_on: Callable[[Face], PricedT], portfolios: Portfolios) -
         following = _next_face(portfolios, face, answer)
         settled = np.array_equal(following.left, face.left) and np.array_equal(following.right, face.right)
         if settled and answer.portfolio.exposure < _WITHIN_REACH * face.reach:
-            return answer if _is_best(portfolios, answer) else None
+            return answer if _is_best(portfolios, residuals, answer) else None
         face = following
     return None
 
@@ -122,13 +151,14 @@ def _moving_costs(portfolios: Portfolios, portfolio: PortfolioSolution, gains: F
     return least
 
 
-def _is_best(portfolios: Portfolios, answer: Priced) -> bool:
+def _is_best(portfolios: Portfolios, residuals: ResidualCovariance, answer: Priced) -> bool:
     """Whether the answer's prices prove its weights. A face's subspace is inexact where it is ill-conditioned."""
     portfolio = answer.portfolio
     costs = portfolio.residual_costs - answer.gains
     paid = costs @ portfolio.weights + portfolios.penalties(portfolio.weights)
     proved = paid - portfolios.least_cost(costs, portfolio) <= tolerances.GAP / 2
-    return bool(proved and portfolios.violation(portfolio.weights) <= tolerances.WEIGHTS)
+    exact = portfolio.exposure - residuals.exposure(portfolio.weights) <= tolerances.GAP / 10
+    return bool(proved and exact and portfolios.violation(portfolio.weights) <= tolerances.WEIGHTS)
 
 
 def _next_face(portfolios: Portfolios, face: Face, answer: Priced) -> Face:

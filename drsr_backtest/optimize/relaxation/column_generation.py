@@ -5,7 +5,7 @@ every asset, so nothing here can make a wrong answer pass. The first guess uses 
 keeps results independent of how periods are shared among workers.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -75,9 +75,25 @@ def generate_columns(
     approximation: Callable[[], MeanDeviationModel],
     schedule: GrowthSchedule,
 ) -> PricedT:
-    """The answer over all assets. `solve_on` takes the working set, or None for all."""
+    """Solve over all assets by column generation. `solve_on` takes the working set, or None for all."""
+    return optimum_of(rounds(solve_on, portfolios, approximation, schedule))
+
+
+def optimum_of(growing: Iterator[tuple[PricedT, int]]) -> PricedT:
+    """Run the remaining `rounds`, and return the answer that no other asset would improve."""
+    return next(answer for answer, wanted in growing if not wanted)
+
+
+def rounds(
+    solve_on: Callable[[Indices | None], PricedT],
+    portfolios: Portfolios,
+    approximation: Callable[[], MeanDeviationModel],
+    schedule: GrowthSchedule,
+) -> Iterator[tuple[PricedT, int]]:
+    """Yield the answer on each working set, and how many other assets would gain. At the optimum that count is 0."""
     if len(portfolios.lower) < schedule.from_assets:
-        return solve_on(None)
+        yield solve_on(None), 0
+        return
     guess, feasible = approximation(), not len(portfolios.rows)
     working = _first_guess(portfolios, guess, schedule)
     while not working.all():
@@ -94,11 +110,18 @@ def generate_columns(
         costs[working | (portfolios.upper <= 0)] = np.inf
         wanted = int((costs < -tolerances.PRICING).sum())
         step("working set of %d assets: %d others would gain", working.sum(), wanted)
+        yield answer, wanted
         if not wanted:
-            return answer
+            return
         # Assets with a reduced cost just above zero are added too, as they tend to enter in the next round.
         working[costs.argsort()[: min(wanted, max(schedule.batch, working.sum() // 2)) + schedule.batch // 2]] = True
-    return solve_on(None)
+    yield solve_on(None), 0
+
+
+def required(portfolios: Portfolios) -> NDArray[np.bool_]:
+    """Mark the assets that every working set must include: those that are held, or have a lower bound other than 0."""
+    bounded: NDArray[np.bool_] = portfolios.lower != 0
+    return bounded if portfolios.holdings is None else bounded | (portfolios.holdings != 0)
 
 
 def _first_guess(
@@ -108,9 +131,7 @@ def _first_guess(
     if portfolios.linear is not None:
         approximation = approximation._replace(means=approximation.means - portfolios.linear)
     ranking = _ranking(approximation, schedule.guess_steps)
-    working: NDArray[np.bool_] = portfolios.lower != 0
-    if portfolios.holdings is not None:
-        working |= portfolios.holdings != 0
+    working = required(portfolios)
     enough = int(portfolios.upper[ranking].cumsum().searchsorted(1.5)) + 1
     working[ranking[: max(schedule.first, enough)]] = True
     for row in portfolios.rows:  # each needs the assets that give it the most room

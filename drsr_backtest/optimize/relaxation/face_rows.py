@@ -105,7 +105,10 @@ def _subspace(residuals: ResidualCovariance, functions: Floats, face: Face) -> t
     free = np.flatnonzero(face.left < face.right)
     centre = np.where(face.left < face.right, 0.0, face.left)
     functions, pull = functions[free], residuals.costs(residuals.root(centre))[free]
-    solved = residuals.subset(free).solve(np.column_stack([functions, pull]))
+    # An asset with no residual, such as cash, is given a tiny one, so that the covariance has an inverse.
+    chosen = residuals.subset(free)
+    invertible = ResidualCovariance(np.maximum(chosen.diagonal, tolerances.INVERTIBLE), chosen.shared)
+    solved = invertible.solve(np.column_stack([functions, pull]))
     centre[free] = -solved[:, -1]
     gram = functions.T @ solved[:, :-1]
     sizes = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))

@@ -34,7 +34,7 @@ def window(make_frames, monkeypatch):
 @pytest.mark.parametrize("model", MODELS)
 def test_the_faces_lead_to_the_optimum_of_the_whole_program(window, monkeypatch, model, limits):
     with monkeypatch.context() as patch:
-        patch.setattr(active_set, "generate_columns", lambda *given: pytest.fail("the whole program was solved"))
+        patch.setattr(active_set, "optimum_of", lambda *given: pytest.fail("the whole program was solved"))
         found = MODELS[model](**limits).allocate(window)
     monkeypatch.setattr(active_set, "_STEPS", 0)
     whole = MODELS[model](**limits).allocate(window)
@@ -65,3 +65,38 @@ def test_cash_and_twins_are_certified(window):
         allocation = make(min_weight=-0.02).allocate(drsr.Window.from_frames(returns, window.factors))
         assert allocation.status == "certified"
         assert np.isclose(allocation.weights[0], allocation.weights[-1], atol=1e-4)
+
+
+def tracking(window, holdings=None, **more):
+    index = window.returns @ np.random.default_rng(0).dirichlet(np.ones(120))
+    returns = window.returns.assign(**{name: make(index) for name, make in more.items()})
+    return drsr.Window.from_frames(returns, window.factors, holdings, benchmark=index.rename("index"))
+
+
+@pytest.mark.parametrize("case", ["plain", "holdings", "index fund"])
+@pytest.mark.parametrize("model", ["adaptive", "min-variance"])
+def test_a_dense_optimum_is_found_without_showing_the_solver_every_asset(window, monkeypatch, model, case):
+    window, limits = {
+        "plain": (tracking(window), {}),
+        "holdings": (tracking(window, pd.Series(1 / 120, window.assets)), {"turnover_penalty": 1e-5}),
+        "index fund": (tracking(window, fund=lambda index: index), {"max_weight": 0.1}),
+    }[case]
+    shown, add_rows = [0], active_set.PortfolioRows
+
+    def counting(assembly, objective, assets):
+        shown.append(len(window.assets if assets is None else assets))
+        return add_rows(assembly, objective, assets)
+
+    monkeypatch.setattr(active_set, "PortfolioRows", counting)
+    found = MODELS[model](relative=True, **limits).allocate(window)
+    assert max(shown) < 60 < np.count_nonzero(found.weights)
+    monkeypatch.setattr(active_set, "_STEPS", 0)
+    whole = MODELS[model](relative=True, **limits).allocate(window)
+    assert found.status == whole.status == "certified"
+    assert found.weights == pytest.approx(whole.weights, abs=2e-4)
+    assert found.risk == pytest.approx(whole.risk, abs=1e-6)
+
+
+def test_an_index_fund_with_no_cap_is_held_alone(window):
+    found = MODELS["adaptive"](relative=True).allocate(tracking(window, fund=lambda index: index))
+    assert (found.status, found.weights[-1]) == ("certified", pytest.approx(1, abs=1e-6))
