@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from drsr_backtest.market.market import Market
     from drsr_backtest.optimize.problem.problem import Problem, solve
     from drsr_backtest.optimize.solution import Solution
-    from drsr_backtest.readers.load import load_market
+    from drsr_backtest.readers import load_market
     from drsr_backtest.strategies.equal_weight import EqualWeight
     from drsr_backtest.strategies.min_variance import MinVariance
     from drsr_backtest.strategies.protocol import Allocation, Strategy, Window

@@ -9,7 +9,7 @@ from drsr_backtest.account.book import Book
 from drsr_backtest.account.quotes import DoubtError, Quotes, scaling
 from drsr_backtest.account.statements import Line, Positions
 from drsr_backtest.account.statements.columns import giving_cash, naming
-from drsr_backtest.market.core.quotation import Doubt, currency_of, subunits, usual_unit
+from drsr_backtest.market.quotation import Doubt, currency_of, subunits, usual_unit
 from drsr_backtest.notice import Notice
 from drsr_backtest.strategies.linear_limits import OTHERS
 from drsr_backtest.wording import listed, option

@@ -1,14 +1,13 @@
 """The DATA flags, which every command that needs a market shares."""
 
 from dataclasses import dataclass, field
-from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from drsr_backtest.cli.shared_flags import Command, FlagTable, flags_of, with_flags
 
 if TYPE_CHECKING:
     from drsr_backtest.market.market import Market
-    from drsr_backtest.readers.dataset import Dataset
+    from drsr_backtest.readers import Dataset
 
 _ONE, _MANY = str | None, list[str] | None
 # Each flag's name is also an argument of load_market and a key of dataset files.
@@ -73,7 +72,7 @@ class DataOptions:
 
     def load(self, need_factors: bool = True, factor_lag: int = 0) -> "Market":
         """The market. With `need_factors`, the default model is used where no factors are named."""
-        from drsr_backtest.readers.load import load_request
+        from drsr_backtest.readers import load_request
 
         self._need_factors = need_factors
         market, self.readings = load_request(self._dataset().request, need_factors=need_factors, factor_lag=factor_lag)
@@ -81,27 +80,15 @@ class DataOptions:
 
     def describe(self) -> dict[str, Any]:
         """The dataset's name and every setting in force, for JSON."""
-        from drsr_backtest.market.core.request import KEYS
-        from drsr_backtest.readers.load import with_default_factors
+        from drsr_backtest.readers import settings_in_force
 
-        dataset = self._dataset()
-        request = with_default_factors(dataset.request, self._need_factors)
-        settings = {"dataset": dataset.name, **{key: getattr(request, key) for key in KEYS}}
-        return {key: _plain(value) for key, value in settings.items() if value is not False and value not in (None, ())}
+        return settings_in_force(self._dataset(), need_factors=self._need_factors)
 
     def _dataset(self) -> "Dataset":
-        from drsr_backtest.readers.dataset import resolve
+        from drsr_backtest.readers import resolve_dataset
 
         settings = dict(self.settings)
-        return resolve(settings.pop("dataset", None), settings)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, date):
-        return f"{value:%Y-%m-%d}"
-    return value if isinstance(value, int | float) else str(value)
+        return resolve_dataset(settings.pop("dataset", None), settings)
 
 
 def with_data(command: Command) -> Command:

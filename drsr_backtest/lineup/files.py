@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from drsr_backtest.lineup.models import function_of
-from drsr_backtest.market.core.file_options import split_options
+from drsr_backtest.readers import split_options
 from drsr_backtest.strategies.built_in import BUILT_IN
 from drsr_backtest.strategies.views import as_views
 
@@ -16,7 +16,7 @@ def with_files_read(table: dict[str, Any], folders: Sequence[Path]) -> dict[str,
         return table
     read = dict(table)
     if isinstance(views := table.get("expected_returns"), str) and not function_of(table):
-        from drsr_backtest.readers.files.asset_tables import read_expected_returns
+        from drsr_backtest.readers import read_expected_returns
 
         read["expected_returns"] = as_views(read_expected_returns(_found(views, folders)))
     if isinstance(groups := table.get("groups"), dict):
@@ -27,7 +27,7 @@ def with_files_read(table: dict[str, Any], folders: Sequence[Path]) -> dict[str,
 def _with_sectors_read(group: Any, folders: Sequence[Path]) -> Any:
     if not isinstance(group, dict) or not isinstance(group.get("sectors"), str):
         return group
-    from drsr_backtest.readers.files.asset_tables import read_sectors
+    from drsr_backtest.readers import read_sectors
 
     return group | {"sectors": read_sectors(_found(group["sectors"], folders))}
 

@@ -9,11 +9,9 @@ from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.errors import InputError, UnsolvableError
 from drsr_backtest.market import calendar
 from drsr_backtest.market.calendar import PERIOD_NOUNS, Frequency
-from drsr_backtest.market.core.request import Request
-from drsr_backtest.market.core.units import is_risk_free
 from drsr_backtest.market.market import Market
-from drsr_backtest.readers.load import load_market
-from drsr_backtest.readers.sources.frames import read_frame
+from drsr_backtest.market.spellings import is_risk_free
+from drsr_backtest.readers import Request, load_market, read_frame
 from drsr_backtest.strategies.protocol import RunInfo
 from drsr_backtest.strategies.window import ROWS_PER_GAP
 

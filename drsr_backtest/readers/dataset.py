@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.file_options import SourceWithOptions, split_options
-from drsr_backtest.market.core.request import ASSET_KEYS, KEYS, Request, Source, checked_request
+from drsr_backtest.market.inputs.file_options import SourceWithOptions, split_options
+from drsr_backtest.market.inputs.request import ASSET_KEYS, KEYS, Request, Source, checked_request
 from drsr_backtest.presets import locate, read_toml
 from drsr_backtest.readers.sources.benchmark import is_path
 from drsr_backtest.readers.sources.gather import names_a_file
@@ -35,7 +35,7 @@ class Dataset:
     window: int | None = None
 
 
-def resolve(dataset: str | os.PathLike[str] | None, settings: Mapping[str, Any]) -> Dataset:
+def resolve_dataset(dataset: str | os.PathLike[str] | None, settings: Mapping[str, Any]) -> Dataset:
     """The dataset's settings, with those given here on top. With no assets named at all, the dataset is the demo."""
     given = {key: value for key, value in settings.items() if value is not None}
     sources = [key for key in ASSET_KEYS if key in given]

@@ -1,33 +1,51 @@
 """Load a Market from a dataset, downloads, files or DataFrames."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
+from functools import wraps
+from inspect import signature
 from numbers import Integral
+from typing import Any, ParamSpec
 
 import pandas as pd
 
 from drsr_backtest.errors import DRSRError, InputError
 from drsr_backtest.market.align.align import Inputs, align
 from drsr_backtest.market.calendar import Frequency, coarsest
-from drsr_backtest.market.core.request import Request, Source
-from drsr_backtest.market.core.table import Table
+from drsr_backtest.market.inputs.request import KEYS, Request, Source
+from drsr_backtest.market.inputs.table import Table
 from drsr_backtest.market.market import Market
-from drsr_backtest.readers.dataset import resolve
+from drsr_backtest.readers.dataset import Dataset, resolve_dataset
 from drsr_backtest.readers.sources.benchmark import read_benchmark
 from drsr_backtest.readers.sources.gather import (
     DEFAULT_FACTORS,
     asset_tables,
     chosen_factors,
     factor_tables,
-    member_spells,
+    read_members,
     volume_tables,
 )
 from drsr_backtest.readers.sources.inputs import unused_settings
+from drsr_backtest.validation import require_known
 from drsr_backtest.wording import on_command_line, option
 
+_Arguments = ParamSpec("_Arguments")
 
+
+def _naming_unknown_keywords(load: Callable[_Arguments, Market]) -> Callable[_Arguments, Market]:
+    """Give a misspelled keyword the error that it gets as a key of a dataset file, which suggests the right one."""
+
+    @wraps(load)
+    def checked(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> Market:
+        require_known(keywords, tuple(signature(load).parameters))
+        return load(*arguments, **keywords)
+
+    return checked
+
+
+@_naming_unknown_keywords
 def load_market(
     dataset: str | os.PathLike[str] | None = None,
     *,
@@ -48,9 +66,25 @@ def load_market(
     offline: bool = False,
     refresh: bool = False,
     factor_lag: int = 0,
-    **reading: str | int | None,
+    units: str | None = None,
+    factor_units: str | None = None,
+    risk_free_per: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    timezone: str | None = None,
+    sundays: str | None = None,
+    column: str | int | None = None,
+    date_column: str | int | None = None,
+    asset_column: str | int | None = None,
+    sheet: str | int | None = None,
+    factor_sheet: str | int | None = None,
+    layout: str | None = None,
 ) -> Market:
     """Read, check and align market data. With no arguments, load the offline demo.
+
+    The arguments from `units` on settle how an ambiguous file is read. To set one for a single file, give that file as
+    a dict, such as `{"path": "rf.csv", "units": "percent"}`.
 
     Args:
         dataset: a ready dataset's name, or a TOML file with these arguments as keys. Arguments override its keys.
@@ -73,37 +107,48 @@ def load_market(
         offline: use only downloads that are in the cache.
         refresh: download again, whatever the cache holds.
         factor_lag: keep up to this many rows of returns after the factors end, with NaN factors.
-        reading: what settles an ambiguous file: `units`, `factor_units`, `date_order`, `decimal`, `encoding`,
-            `timezone`, `sundays`, `column`, `date_column`, `asset_column`, `sheet`, `factor_sheet`, `layout` and
-            `risk_free_per`. For one file alone, give it as a dict: `{"path": "rf.csv", "units": "percent"}`.
+        units: "percent" or "decimal", for returns whose units are in doubt.
+        factor_units: the same for factors and risk-free rates.
+        risk_free_per: whether risk-free rates are returns of each "period", or rates for a "year".
+        date_order: "dmy", "mdy" or "ymd", for a date such as 01/02/03.
+        decimal: the decimal mark, "point" or "comma", for a number such as 1,234.
+        encoding: the encoding of files that are not Unicode, such as "cp1250".
+        timezone: the exchange's zone, for time stamps in UTC, such as "Asia/Tokyo".
+        sundays: whether a weekly row that is dated Sunday is the "end" or the "start" of its week.
+        column: the column of values in files of assets, or several with commas between them.
+        date_column: the column of dates, where a file has several.
+        asset_column: the column of asset names in a long table.
+        sheet: the sheet of a workbook, or the section of a French file, that holds the assets.
+        factor_sheet: the same for factors.
+        layout: the layout of a file that fits several, such as "rows" or "dates-across".
 
     Example:
         >>> load_market("demo", start="2000", end="2009", use_factors=["Mkt-RF", "HML"])
         <Market: 120 monthly rows, 2000-01-31 to 2009-12-31, 12 assets, factors ['Mkt-RF', 'HML']>
     """
-    settings = {
-        "tickers": tickers,
-        "portfolios": portfolios,
-        "prices": prices,
-        "returns": returns,
-        "factors": factors,
-        "use_factors": use_factors,
-        "risk_free": risk_free,
-        "volumes": volumes,
-        "members": members,
-        "benchmark": benchmark,
-        "frequency": frequency,
-        "periods_per_year": periods_per_year,
-        "start": start,
-        "end": end,
-        "offline": offline or None,
-        "refresh": refresh or None,
-    }
-    request = resolve(dataset, settings | reading).request
+    arguments = locals()
+    # A switch that is off leaves the dataset file's in force.
+    settings = {key: arguments[key] for key in KEYS} | {"offline": offline or None, "refresh": refresh or None}
+    request = resolve_dataset(dataset, settings).request
     return load_request(request, need_factors=bool(request.tickers or request.portfolios), factor_lag=factor_lag)[0]
 
 
-def with_default_factors(request: Request, need_factors: bool) -> Request:
+def settings_in_force(dataset: Dataset, *, need_factors: bool) -> dict[str, Any]:
+    """The dataset's name and every setting that its load uses, as values that JSON can hold."""
+    request = _with_default_factors(dataset.request, need_factors)
+    settings = {"dataset": dataset.name, **{key: getattr(request, key) for key in KEYS}}
+    return {key: _plain(value) for key, value in settings.items() if value is not False and value not in (None, ())}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, date):
+        return f"{value:%Y-%m-%d}"
+    return value if isinstance(value, int | float) else str(value)
+
+
+def _with_default_factors(request: Request, need_factors: bool) -> Request:
     """The request with the default model, where factors are needed and none are named."""
     if not request.factors and (need_factors or request.use_factors):
         return replace(request, factors=(DEFAULT_FACTORS,))
@@ -115,8 +160,8 @@ def load_request(request: Request, *, need_factors: bool, factor_lag: int = 0) -
     if not isinstance(factor_lag, Integral) or factor_lag < 0:
         raise InputError(f"{option('factor_lag')} is {factor_lag!r}. Give a whole number of rows, 0 or more.")
     are_factors_named = bool(request.factors or request.use_factors)
-    request = with_default_factors(request, need_factors)
-    volumes, members = volume_tables(request), member_spells(request)
+    request = _with_default_factors(request, need_factors)
+    volumes, members = volume_tables(request), read_members(request)
     assets = asset_tables(request)
     benchmark = read_benchmark(request, assets)
     index = [benchmark] if isinstance(benchmark, Table) else []

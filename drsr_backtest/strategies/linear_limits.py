@@ -83,7 +83,7 @@ def with_sectors_read(groups: object) -> Any:
     for name, table in groups.items():
         sectors = table.get("sectors") if isinstance(table, Mapping) else None
         if isinstance(sectors, str | os.PathLike | pd.DataFrame | pd.Series):
-            from drsr_backtest.readers.files.asset_tables import read_sectors
+            from drsr_backtest.readers import read_sectors
 
             read[name] = {**table, "sectors": read_sectors(sectors)}
     return plain(read)

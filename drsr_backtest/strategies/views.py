@@ -27,7 +27,7 @@ _SMALL_RETURN, _SMALL_SHARPE = 0.02, 0.05
 def as_views(given: object) -> Views | None:
     """The setting in the form that a strategy keeps. A file is read now, so that a run records its content."""
     if isinstance(given, str | os.PathLike):
-        from drsr_backtest.readers.files.asset_tables import read_expected_returns
+        from drsr_backtest.readers import read_expected_returns
 
         given = read_expected_returns(given)
     if given is None or isinstance(given, Signals) or callable(given):

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from drsr_backtest.arrays import Floats, Indices
 from drsr_backtest.errors import InputError, UnsolvableError, suggestion
+from drsr_backtest.market import annual
 from drsr_backtest.market.calendar import frequency_of, period_starts, usual_step
-from drsr_backtest.market.core import annual
 from drsr_backtest.market.dated import Dated
 from drsr_backtest.market.dated import read_only as read_only
 from drsr_backtest.market.market import Market

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from drsr_backtest.engine.settings import RunSettings
-from drsr_backtest.market.core.request import checked_request
+from drsr_backtest.market.inputs.request import checked_request
 from drsr_backtest.plugins.feed import make_feed
 
 DAYS = pd.bdate_range("2020-01-02", "2020-09-03")

@@ -9,7 +9,7 @@ import pytest
 
 from drsr_backtest import InputError, load_market
 from drsr_backtest.cli.data_options import _FLAGS, DataOptions
-from drsr_backtest.market.core.request import KEYS
+from drsr_backtest.market.inputs.request import KEYS
 from drsr_backtest.presets import preset_folder
 
 

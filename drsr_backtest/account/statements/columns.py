@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from drsr_backtest.account.statements.labels import cash_kind
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.quotation import CURRENCIES
-from drsr_backtest.market.core.spellings import NameMatcher, fold
-from drsr_backtest.readers.files.fields.column_names import normalised
+from drsr_backtest.market.quotation import CURRENCIES
+from drsr_backtest.market.spellings import NameMatcher, fold
+from drsr_backtest.readers import normalised
 from drsr_backtest.wording import listed, on_command_line, option
 
 Columns = Mapping[str, str | list[str]]

@@ -12,10 +12,8 @@ from drsr_backtest.account.statements.labels import cash_kind
 from drsr_backtest.account.statements.lines import Line
 from drsr_backtest.account.statements.sides import side_of
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.quotation import currency_of, subunits, unit_in
-from drsr_backtest.readers.files.fields.column_names import normalised
-from drsr_backtest.readers.files.fields.grid import TEXT
-from drsr_backtest.readers.files.fields.numbers import is_number, parse_numbers, shown_mark
+from drsr_backtest.market.quotation import currency_of, subunits, unit_in
+from drsr_backtest.readers import TEXT, is_number, normalised, parse_numbers, shown_mark
 from drsr_backtest.wording import listed
 
 _AMOUNTS = ("quantity", "price", "value", "multiplier")

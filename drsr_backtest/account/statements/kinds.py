@@ -8,9 +8,9 @@ from drsr_backtest.account.statements.columns import SIZES
 from drsr_backtest.account.statements.labels import cash_kind, is_no_wealth
 from drsr_backtest.account.statements.lines import Line
 from drsr_backtest.errors import InputError, suggestion
-from drsr_backtest.market.core.quotation import is_coin, local_ticker
-from drsr_backtest.market.core.spellings import NameMatcher, fold, is_total
-from drsr_backtest.readers.files.fields.date_spellings import looks_like_date
+from drsr_backtest.market.quotation import is_coin, local_ticker
+from drsr_backtest.market.spellings import NameMatcher, fold
+from drsr_backtest.readers import is_total, looks_like_date
 
 # A statement rounds each amount to a cent, and may round each weight to a few digits.
 _CENT, _DIGITS = 0.01, 1e-4

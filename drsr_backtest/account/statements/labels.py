@@ -3,8 +3,9 @@
 import re
 from typing import Literal
 
-from drsr_backtest.market.core.quotation import CURRENCIES
-from drsr_backtest.market.core.spellings import fold, is_total
+from drsr_backtest.market.quotation import CURRENCIES
+from drsr_backtest.market.spellings import fold
+from drsr_backtest.readers import is_total
 
 CashKind = Literal["balance", "pending", "loan", "fund", "total", "available"]
 

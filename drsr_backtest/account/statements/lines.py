@@ -11,13 +11,9 @@ import pandas as pd
 from drsr_backtest.account.statements.columns import PERCENT, SIZES, WEIGHT, Columns, Header, header_of, naming
 from drsr_backtest.account.statements.labels import cash_kind, is_summary, speaks_of_cash
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.quotation import CURRENCIES
-from drsr_backtest.market.core.spellings import NameMatcher, fold, is_total
-from drsr_backtest.readers.files.fields.column_names import normalised
-from drsr_backtest.readers.files.fields.date_spellings import looks_like_date
-from drsr_backtest.readers.files.fields.grid import TEXT
-from drsr_backtest.readers.files.fields.numbers import is_number
-from drsr_backtest.readers.files.formats.small_table import Row
+from drsr_backtest.market.quotation import CURRENCIES
+from drsr_backtest.market.spellings import NameMatcher, fold
+from drsr_backtest.readers import TEXT, Row, is_number, is_total, looks_like_date, normalised
 
 FORM = "Write one asset a line, as in AAPL,0.25 or AAPL,25%, or give a header such as Symbol,Quantity."
 NO_HEADER = Header(["", ""], {"asset": 0, "weight": 1})

@@ -16,9 +16,9 @@ from drsr_backtest.account.statements.lines import FORM, NO_HEADER, Line, find_h
 from drsr_backtest.account.statements.statements import statement_rows
 from drsr_backtest.account.statements.sums import open_meanings, settle_sums, unexplained_totals, unread_amounts
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.spellings import NameMatcher, fold
+from drsr_backtest.market.spellings import NameMatcher, fold
 from drsr_backtest.notice import Notice
-from drsr_backtest.readers.files.formats.small_table import Row, read_rows
+from drsr_backtest.readers import Row, read_rows
 from drsr_backtest.wording import listed, quoted
 
 # Weights copied from a statement are rounded, so their sum may pass 1 by this much.

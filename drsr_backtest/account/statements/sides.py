@@ -6,9 +6,9 @@ import re
 from drsr_backtest.account.statements.columns import Header, naming
 from drsr_backtest.account.statements.lines import Line
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.quotation import unit_in
-from drsr_backtest.market.core.spellings import fold
-from drsr_backtest.readers.files.fields.column_names import normalised
+from drsr_backtest.market.quotation import unit_in
+from drsr_backtest.market.spellings import fold
+from drsr_backtest.readers import normalised
 from drsr_backtest.wording import quoted
 
 _ROUNDED = 1.01  # the most by which a value passes the quantity at a rounded price

@@ -2,7 +2,7 @@
 
 import re
 
-from drsr_backtest.readers.files.formats.small_table import Row
+from drsr_backtest.readers import Row
 
 _POSITIONS = re.compile(r"(?i)((long|short) )?open positions")
 _ALL_CURRENCIES = "Base Currency Summary"

@@ -13,11 +13,9 @@ from drsr_backtest.account.statements.kinds import adds_up
 from drsr_backtest.account.statements.labels import cash_kind, is_no_wealth, speaks_of_cash
 from drsr_backtest.account.statements.lines import Line
 from drsr_backtest.account.statements.sides import is_understood
-from drsr_backtest.market.core.quotation import CURRENCIES
-from drsr_backtest.market.core.spellings import fold, is_total
-from drsr_backtest.readers.files.fields.date_spellings import looks_like_date
-from drsr_backtest.readers.files.fields.grid import TEXT
-from drsr_backtest.readers.files.fields.numbers import is_number
+from drsr_backtest.market.quotation import CURRENCIES
+from drsr_backtest.market.spellings import fold
+from drsr_backtest.readers import TEXT, is_number, is_total, looks_like_date
 from drsr_backtest.wording import listed
 
 _ACCOUNT = re.compile(r"(?i).*(account|\b(ira|isa|sipp|depot|konto)\b|(\.\.|xx|\*|-)\d{3}).*")

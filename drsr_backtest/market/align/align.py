@@ -17,11 +17,11 @@ from drsr_backtest.market.align.period_ends import days_early, period_notices, s
 from drsr_backtest.market.align.periods import within
 from drsr_backtest.market.align.volumes import align_volumes
 from drsr_backtest.market.align.yearly_rate import rate_of_rows
+from drsr_backtest.market.annual import periods_per_year
 from drsr_backtest.market.calendar import PERIOD_NOUNS, Frequency, span
-from drsr_backtest.market.core.annual import periods_per_year
-from drsr_backtest.market.core.request import Request
-from drsr_backtest.market.core.table import Table
-from drsr_backtest.market.core.units import is_risk_free
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.inputs.table import Table
+from drsr_backtest.market.spellings import is_risk_free
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import option
 

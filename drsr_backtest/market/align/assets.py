@@ -14,8 +14,8 @@ from drsr_backtest.market.align.periods import (
     within,
 )
 from drsr_backtest.market.calendar import PERIOD_NOUNS, Frequency, span
-from drsr_backtest.market.core.request import Request
-from drsr_backtest.market.core.table import Table
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.inputs.table import Table
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import counted, listed, option
 

@@ -8,8 +8,8 @@ from drsr_backtest.market import calendar
 from drsr_backtest.market.align.period_ends import ends_early
 from drsr_backtest.market.align.periods import CARRIED_DAYS, ends_midway, period_returns
 from drsr_backtest.market.calendar import PERIOD_NOUNS, Frequency, span
-from drsr_backtest.market.core.dating import compound
-from drsr_backtest.market.core.table import Table
+from drsr_backtest.market.inputs.dating import compound
+from drsr_backtest.market.inputs.table import Table
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import counted, option
 

@@ -8,9 +8,9 @@ from drsr_backtest.market import calendar
 from drsr_backtest.market.align.assets import asset_returns
 from drsr_backtest.market.align.periods import period_returns, side_by_side
 from drsr_backtest.market.calendar import PERIOD_NOUNS, Frequency
-from drsr_backtest.market.core.dating import compound
-from drsr_backtest.market.core.request import Request
-from drsr_backtest.market.core.table import Table
+from drsr_backtest.market.inputs.dating import compound
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.inputs.table import Table
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import counted, listed
 

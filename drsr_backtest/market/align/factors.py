@@ -9,9 +9,9 @@ from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
 from drsr_backtest.market.align.periods import CARRIED_DAYS, ends_midway, period_returns, side_by_side, within
 from drsr_backtest.market.calendar import PERIOD_NOUNS, Frequency, span
-from drsr_backtest.market.core.dating import compound
-from drsr_backtest.market.core.request import Request
-from drsr_backtest.market.core.table import Table
+from drsr_backtest.market.inputs.dating import compound
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.inputs.table import Table
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import counted, listed, option
 

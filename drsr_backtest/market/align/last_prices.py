@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.market.align.quality import LONGEST_STEP, STALE_ROWS
-from drsr_backtest.market.core.quotation import Doubt, currency_of, subunits, usual_unit
-from drsr_backtest.market.core.table import Table
+from drsr_backtest.market.inputs.table import Table
+from drsr_backtest.market.quotation import Doubt, currency_of, subunits, usual_unit
 
 # A daily price may be this many days older than the newest, which allows for a weekend and holidays.
 _OLDEST_DAILY_PRICE = 5

@@ -8,7 +8,7 @@ from drsr_backtest.errors import InputError
 from drsr_backtest.market.align.period_ends import ends_early
 from drsr_backtest.market.align.periods import row_labels
 from drsr_backtest.market.calendar import Frequency, closes_period, period_ends, span
-from drsr_backtest.market.core.table import Table, asset_matcher
+from drsr_backtest.market.inputs.table import Table, asset_matcher
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import counted, listed, option
 

@@ -13,7 +13,7 @@ from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
 from drsr_backtest.market.align.periods import row_labels
 from drsr_backtest.market.calendar import MONTHS, PERIOD_NOUNS, Frequency
-from drsr_backtest.market.core.table import Table
+from drsr_backtest.market.inputs.table import Table
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import listed, option
 

@@ -6,9 +6,9 @@ import pandas as pd
 from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
 from drsr_backtest.market.calendar import Frequency
-from drsr_backtest.market.core.dating import compound
-from drsr_backtest.market.core.request import Request
-from drsr_backtest.market.core.table import Table
+from drsr_backtest.market.inputs.dating import compound
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.inputs.table import Table
 
 # A weekly or coarser table is dated by period ends if this share of its rows are: holidays explain the others.
 _PERIOD_END_SHARE = 0.7

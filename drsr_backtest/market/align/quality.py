@@ -7,8 +7,8 @@ from drsr_backtest.arrays import Floats
 from drsr_backtest.market import calendar
 from drsr_backtest.market.align.periods import price_returns, row_labels
 from drsr_backtest.market.calendar import PERIOD_NOUNS, Frequency
-from drsr_backtest.market.core.table import Table
-from drsr_backtest.market.core.units import is_risk_free
+from drsr_backtest.market.inputs.table import Table
+from drsr_backtest.market.spellings import is_risk_free
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import counted, listed, option
 

@@ -7,8 +7,8 @@ import pandas as pd
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.align.periods import ends_midway, from_first_whole_period, row_labels
 from drsr_backtest.market.calendar import Frequency, span
-from drsr_backtest.market.core.quotation import FROM_SHARES
-from drsr_backtest.market.core.table import Table, asset_matcher
+from drsr_backtest.market.inputs.table import Table, asset_matcher
+from drsr_backtest.market.quotation import FROM_SHARES
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import counted, listed
 

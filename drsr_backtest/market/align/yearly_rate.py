@@ -5,10 +5,10 @@ import pandas as pd
 from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
 from drsr_backtest.market.align.quality import LONGEST_STEP
+from drsr_backtest.market.annual import trailing_periods_per_year
 from drsr_backtest.market.calendar import Frequency
-from drsr_backtest.market.core.annual import trailing_periods_per_year
-from drsr_backtest.market.core.request import Request
-from drsr_backtest.market.core.table import Table
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.inputs.table import Table
 from drsr_backtest.wording import option
 
 

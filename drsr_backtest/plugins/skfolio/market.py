@@ -13,9 +13,9 @@ from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.windows import day
 from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
-from drsr_backtest.market.core.request import checked_request
-from drsr_backtest.market.core.units import is_risk_free
 from drsr_backtest.market.market import Market
+from drsr_backtest.market.spellings import is_risk_free
+from drsr_backtest.readers import checked_request
 
 _ALIGN = "Align them first: market = drsr_backtest.Market(X, factors), then use market.returns and market.factors."
 # No market moves this much in a usual period. Prices and gross returns do, and most tables in percent.

@@ -11,9 +11,9 @@ from zipline.errors import SymbolNotFound
 from drsr_backtest.engine.settings import run_settings
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.calendar import Frequency
-from drsr_backtest.market.core.request import checked_request
 from drsr_backtest.plugins.decider import Decider
 from drsr_backtest.plugins.feed import make_feed
+from drsr_backtest.readers import checked_request
 from drsr_backtest.strategies.custom import as_strategy
 from drsr_backtest.strategies.protocol import Allocation, Strategy, Weights, Window
 

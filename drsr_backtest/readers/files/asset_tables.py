@@ -13,21 +13,16 @@ import pandas as pd
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
-from drsr_backtest.market.core.file_options import Origin, split_options
-from drsr_backtest.market.core.request import Request, checked_request
-from drsr_backtest.market.core.spellings import spelling
-from drsr_backtest.readers.files.fields.column_names import (
-    asset_name,
-    is_asset_name,
-    is_date_name,
-    is_ticker_name,
-    normalised,
-)
-from drsr_backtest.readers.files.fields.date_spellings import is_whole_month, looks_like_date
-from drsr_backtest.readers.files.fields.dates import parse_dates
+from drsr_backtest.market.inputs.date_spellings import is_whole_month, looks_like_date
+from drsr_backtest.market.inputs.dates import parse_dates
+from drsr_backtest.market.inputs.file_options import Origin, split_options
+from drsr_backtest.market.inputs.request import Request, checked_request
+from drsr_backtest.market.inputs.rows import Row, frame_rows
+from drsr_backtest.market.spellings import asset_name, spelling
+from drsr_backtest.readers.files.fields.column_names import is_asset_name, is_date_name, is_ticker_name, normalised
 from drsr_backtest.readers.files.fields.grid import TEXT, matches
 from drsr_backtest.readers.files.fields.numbers import is_missing, is_number, parse_numbers
-from drsr_backtest.readers.files.formats.small_table import Row, frame_rows, read_rows
+from drsr_backtest.readers.files.formats.small_table import read_rows
 from drsr_backtest.readers.files.layouts.rows.long import Pivot
 from drsr_backtest.validation import require_known
 from drsr_backtest.wording import listed, quoted

@@ -4,15 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.file_options import Origin, no_effect, run_wide_key
-from drsr_backtest.market.core.reading import Reading
-from drsr_backtest.market.core.request import Request
-from drsr_backtest.market.core.units import Kind
+from drsr_backtest.market.inputs.file_options import Origin, run_wide_key
+from drsr_backtest.market.inputs.reading import Reading
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.inputs.units import Kind
 from drsr_backtest.notice import Notice
 from drsr_backtest.readers.files.formats.archives import data_files, file_bytes, passed_over, passed_over_members
 from drsr_backtest.readers.files.formats.document import WORKBOOK, Document, open_documents
 from drsr_backtest.readers.files.layouts.layout import Sheet, find_title
 from drsr_backtest.readers.files.layouts.registry import has_series, read_sheet
+from drsr_backtest.readers.notices import no_effect
 from drsr_backtest.wording import listed, quoted
 
 _EVERY_SHEET = "all"

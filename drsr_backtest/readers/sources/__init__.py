@@ -1,1 +1,1 @@
-"""Where data comes from: Yahoo, the French library, the demo, DataFrames and files."""
+"""Fetch what each setting of a request names, from Yahoo, the French library, the demo, a file or a DataFrame."""

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from drsr_backtest.errors import DRSRError, InputError, suggestion
-from drsr_backtest.market.core.file_options import split_options
-from drsr_backtest.market.core.request import Request, Source
-from drsr_backtest.market.core.table import Table, asset_matcher, checked_table
-from drsr_backtest.market.core.units import Kind, usual_move
+from drsr_backtest.market.inputs.file_options import split_options
+from drsr_backtest.market.inputs.request import Request, Source
+from drsr_backtest.market.inputs.table import Table, asset_matcher, checked_table
+from drsr_backtest.market.inputs.units import Kind, usual_move
 from drsr_backtest.notice import Notice
 from drsr_backtest.readers.sources.inputs import Input, read_inputs
 from drsr_backtest.readers.sources.parts import join_parts

@@ -16,7 +16,7 @@ from platformdirs import user_cache_path
 
 from drsr_backtest.atomic import replacing
 from drsr_backtest.errors import DRSRError, InputError
-from drsr_backtest.market.core.request import Request
+from drsr_backtest.market.inputs.request import Request
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import option
 

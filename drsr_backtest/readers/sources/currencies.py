@@ -2,8 +2,8 @@
 
 import re
 
-from drsr_backtest.market.core.quotation import currency_of, subunits
-from drsr_backtest.market.core.request import Request
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.quotation import currency_of, subunits
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import listed, option
 

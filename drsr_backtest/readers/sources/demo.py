@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from drsr_backtest.market.core.reading import Reading
+from drsr_backtest.market.inputs.reading import Reading
 
 DEMO = "demo"
 _INDUSTRIES = slice("NoDur", "Other")

@@ -11,10 +11,10 @@ from functools import partial
 
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.calendar import Frequency
-from drsr_backtest.market.core.file_options import run_wide_key
-from drsr_backtest.market.core.reading import Reading
-from drsr_backtest.market.core.request import Request
-from drsr_backtest.market.core.units import Kind
+from drsr_backtest.market.inputs.file_options import run_wide_key
+from drsr_backtest.market.inputs.reading import Reading
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.inputs.units import Kind
 from drsr_backtest.notice import Notice
 from drsr_backtest.readers.files.dated_series import read_bytes
 from drsr_backtest.readers.sources.cache import DownloadError, TransientError, cached, is_cached

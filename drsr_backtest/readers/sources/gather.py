@@ -9,12 +9,14 @@ import pandas as pd
 
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market.calendar import Frequency
-from drsr_backtest.market.core.file_options import FILE_OPTIONS, split_options
-from drsr_backtest.market.core.reading import Reading
-from drsr_backtest.market.core.request import Request, Source
-from drsr_backtest.market.core.spellings import NameMatcher
-from drsr_backtest.market.core.table import Table, checked_table
-from drsr_backtest.market.core.units import Kind, is_risk_free
+from drsr_backtest.market.inputs.file_options import FILE_OPTIONS, split_options
+from drsr_backtest.market.inputs.members import member_spells
+from drsr_backtest.market.inputs.reading import Reading
+from drsr_backtest.market.inputs.request import Request, Source
+from drsr_backtest.market.inputs.rows import frame_rows
+from drsr_backtest.market.inputs.table import Table, checked_table
+from drsr_backtest.market.inputs.units import Kind
+from drsr_backtest.market.spellings import NameMatcher, is_risk_free
 from drsr_backtest.notice import Notice
 from drsr_backtest.readers.sources.demo import DEMO, read_demo
 from drsr_backtest.readers.sources.inputs import Input, read_inputs, source_request
@@ -97,19 +99,22 @@ def volume_tables(request: Request) -> list[Table]:
     return _tables(request.volumes, "volumes", request)
 
 
-def member_spells(request: Request) -> pd.DataFrame | None:
+def read_members(request: Request) -> pd.DataFrame | None:
     """The spells of every source of members, or None where there is none."""
-    if not request.members:
-        return None
-    from drsr_backtest.readers.files.members import read_members
+    spells = [_spells_in(source, source_request(request, "members", source)) for source in request.members]
+    return pd.concat(spells, ignore_index=True) if spells else None
 
-    for source in map(split_options, request.members):
-        if idle := [key for key in source.options if "members" not in FILE_OPTIONS[key].kinds]:
-            raise InputError(f"{option('members')} cannot use the option {idle[0]} of {source}. Leave it out.")
-    spells = [
-        read_members(split_options(one).source, source_request(request, "members", one)) for one in request.members
-    ]
-    return pd.concat(spells, ignore_index=True)
+
+def _spells_in(source: Source, request: Request) -> pd.DataFrame:
+    given = split_options(source)
+    if idle := [key for key in given.options if "members" not in FILE_OPTIONS[key].kinds]:
+        raise InputError(f"{option('members')} cannot use the option {idle[0]} of {given}. Leave it out.")
+    if not given.is_file:
+        return member_spells(frame_rows(given.source), "members", request)
+    from drsr_backtest.readers.files.formats.small_table import read_rows
+
+    rows = read_rows(Path(given.source), request.encoding, origin=request.origin)
+    return member_spells(rows, str(given.source), request)
 
 
 def chosen_factors(request: Request, available: list[str]) -> list[str]:

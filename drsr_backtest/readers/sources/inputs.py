@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from drsr_backtest.market.core.file_options import FILE_OPTIONS, Origin, no_effect, run_wide_key, split_options
-from drsr_backtest.market.core.reading import Reading
-from drsr_backtest.market.core.request import Request, Source
-from drsr_backtest.market.core.table import Table, checked_table
-from drsr_backtest.market.core.units import Kind
+from drsr_backtest.market.inputs.file_options import FILE_OPTIONS, Origin, run_wide_key, split_options
+from drsr_backtest.market.inputs.frames import read_frame
+from drsr_backtest.market.inputs.reading import Reading
+from drsr_backtest.market.inputs.request import Request, Source
+from drsr_backtest.market.inputs.table import Table, checked_table
+from drsr_backtest.market.inputs.units import Kind
 from drsr_backtest.notice import Notice
-from drsr_backtest.readers.sources.frames import read_frame
+from drsr_backtest.readers.notices import no_effect
 
 
 @dataclass(frozen=True)

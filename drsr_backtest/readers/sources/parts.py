@@ -9,8 +9,9 @@ import pandas as pd
 
 from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
-from drsr_backtest.market.core.reading import Reading
-from drsr_backtest.market.core.units import Kind, first_value, is_risk_free, usual_move, without_rates
+from drsr_backtest.market.inputs.reading import Reading
+from drsr_backtest.market.inputs.units import Kind, first_value, usual_move, without_rates
+from drsr_backtest.market.spellings import is_risk_free
 from drsr_backtest.notice import Notice
 from drsr_backtest.readers.sources.inputs import Input
 from drsr_backtest.wording import counted, listed

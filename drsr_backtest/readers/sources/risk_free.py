@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.request import Request
-from drsr_backtest.market.core.units import is_risk_free
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.spellings import is_risk_free
 from drsr_backtest.notice import Notice
 from drsr_backtest.readers.sources.inputs import Input, read_inputs
 from drsr_backtest.readers.sources.parts import join_parts

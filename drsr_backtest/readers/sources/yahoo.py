@@ -12,9 +12,9 @@ import pandas as pd
 
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.calendar import span
-from drsr_backtest.market.core.quotation import Doubt, currency_of, subunits
-from drsr_backtest.market.core.reading import Reading
-from drsr_backtest.market.core.request import Request
+from drsr_backtest.market.inputs.reading import Reading
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.quotation import Doubt, currency_of, subunits
 from drsr_backtest.notice import Notice
 from drsr_backtest.readers.sources import currencies
 from drsr_backtest.readers.sources.cache import Entry, cached

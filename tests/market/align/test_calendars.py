@@ -6,7 +6,7 @@ import pytest
 from notices import codes, said
 
 from drsr_backtest import InputError, Market, load_market
-from drsr_backtest.market.core.annual import periods_per_year, trailing_periods_per_year
+from drsr_backtest.market.annual import periods_per_year, trailing_periods_per_year
 
 WEEKS = {
     "Mon Tue Wed Thu Fri Sat Sun": 365,

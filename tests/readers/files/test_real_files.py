@@ -6,7 +6,7 @@ import pytest
 from notices import codes, said
 
 from drsr_backtest import load_market
-from drsr_backtest.market.core.request import Request
+from drsr_backtest.market.inputs.request import Request
 from drsr_backtest.readers.files.dated_series import read_path
 
 # The first date and price, and the last, of the first asset.

@@ -16,8 +16,8 @@ import yfinance
 from curl_cffi import requests as curl
 
 from drsr_backtest import DRSRError, EqualWeight, InputError, latest_weights, load_market
-from drsr_backtest.market.core.quotation import Doubt
-from drsr_backtest.market.core.request import Request
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.quotation import Doubt
 from drsr_backtest.readers.sources import cache, yahoo_history
 
 

@@ -5,8 +5,6 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal
 
-from drsr_backtest.text import from_field
-
 Field = Literal["adjusted", "close", "price", "return", "value", "volume", "bid", "ask", "other"]
 
 _FIELDS: dict[Field, str] = {
@@ -54,16 +52,6 @@ def normalised(name: str) -> str:
     bare = re.sub(r"^\d+[a-z]?\. |\s*[(\[].*[)\]]\s*$", "", name) or name
     letters = unicodedata.normalize("NFKD", bare.casefold().replace("\N{LATIN SMALL LETTER DOTLESS I}", "i"))
     return unicodedata.normalize("NFC", "".join(letter for letter in letters if letter.isalnum()))
-
-
-def composed(name: str) -> str:
-    """macOS stores accents as separate characters, which look the same as composed ones and compare unequal."""
-    return unicodedata.normalize("NFC", name)
-
-
-def asset_name(entry: str) -> str:
-    """An asset's name without what programs add when they save it. pandas writes a numeric code as a float."""
-    return composed(re.sub(r"^(\d+)\.0$", r"\1", from_field(entry)))
 
 
 def field_of(name: str) -> Field | None:

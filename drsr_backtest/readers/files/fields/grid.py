@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -73,11 +72,6 @@ class Grid:
         """For each row, how many of its entries are not empty."""
         used = pc.not_equal(self.entries, "").to_numpy(zero_copy_only=False)
         return np.add.reduceat(used, self.starts, dtype=np.int32) if len(self) else np.zeros(0, int)
-
-
-def transposed(rows: Iterable[list[str]]) -> list[list[str]]:
-    """The columns of rows that may differ in length."""
-    return [list(entries) for entries in zip_longest(*rows, fillvalue="")]
 
 
 def grid_of(rows: Iterable[tuple[int, list[str]]], label: str) -> Grid:

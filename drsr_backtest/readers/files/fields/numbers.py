@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.file_options import RUN_WIDE, Origin
-from drsr_backtest.market.core.units import from_percent
+from drsr_backtest.market.inputs.file_options import RUN_WIDE, Origin
+from drsr_backtest.market.inputs.units import from_percent
 from drsr_backtest.readers.files.fields.grid import TEXT, matches
 from drsr_backtest.wording import quoted
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.file_options import RUN_WIDE, Origin
+from drsr_backtest.market.inputs.file_options import RUN_WIDE, Origin
 from drsr_backtest.readers.files.fields.grid import Grid
 from drsr_backtest.readers.files.formats.archives import ZIP, is_xlsx, stem, unpack
 from drsr_backtest.readers.files.formats.json_tables import json_grid

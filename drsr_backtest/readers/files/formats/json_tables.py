@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from drsr_backtest.errors import InputError
-from drsr_backtest.readers.files.fields.date_spellings import looks_like_date
+from drsr_backtest.market.inputs.date_spellings import looks_like_date
 from drsr_backtest.readers.files.fields.grid import Grid, grid_of, grid_of_frame
 from drsr_backtest.readers.files.limits import check_shape
 from drsr_backtest.wording import listed, quoted

@@ -1,29 +1,18 @@
 """The entries of a small table that is no time series, such as holdings or a list of members."""
 
 from collections.abc import Callable
-from datetime import date
 from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
-import pandas as pd
 
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.file_options import RUN_WIDE, Origin
-from drsr_backtest.readers.files.fields.date_spellings import looks_like_date
+from drsr_backtest.market.inputs.date_spellings import looks_like_date
+from drsr_backtest.market.inputs.file_options import RUN_WIDE, Origin
+from drsr_backtest.market.inputs.rows import Row
 from drsr_backtest.readers.files.fields.grid import Grid
 from drsr_backtest.readers.files.formats.archives import file_bytes
 from drsr_backtest.readers.files.formats.document import open_documents
 from drsr_backtest.wording import listed
 
 _ROWS_SCORED = 500
-
-
-class Row(NamedTuple):
-    """A row's line in its file, and its trimmed entries."""
-
-    line: int
-    entries: list[str]
 
 
 def read_rows(
@@ -56,20 +45,3 @@ def read_rows(
     rows = [row for row in rows if not row.entries[0].startswith("```")]  # The fence of a table that was pasted.
     used = {column for _, entries in rows for column, entry in enumerate(entries) if entry}
     return [Row(line, [entry for column, entry in enumerate(entries) if column in used]) for line, entries in rows]
-
-
-def frame_rows(frame: pd.DataFrame) -> list[Row]:
-    """A DataFrame as the rows of the file that it would be saved as, with its header first."""
-    if not pd.api.types.is_integer_dtype(frame.index) or frame.index.name is not None:
-        frame = frame.reset_index()
-    frame = pd.DataFrame(frame)
-    rows = [frame.columns, *frame.itertuples(index=False)]
-    return [Row(line, [_text(entry) for entry in row]) for line, row in enumerate(rows)]
-
-
-def _text(entry: object) -> str:
-    if isinstance(entry, list | tuple | set | frozenset | np.ndarray):
-        return ",".join(map(_text, entry))
-    if pd.isna(entry):
-        return ""
-    return f"{entry:%Y-%m-%d}" if isinstance(entry, date) else str(entry).strip()

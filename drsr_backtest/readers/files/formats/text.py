@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.file_options import Origin
+from drsr_backtest.market.inputs.file_options import Origin
 from drsr_backtest.readers.files.fields.grid import Grid, grid_of
 from drsr_backtest.readers.files.limits import check_shape
 

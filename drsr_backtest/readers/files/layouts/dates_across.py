@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.reading import Reading
-from drsr_backtest.market.core.spellings import is_total
+from drsr_backtest.market.inputs.date_spellings import looks_like_date
+from drsr_backtest.market.inputs.dates import numbered_months, numbered_quarters, numbered_years
+from drsr_backtest.market.inputs.reading import Reading
 from drsr_backtest.notice import Notice
 from drsr_backtest.readers.files.fields.column_names import field_of, is_asset_name, is_date_name, is_ticker_name
-from drsr_backtest.readers.files.fields.date_spellings import looks_like_date
-from drsr_backtest.readers.files.fields.dates import numbered_months, numbered_quarters, numbered_years
 from drsr_backtest.readers.files.fields.grid import TEXT, grid_of
 from drsr_backtest.readers.files.fields.numbers import is_number
+from drsr_backtest.readers.files.fields.totals import is_total
 from drsr_backtest.readers.files.layouts.layout import Layout, Sheet
 from drsr_backtest.readers.files.layouts.numbered_dates import NUMBERED_DATES
 from drsr_backtest.readers.files.layouts.rows.dates_down import ROWS, read_rearranged

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from drsr_backtest.errors import InputError, suggestion
-from drsr_backtest.market.core.file_options import Origin
-from drsr_backtest.market.core.reading import Reading
-from drsr_backtest.market.core.request import Request
-from drsr_backtest.market.core.units import Kind
+from drsr_backtest.market.inputs.file_options import Origin
+from drsr_backtest.market.inputs.reading import Reading
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.inputs.units import Kind
 from drsr_backtest.readers.files.fields.grid import Grid
 from drsr_backtest.wording import option
 

@@ -1,9 +1,9 @@
 """The layout whose dates look like numbers: 2015.01 for a month, as in Robert Shiller's data, or 2015 for a year."""
 
-from drsr_backtest.market.core.reading import Reading
+from drsr_backtest.market.inputs.date_spellings import looks_like_date, month_of
+from drsr_backtest.market.inputs.dates import numbered_months, numbered_quarters, numbered_years
+from drsr_backtest.market.inputs.reading import Reading
 from drsr_backtest.readers.files.fields.column_names import is_date_name, is_year_name, normalised
-from drsr_backtest.readers.files.fields.date_spellings import looks_like_date, month_of
-from drsr_backtest.readers.files.fields.dates import numbered_months, numbered_quarters, numbered_years
 from drsr_backtest.readers.files.fields.grid import grid_of
 from drsr_backtest.readers.files.layouts.layout import Layout, Sheet
 from drsr_backtest.readers.files.layouts.rows.dates_down import ROWS, read_rearranged

@@ -1,7 +1,7 @@
 """The layouts that can be read. To add one, write its `Layout` in a new file and list it here."""
 
 from drsr_backtest.errors import InputError, suggestion
-from drsr_backtest.market.core.reading import Reading
+from drsr_backtest.market.inputs.reading import Reading
 from drsr_backtest.notice import Notice
 from drsr_backtest.readers.files.layouts.crsp.stock_file import CRSP
 from drsr_backtest.readers.files.layouts.dates_across import DATES_ACROSS

@@ -6,9 +6,9 @@ from collections import Counter
 import numpy as np
 
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.reading import Reading
+from drsr_backtest.market.inputs.date_spellings import looks_like_date
+from drsr_backtest.market.inputs.reading import Reading
 from drsr_backtest.readers.files.fields.column_names import is_date_name, normalised
-from drsr_backtest.readers.files.fields.date_spellings import looks_like_date
 from drsr_backtest.readers.files.fields.grid import Grid, grid_of
 from drsr_backtest.readers.files.fields.numbers import is_missing
 from drsr_backtest.readers.files.layouts.layout import Layout, Sheet

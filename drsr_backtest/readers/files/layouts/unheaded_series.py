@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.reading import Reading
+from drsr_backtest.market.inputs.date_spellings import looks_like_date
+from drsr_backtest.market.inputs.reading import Reading
 from drsr_backtest.readers.files.fields.column_names import field_of, is_date_name
-from drsr_backtest.readers.files.fields.date_spellings import looks_like_date
 from drsr_backtest.readers.files.fields.grid import TEXT, grid_of
 from drsr_backtest.readers.files.fields.numbers import is_missing, is_number
 from drsr_backtest.readers.files.layouts.layout import Layout, Sheet

@@ -7,11 +7,12 @@ from itertools import pairwise
 import pandas as pd
 
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.reading import Reading
+from drsr_backtest.market.inputs.date_spellings import month_of
+from drsr_backtest.market.inputs.reading import Reading
+from drsr_backtest.market.inputs.rows import transposed
 from drsr_backtest.notice import Notice
 from drsr_backtest.readers.files.fields.column_names import YEAR_NAMES, is_year_name, normalised
-from drsr_backtest.readers.files.fields.date_spellings import month_of
-from drsr_backtest.readers.files.fields.grid import TEXT, grid_of, transposed
+from drsr_backtest.readers.files.fields.grid import TEXT, grid_of
 from drsr_backtest.readers.files.fields.numbers import is_number
 from drsr_backtest.readers.files.layouts.layout import Layout, Sheet
 from drsr_backtest.readers.files.layouts.rows.dates_down import read_rearranged

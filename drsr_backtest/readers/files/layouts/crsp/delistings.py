@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from drsr_backtest.market.core.reading import Reading
+from drsr_backtest.market.inputs.dates import parse_dates
+from drsr_backtest.market.inputs.reading import Reading
 from drsr_backtest.notice import Notice
-from drsr_backtest.readers.files.fields.dates import parse_dates
 from drsr_backtest.readers.files.fields.grid import matches
 from drsr_backtest.readers.files.layouts.crsp.export import Export
 from drsr_backtest.readers.files.layouts.rows.long import Pivot

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.arrays import Floats
-from drsr_backtest.market.core.units import from_percent
+from drsr_backtest.market.inputs.units import from_percent
 from drsr_backtest.notice import Notice
 from drsr_backtest.readers.files.fields.column_names import is_asset_name, normalised
 from drsr_backtest.readers.files.fields.numbers import parse_numbers

@@ -9,10 +9,10 @@ import pandas as pd
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.calendar import frequency_of, period_ends, usual_step
-from drsr_backtest.market.core.reading import Reading
+from drsr_backtest.market.inputs.dates import parse_dates
+from drsr_backtest.market.inputs.reading import Reading
 from drsr_backtest.notice import Notice
 from drsr_backtest.readers.files.fields.column_names import field_of, is_asset_name
-from drsr_backtest.readers.files.fields.dates import parse_dates
 from drsr_backtest.readers.files.layouts.crsp.delistings import add_delistings, ciz_delistings, legacy_delistings
 from drsr_backtest.readers.files.layouts.crsp.export import PERMNO, Export, name_column, permnos, variable
 from drsr_backtest.readers.files.layouts.layout import Layout, Sheet

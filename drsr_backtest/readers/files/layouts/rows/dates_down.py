@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 
-from drsr_backtest.market.core.file_options import no_effect, run_wide_key
-from drsr_backtest.market.core.reading import Reading
+from drsr_backtest.market.inputs.file_options import run_wide_key
+from drsr_backtest.market.inputs.reading import Reading
 from drsr_backtest.notice import Notice
 from drsr_backtest.readers.files.fields.grid import Grid
 from drsr_backtest.readers.files.layouts.layout import Layout, Sheet, find_title
 from drsr_backtest.readers.files.layouts.rows.sections import Section, find_sections, has_date_column
 from drsr_backtest.readers.files.layouts.rows.series import read_section
+from drsr_backtest.readers.notices import no_effect
 from drsr_backtest.wording import quoted
 
 

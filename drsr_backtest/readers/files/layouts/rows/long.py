@@ -7,9 +7,8 @@ import pandas as pd
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.spellings import spelling
+from drsr_backtest.market.spellings import asset_name, spelling
 from drsr_backtest.notice import Notice
-from drsr_backtest.readers.files.fields.column_names import asset_name
 from drsr_backtest.readers.files.fields.grid import matches
 from drsr_backtest.readers.files.limits import check_shape
 from drsr_backtest.wording import counted, listed, quoted

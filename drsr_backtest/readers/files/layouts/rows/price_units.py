@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.arrays import Floats
-from drsr_backtest.market.core.quotation import is_coin, subunits, unit_in, usual_unit
-from drsr_backtest.market.core.reading import Reading
+from drsr_backtest.market.inputs.reading import Reading
+from drsr_backtest.market.quotation import is_coin, subunits, unit_in, usual_unit
 from drsr_backtest.notice import Notice
 from drsr_backtest.readers.files.fields.column_names import normalised
 from drsr_backtest.readers.files.fields.grid import matches

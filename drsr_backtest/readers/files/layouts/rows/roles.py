@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.errors import InputError
+from drsr_backtest.market.inputs.date_spellings import looks_like_date
 from drsr_backtest.readers.files.fields.column_names import (
     is_asset_name,
     is_date_name,
@@ -11,7 +12,6 @@ from drsr_backtest.readers.files.fields.column_names import (
     is_ticker_name,
     normalised,
 )
-from drsr_backtest.readers.files.fields.date_spellings import looks_like_date
 from drsr_backtest.readers.files.fields.grid import matches
 from drsr_backtest.readers.files.fields.numbers import is_missing, is_number
 from drsr_backtest.readers.files.layouts.layout import Sheet

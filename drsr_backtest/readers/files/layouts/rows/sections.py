@@ -8,11 +8,12 @@ import pandas as pd
 
 from drsr_backtest.arrays import Indices
 from drsr_backtest.errors import InputError, suggestion
-from drsr_backtest.market.core.spellings import TOTAL, fold
+from drsr_backtest.market.inputs.date_spellings import looks_like_date
+from drsr_backtest.market.spellings import fold
 from drsr_backtest.readers.files.fields.column_names import YEAR_NAMES, is_date_name, normalised
-from drsr_backtest.readers.files.fields.date_spellings import looks_like_date
 from drsr_backtest.readers.files.fields.grid import TEXT, Grid, matches
 from drsr_backtest.readers.files.fields.numbers import is_missing, is_number
+from drsr_backtest.readers.files.fields.totals import TOTAL
 from drsr_backtest.readers.files.layouts.layout import Sheet
 from drsr_backtest.wording import quoted
 

@@ -8,15 +8,16 @@ import pandas as pd
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.file_options import no_effect
-from drsr_backtest.market.core.quotation import FROM_SHARES, Doubt
-from drsr_backtest.market.core.reading import Reading
-from drsr_backtest.market.core.units import from_percent, percent_columns
+from drsr_backtest.market.inputs.dates import parse_dates
+from drsr_backtest.market.inputs.reading import Reading
+from drsr_backtest.market.inputs.units import from_percent
+from drsr_backtest.market.quotation import FROM_SHARES, Doubt
+from drsr_backtest.market.spellings import composed
 from drsr_backtest.notice import Notice
-from drsr_backtest.readers.files.fields.column_names import composed, normalised
-from drsr_backtest.readers.files.fields.dates import parse_dates
+from drsr_backtest.readers.files.fields.column_names import normalised
 from drsr_backtest.readers.files.fields.grid import TEXT, Grid
 from drsr_backtest.readers.files.fields.numbers import Numbers, is_number, parse_numbers
+from drsr_backtest.readers.files.fields.percent_columns import percent_columns
 from drsr_backtest.readers.files.layouts.layout import Sheet
 from drsr_backtest.readers.files.layouts.rows.bars import check_not_bars
 from drsr_backtest.readers.files.layouts.rows.columns import Selection, select_columns
@@ -25,6 +26,7 @@ from drsr_backtest.readers.files.layouts.rows.long import Pivot, unify_spellings
 from drsr_backtest.readers.files.layouts.rows.price_units import quoted_in, settled_mark, value_traded
 from drsr_backtest.readers.files.layouts.rows.sections import Section
 from drsr_backtest.readers.files.layouts.rows.trading import close_and_volume, is_total_return_index
+from drsr_backtest.readers.notices import no_effect
 from drsr_backtest.wording import counted, listed, quoted
 
 _FRENCH = re.compile(r"This file was created .*database|Copyright \d{4} .*Kenneth R\. French")

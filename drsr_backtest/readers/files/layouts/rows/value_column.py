@@ -7,7 +7,7 @@ import pandas as pd
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError, suggestion
-from drsr_backtest.market.core.units import Kind
+from drsr_backtest.market.inputs.units import Kind
 from drsr_backtest.readers.files.fields.column_names import Field, field_of, normalised
 from drsr_backtest.readers.files.fields.numbers import parse_numbers
 from drsr_backtest.readers.files.layouts.layout import Sheet

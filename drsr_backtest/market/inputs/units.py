@@ -1,6 +1,5 @@
 """Tell percent from decimals, and refuse returns that cannot be either."""
 
-import re
 from collections.abc import Callable
 from typing import Literal
 
@@ -10,6 +9,7 @@ import pandas as pd
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.calendar import Frequency
+from drsr_backtest.market.spellings import is_risk_free
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import listed
 
@@ -31,13 +31,7 @@ _MOST_WIDENING = 5
 # A table that calls itself percent is believed above this median: below it, the values look like decimals.
 _SMALLEST_USUAL_PERCENT = 0.04
 # A decimal column among percent ones is about 100 times smaller. Short bonds among stocks can come close.
-_ODD_COLUMN_RATIO = 40
-_RISK_FREE = re.compile(r"(r[\W_]?f(r|ree)?|risk[\W_]?free)([\W_]?(rate|ret|returns?))?( ?\(.*\)| ?%)?", re.IGNORECASE)
-
-
-def is_risk_free(name: str) -> bool:
-    """Whether a factor column holds the risk-free rate."""
-    return _RISK_FREE.fullmatch(name) is not None
+ODD_COLUMN_RATIO = 40
 
 
 def without_rates(frame: pd.DataFrame) -> pd.DataFrame:
@@ -50,16 +44,6 @@ def from_percent(values: Floats) -> Floats:
     decimals = values / 100
     short = decimals.round(12)
     return np.where(np.abs(short - decimals) <= np.abs(np.spacing(decimals)), short, decimals)
-
-
-def percent_columns(frame: pd.DataFrame, marked: list[bool]) -> list[str]:
-    """The columns whose names are `marked` as percent, if their values bear out that the others are decimals."""
-    values, mask = frame.to_numpy(), np.array(marked)
-    others = ~mask & np.array([not is_risk_free(name) for name in frame.columns])
-    if not mask.any() or not others.any() or np.isin(values, USUAL_CODES).any():
-        return []
-    stands_out = usual_move(values[:, mask])[0] > _ODD_COLUMN_RATIO / 2 * usual_move(values[:, others])[0] > 0
-    return list(frame.columns[mask]) if stands_out else []
 
 
 def first_value(frame: pd.DataFrame, mask: np.ndarray) -> str:
@@ -163,7 +147,7 @@ def _check_columns(
     if not percent:
         return []
     moves = np.array([usual_move(column)[0] for column in decimals.T])
-    small = [name for name, move in zip(names, moves, strict=True) if 0 < move < moves.max() / _ODD_COLUMN_RATIO]
+    small = [name for name, move in zip(names, moves, strict=True) if 0 < move < moves.max() / ODD_COLUMN_RATIO]
     if small:
         return [
             Notice(

@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from drsr_backtest.notice import Notice
 from drsr_backtest.wording import on_command_line, option
 
 _SERIES = ("prices", "returns", "factors", "volumes")
@@ -64,11 +63,6 @@ def run_wide_key(key: str, setting: str) -> str:
 
 def _file_key(name: str) -> str:
     return next((key for key, about in FILE_OPTIONS.items() if about.factor_key == name), name)
-
-
-def no_effect(key: str, reason: str) -> Notice:
-    """The notice for an option that changes nothing."""
-    return Notice("no-effect", f"{reason}, so {option(key)} has no effect.")
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.file_options import Origin
+from drsr_backtest.market.inputs.file_options import Origin
 from drsr_backtest.notice import Notice
 
 # Yearly rates. A lone series above the first may as well be in other units, above the second it is unusual anywhere,

@@ -9,9 +9,9 @@ import pandas as pd
 
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.calendar import SATURDAY
-from drsr_backtest.market.core.dating import wall_clock
-from drsr_backtest.market.core.request import Request
-from drsr_backtest.readers.files.fields.date_spellings import ORDERS, Spelling, spelling_of
+from drsr_backtest.market.inputs.date_spellings import ORDERS, Spelling, spelling_of
+from drsr_backtest.market.inputs.dating import wall_clock
+from drsr_backtest.market.inputs.request import Request
 from drsr_backtest.wording import option, quoted
 
 _SAS_OFFSET = pd.Timestamp("1960-01-01") - pd.Timestamp("1899-12-30")

@@ -9,16 +9,15 @@ import pandas as pd
 
 from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
+from drsr_backtest.market.annual import periods_per_year, trailing_periods_per_year
 from drsr_backtest.market.calendar import Frequency
-from drsr_backtest.market.core.annual import periods_per_year, trailing_periods_per_year
-from drsr_backtest.market.core.dating import compound, is_intraday, month_notices, weekday_notices
-from drsr_backtest.market.core.file_options import Origin, run_wide_key
-from drsr_backtest.market.core.rates import Rate, judge_rate
-from drsr_backtest.market.core.reading import Reading
-from drsr_backtest.market.core.request import Request
-from drsr_backtest.market.core.spellings import NameMatcher
-from drsr_backtest.market.core.units import Kind, check_losses, first_value, from_percent, is_risk_free, judge_units
-from drsr_backtest.market.core.values import (
+from drsr_backtest.market.inputs.dating import compound, is_intraday, month_notices, weekday_notices
+from drsr_backtest.market.inputs.file_options import Origin, run_wide_key
+from drsr_backtest.market.inputs.rate_units import Rate, judge_rate
+from drsr_backtest.market.inputs.reading import Reading
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.inputs.units import Kind, check_losses, first_value, from_percent, judge_units
+from drsr_backtest.market.inputs.values import (
     blank_codes,
     check_prices,
     check_returns,
@@ -26,6 +25,7 @@ from drsr_backtest.market.core.values import (
     daily_volumes,
     split_off_zeros,
 )
+from drsr_backtest.market.spellings import NameMatcher, is_risk_free
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import counted, listed, option
 

@@ -5,9 +5,9 @@ import pandas as pd
 
 from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
-from drsr_backtest.market.core.file_options import Origin
-from drsr_backtest.market.core.reading import Reading
-from drsr_backtest.market.core.units import USUAL_CODES, Kind, first_value, usual_move, without_rates
+from drsr_backtest.market.inputs.file_options import Origin
+from drsr_backtest.market.inputs.reading import Reading
+from drsr_backtest.market.inputs.units import USUAL_CODES, Kind, first_value, usual_move, without_rates
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import counted, listed
 

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.core.dating import wall_clock
-from drsr_backtest.market.core.reading import Reading
-from drsr_backtest.market.core.request import Request
+from drsr_backtest.market.inputs.date_spellings import looks_like_date
+from drsr_backtest.market.inputs.dates import parse_dates
+from drsr_backtest.market.inputs.dating import wall_clock
+from drsr_backtest.market.inputs.reading import Reading
+from drsr_backtest.market.inputs.request import Request
 from drsr_backtest.wording import quoted
 
 
@@ -43,9 +45,6 @@ def _dates(index: pd.Index, label: str, request: Request) -> pd.DatetimeIndex:
         return wall_clock(index.tz_localize(None), index.tz_convert(None), request.timezone, label)
     if all(isinstance(day, date) for day in index):
         return pd.DatetimeIndex([pd.Timestamp(day).tz_localize(None) for day in index])
-    from drsr_backtest.readers.files.fields.date_spellings import looks_like_date
-    from drsr_backtest.readers.files.fields.dates import parse_dates
-
     if not looks_like_date(str(index[0])):
         raise InputError(
             f"The index of {label} must hold dates, but starts with {quoted(index[0])}. "

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from drsr_backtest.market.core.units import Kind
+from drsr_backtest.market.inputs.units import Kind
 from drsr_backtest.notice import Notice
 
 

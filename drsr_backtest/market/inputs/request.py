@@ -13,7 +13,7 @@ from pydantic import PlainValidator, ValidationInfo, create_model
 
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market.calendar import FREQUENCIES, Frequency
-from drsr_backtest.market.core.file_options import (
+from drsr_backtest.market.inputs.file_options import (
     FILE_OPTIONS,
     RUN_WIDE,
     Origin,
@@ -21,7 +21,7 @@ from drsr_backtest.market.core.file_options import (
     run_wide_key,
     split_options,
 )
-from drsr_backtest.market.core.rates import HIGH_RATE
+from drsr_backtest.market.inputs.rate_units import HIGH_RATE
 from drsr_backtest.validation import Schema, parse, require_known, rule
 from drsr_backtest.wording import option, quoted
 

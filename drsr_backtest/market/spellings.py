@@ -1,4 +1,4 @@
-"""Match a name however it is spelled, and tell a total from a name."""
+"""Match the name of an asset or a factor, however it is spelled."""
 
 import re
 import unicodedata
@@ -6,16 +6,22 @@ from collections.abc import Iterable, Mapping
 
 from drsr_backtest.text import from_field
 
-_SUMMED = (
-    r"account|portfolio|positions?|holdings?|investments?|securities|stocks?|equit(y|ies)|funds?|etfs?|assets?"
-    r"|market|net|value|balance|long|short|all|of|in|usd|eur|gbp|chf"
-)
-# A label that sums up other lines. Not every name with such a word is one: Total SA is a company.
-TOTAL = re.compile(
-    rf"(({_SUMMED}|grand|sub|overall)[ -]?)*(totals?|totaal|totale|summe?|gesamt(wert|summe)?|average|avg|mean|median)"
-    rf"( ({_SUMMED}))*( for .*| ?\(.*\))?"
-    r"|(net )?(account|portfolio|stock|asset|liquidation) value|net liquidation|depotwert"
-)
+_RISK_FREE = re.compile(r"(r[\W_]?f(r|ree)?|risk[\W_]?free)([\W_]?(rate|ret|returns?))?( ?\(.*\)| ?%)?", re.IGNORECASE)
+
+
+def is_risk_free(name: str) -> bool:
+    """Whether a factor column holds the risk-free rate."""
+    return _RISK_FREE.fullmatch(name) is not None
+
+
+def composed(name: str) -> str:
+    """The name with each accent joined to its letter. macOS stores them apart, which compares unequal."""
+    return unicodedata.normalize("NFC", name)
+
+
+def asset_name(entry: str) -> str:
+    """An asset's name without what programs add when they save it. pandas writes a numeric code as a float."""
+    return composed(re.sub(r"^(\d+)\.0$", r"\1", from_field(entry)))
 
 
 def fold(text: str) -> str:
@@ -27,11 +33,6 @@ def fold(text: str) -> str:
 def spelling(name: str) -> str:
     """What all spellings of a name share: BRK.B, brk-b, BRK/B and BRK B have the same."""
     return re.sub(r"[./ ]", "-", fold(name).rstrip("."))
-
-
-def is_total(label: str) -> bool:
-    """Whether a line with this label sums up others. In capitals, a short word such as SUM is a ticker."""
-    return not re.fullmatch("[A-Z]{3,4}", label) and TOTAL.fullmatch(fold(label).rstrip(": ")) is not None
 
 
 class NameMatcher:

@@ -1,21 +1,18 @@
 """Read the members of an index as spells: asset, start and end."""
 
-import os
 import re
 from itertools import takewhile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
-from drsr_backtest.market.core.request import Request, Source
-from drsr_backtest.readers.files.fields.column_names import asset_name
-from drsr_backtest.readers.files.fields.date_spellings import is_whole_month, looks_like_date
-from drsr_backtest.readers.files.fields.dates import parse_dates
-from drsr_backtest.readers.files.fields.grid import transposed
-from drsr_backtest.readers.files.formats.small_table import Row, frame_rows, read_rows
+from drsr_backtest.market.inputs.date_spellings import is_whole_month, looks_like_date
+from drsr_backtest.market.inputs.dates import parse_dates
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.inputs.rows import Row, transposed
+from drsr_backtest.market.spellings import asset_name
 from drsr_backtest.text import from_field
 from drsr_backtest.wording import listed, option, quoted
 
@@ -43,15 +40,11 @@ _MEMBER = re.compile(r"true|y(es)?|x|1(\.0+)?|0?\.\d*[1-9]\d*", re.IGNORECASE)
 _NO_MEMBER = re.compile(r"|false|no?|0(\.0+)?", re.IGNORECASE)
 
 
-def read_members(source: Source, request: Request) -> pd.DataFrame:
+def member_spells(rows: list[Row], label: str, request: Request) -> pd.DataFrame:
     """The spells in a table of spells, of dated lists of names, or of dates by assets with 1 for a member.
 
     Beside asset, start and end, the column is_listed says whether a spell ends because a later list lacks it.
     """
-    if isinstance(source, str | os.PathLike):
-        label, rows = str(source), read_rows(Path(source), request.encoding, origin=request.origin)
-    else:
-        label, rows = "members", frame_rows(source)
     header, rows = _split_header(_dates_down(rows))
     if not rows:
         raise InputError(f"{label} names no members. {_FORMS}")

@@ -6,8 +6,8 @@ import pandas as pd
 from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
 from drsr_backtest.market.calendar import FRIDAY, SATURDAY, SUNDAY
-from drsr_backtest.market.core.request import Request
-from drsr_backtest.market.core.units import Kind
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.inputs.units import Kind
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import option
 

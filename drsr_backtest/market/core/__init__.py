@@ -1,1 +1,0 @@
-"""What every part of the data package shares: calendars, the request, checked tables and units."""
