@@ -169,7 +169,7 @@ def test_an_asset_that_is_always_zero_gets_all_the_weight_at_no_risk(make_frames
     )
     sample = as_product(returns.to_numpy() * kept)
     for status, risk, _, weights, _ in (
-        (robust.status, robust.risk, None, list(robust.weights.values())),
+        (robust.status, robust.risk, None, list(robust.weights.values()), None),
         solve_min_variance(covariance, portfolios),
         solve_sample(*sample, LOSS, 0.0, portfolios),
         solve_sample(*sample, LOSS, 0.0, portfolios, radius=0.002 * kept),
