@@ -1,7 +1,9 @@
 """The package's exceptions. A message names the cause and the remedy."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
+
+from drsr_backtest.spelling import nearest
+from drsr_backtest.wording import listed
 
 
 class DRSRError(Exception):
@@ -45,10 +47,8 @@ class UnsolvableError(SolveError, InputError):
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the choice nearest to a mistyped word, or lists the choices."""
+    """Return a sentence that offers the choice that a mistyped word stands for, or else lists the choices."""
     known = [str(choice) for choice in choices]
-    folded = {choice.casefold(): choice for choice in known}
-    nearest = get_close_matches(str(word).casefold(), folded, n=1)
-    if nearest:
-        return f"Did you mean {folded[nearest[0]]!r}?"
-    return f"Choose from: {', '.join(known[:20])}{f' and {len(known) - 20} more' if len(known) > 20 else ''}."
+    if (meant := nearest(str(word), known)) is not None:
+        return f"Did you mean {meant!r}?"
+    return f"Choose from: {listed(known, 20)}."

@@ -30,7 +30,7 @@ class _RefusedError(ValueError):
 
 
 def rule(accepts: Callable[[Any], bool], wanted: str, remedy: str = "", to: Callable[[Any], Any] | None = None) -> Any:
-    """An annotation for a field with a message of its own: "KEY must WANTED, not VALUE. REMEDY". `to` converts it."""
+    """Return a field's annotation, whose error reads "KEY must WANTED, not VALUE. REMEDY". `to` converts the value."""
 
     def check(value: Any) -> Any:
         if not accepts(value):
@@ -40,24 +40,30 @@ def rule(accepts: Callable[[Any], bool], wanted: str, remedy: str = "", to: Call
     return PlainValidator(check)
 
 
-def whole_number(least: int) -> Any:
-    """The rule for a count."""
-    return rule(lambda value: is_whole(value) and value >= least, f"be a whole number of at least {least}", to=int)
+def whole_number(least: int, most: int | None = None) -> Any:
+    """Return the rule for a count. Give `most` wherever time or memory grows with the count and no data bounds it."""
+    wanted = f"be a whole number of at least {least}" + ("" if most is None else f" and at most {most:,}")
+    return rule(lambda value: is_whole(value) and least <= value <= (value if most is None else most), wanted, to=int)
 
 
 def is_whole(value: Any) -> bool:
-    """Whether this is an integer, and not true or false."""
+    """Return whether this is an integer, and not true or false."""
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
 def is_number(value: Any) -> bool:
-    """Whether this is a finite number, and not true or false."""
+    """Return whether this is a finite number, and not true or false."""
     # A float is named first, since the test for the abstract class is several times slower.
-    return isinstance(value, (float, Real)) and not isinstance(value, bool) and math.isfinite(value)
+    if not isinstance(value, (float, Real)) or isinstance(value, bool):
+        return False
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # an integer that no float can hold
+        return False
 
 
 def plain(value: Any) -> Any:
-    """The value with arrays, series, tuples and NumPy numbers turned into lists, dicts and Python numbers."""
+    """Turn the arrays, series, tuples and NumPy numbers in a value into lists, dicts and Python numbers."""
     if isinstance(value, str | int | float) or value is None:
         return value
     if hasattr(value, "items"):
@@ -70,8 +76,9 @@ def plain(value: Any) -> Any:
 def parse(
     schema: type[SchemaT], table: Any, where: str = "", *, spell: Callable[[str], str] = str, as_given: bool = False
 ) -> SchemaT:
-    """The checked table. For messages, `where` is its dotted path, and `spell` is `wording.option` for flags.
+    """Check a table against a schema, and return it as an instance of that schema.
 
+    In messages, `where` is the table's dotted path, and `spell` writes a key: it is `wording.option` for flags.
     With `as_given`, values such as DataFrames reach their rules without being made `plain`.
     """
     prefix = f"{where}." if where else ""
@@ -118,7 +125,7 @@ def checks_keywords(kind: ClassT) -> ClassT:
 
 
 def parse_kind(kinds: Mapping[str, type[SchemaT]], table: Any, where: str, default: str | None = None) -> SchemaT:
-    """A table whose `kind` chooses its schema. A bare name stands for that kind with its defaults."""
+    """Check a table whose `kind` chooses its schema. A bare name stands for that kind with its defaults."""
     table = _table({"kind": table} if isinstance(table, str) else table, where)
     kind = table.get("kind", default)
     if kind is None:

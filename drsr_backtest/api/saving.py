@@ -12,7 +12,7 @@ from drsr_backtest.engine.workers import worker_count
 from drsr_backtest.errors import DRSRError, InputError
 from drsr_backtest.report import publish
 from drsr_backtest.stats.study import Study, find_baseline
-from drsr_backtest.store.destination import check_destination, new_folder
+from drsr_backtest.store.destination import check_destination, check_writable, new_folder
 from drsr_backtest.store.run_folder import RECORD, read_run, saved_baseline, write_run
 
 COMPARISON = Path("runs", "comparison")
@@ -21,24 +21,34 @@ COMPARISON = Path("runs", "comparison")
 def save_run(
     run: Run, folder: str | Path, *, report: bool, tearsheets: bool, baseline: str | None, jobs: int
 ) -> tuple[Study, pd.DataFrame, Path]:
-    """See `Result.save`. Gives the study and the summary behind the report, and the folder."""
+    """Write a run's tables and then its report, as `Result.save` describes. Return the study, its summary and the path.
+
+    The tables are in place before the report is begun, so that hours of solving are not lost to a chart or to Ctrl-C.
+    """
     path = check_destination(folder)
     find_baseline({"": run}, baseline)  # refuses an unknown one before anything is written
     workers = worker_count(jobs)
-    failure = None
-    with new_folder(path, marker=RECORD) as scratch:
-        write_run(run, scratch, baseline)
-        try:
-            study = study_of(run, baseline)
-            table = publish.write_outputs(study, scratch, report=report, tearsheets=tearsheets, workers=workers)
-        except Exception as error:  # hours of solving must not be lost to a chart, a locked file or a full disk
-            failure = error
-    if failure is not None:
+    try:
+        with new_folder(path, marker=RECORD) as scratch:
+            write_run(run, scratch, baseline)
+        return *_report_on(run, path, baseline, report=report, tearsheets=tearsheets, workers=workers), path
+    except KeyboardInterrupt as interrupt:
+        if (path / RECORD).exists():
+            interrupt.add_note(f"The run is saved in {path}. `drsr report` on that folder writes its report.")
+        raise
+
+
+def _report_on(
+    run: Run, path: Path, baseline: str | None, *, report: bool, tearsheets: bool, workers: int
+) -> tuple[Study, pd.DataFrame]:
+    try:
+        study = study_of(run, baseline)
+        return study, publish.write_outputs(study, path, report=report, tearsheets=tearsheets, workers=workers)
+    except Exception as error:
+        reason = error if isinstance(error, DRSRError) else f"{type(error).__name__}: {error}"
         raise DRSRError(
-            f"The run is saved in {path}, but its report failed ({type(failure).__name__}: {failure}). "
-            "`drsr report` on that folder tries again."
-        ) from failure
-    return study, table, path
+            f"The run is saved in {path}, but its report failed ({reason}). `drsr report` on that folder tries again."
+        ) from error
 
 
 def rebuild(
@@ -54,6 +64,7 @@ def rebuild(
         raise InputError(f"{out} exists and is not a folder. Give --out a folder.")
     if (out / RECORD).exists() and not in_place:
         raise InputError(f"{out} holds a run, whose own report would be lost. Give --out another folder.")
+    check_writable(out)
     baseline = saved_baseline(folders[0]) if baseline is None else baseline
     study = study_of_runs(runs, baseline)
     table = publish.write_outputs(
@@ -63,7 +74,7 @@ def rebuild(
 
 
 def _labels(folders: Sequence[Path]) -> list[str]:
-    """The shortest ends of the folders' paths that tell them apart; no label for a single run."""
+    """Label each folder by the shortest end of its path that tells it from the others. A single run gets no label."""
     if len(folders) == 1:
         return [""]
     parts = [Path(os.fsencode(folder.resolve()).decode(errors="replace")).parts for folder in folders]

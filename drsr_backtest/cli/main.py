@@ -12,6 +12,7 @@ import typer
 from drsr_backtest.cli.console import say
 from drsr_backtest.cli.data import data
 from drsr_backtest.cli.frontier import frontier
+from drsr_backtest.cli.parsing import Commands, Subcommand
 from drsr_backtest.cli.report import report
 from drsr_backtest.cli.reproduce import reproduce
 from drsr_backtest.cli.risk import risk
@@ -26,11 +27,13 @@ from drsr_backtest.wording import command_line
 
 _OBJECTS_PER_COLLECTION = 50_000
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    cls=Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 
 for _command in (run, data, solve, weights, risk, frontier, report, sweep, reproduce):
     # Left to itself, the list of commands cuts a first sentence short.
-    app.command(short_help=str(_command.__doc__).partition(". ")[0].rstrip(".") + ".")(
+    app.command(cls=Subcommand, short_help=str(_command.__doc__).partition(". ")[0].rstrip(".") + ".")(
         _command if _command in (data, report) else with_verbose(_command)
     )
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def reproduce(
     data: DataOptions,
     window: flags.WindowRows = None,
-    seeds: Annotated[int, typer.Option(metavar="N", min=1, help="The seeds behind each band.")] = 20,
+    seeds: Annotated[int, typer.Option(metavar="N", min=1, max=1000, help="The seeds behind each band.")] = 20,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="The first seed, and that of the trials.")] = 0,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to write. [default: a new folder under ./runs]")

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from drsr_backtest.sweeps.table import Findings
 
 MOST_LINES = 15
-INTERRUPTED = 130
 
 
 @with_data
@@ -62,13 +61,7 @@ def sweep(
     for error in plan.errors[:MOST_LINES]:
         say(f"Some cells cannot run: {error}")
     folder = out or Path("runs", f"sweep-{plan.identity[:10]}")
-    try:
-        findings = plan.run(
-            folder, workers, scheduler, recompute=recompute, notices=notices, data=data.describe(), say=say
-        )
-    except KeyboardInterrupt:
-        say(f"Stopped. The finished cells are saved in {folder}, and the same command goes on from them.")
-        raise typer.Exit(INTERRUPTED) from None
+    findings = plan.run(folder, workers, scheduler, recompute=recompute, notices=notices, data=data.describe(), say=say)
     show_notices(findings.notices[len(market.notices) + len(notices) :][:MOST_LINES])
     _show(findings)
     say(f"Saved in {folder}\nOpen {folder / PAGE}")

@@ -16,26 +16,29 @@ T = TypeVar("T")
 Task: TypeAlias = tuple[Callable[..., T], tuple[Any, ...]]  # a function and its arguments
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _OBJECTS_PER_COLLECTION = 50_000  # Most of a worker's objects are its libraries', which are never garbage.
+_MOST_JOBS = 1024
+_ALWAYS_GRANTED = 8  # Each process holds its own copy of the libraries, so more than this need a core each.
 
 
 class _Jobs(Schema):
     jobs: Annotated[
         int,
         rule(
-            lambda jobs: is_whole(jobs) and (jobs >= 1 or jobs == -1),
-            "be a whole number of at least 1, or -1 for every core",
+            lambda jobs: is_whole(jobs) and (1 <= jobs <= _MOST_JOBS or jobs == -1),
+            f"be a whole number of at least 1 and at most {_MOST_JOBS:,}, or -1 for every core",
             to=int,
         ),
     ]
 
 
 def worker_count(jobs: object) -> int:
-    """The number of processes that `jobs` asks for: -1 means one for each core."""
-    if (count := parse(_Jobs, {"jobs": jobs}, spell=option).jobs) > 0:
+    """Return the number of processes to start for `jobs`, where -1 means one for each core."""
+    if 0 < (count := parse(_Jobs, {"jobs": jobs}, spell=option).jobs) <= _ALWAYS_GRANTED:
         return count
     from joblib import cpu_count
 
-    return int(cpu_count())
+    cores = int(cpu_count())
+    return cores if count == -1 else min(count, max(cores, _ALWAYS_GRANTED))
 
 
 def in_workers(tasks: Iterable[Task[T]], workers: int) -> Iterator[T]:

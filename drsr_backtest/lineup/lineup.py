@@ -89,7 +89,7 @@ class Lineup:
         """The line-up with each key set in every strategy that takes it. An inner key may be new."""
         settings = self._settings()
         changed: dict[str, dict[str, Any]] = {name: {} for name in self.tables}
-        notices = list(self.notices)
+        ignored: dict[str, list[str]] = {}  # the keys that do not apply, by the strategies that ignore them
         for path in sorted(changes, key=tables_first):
             key, top = ".".join(path), path[0]
             others = [name for name in self.tables if not takes(settings[name], path)]
@@ -98,8 +98,8 @@ class Lineup:
             for name in self.tables.keys() - others:
                 changed[name][top] = settings[name][top] = with_value(settings[name][top], path[1:], changes[path])
             if others:
-                notices.append(Notice("setting-not-taken", f"{key} does not apply to {listed(others)}."))
-        return replace(self._with(changed), notices=tuple(notices), _unchanged=self)
+                ignored.setdefault(listed(others), []).append(key)
+        return replace(self._with(changed), notices=(*self.notices, *_not_applied(ignored)), _unchanged=self)
 
     def check_changes(self, run: RunInfo) -> None:
         """Refuse a change that a default strategy cannot run with, which would otherwise only leave it out."""
@@ -158,12 +158,21 @@ def _naming(name: str) -> Iterator[None]:
         raise InputError(f"Strategy {name!r}: {error}") from error.__cause__
 
 
+def _not_applied(ignored: Mapping[str, list[str]]) -> list[Notice]:
+    """Return one notice for all the changed keys that some strategies do not take, or none."""
+    sentences = [
+        f"{listed(keys)} {'does' if len(keys) == 1 else 'do'} not apply to {names}." for names, keys in ignored.items()
+    ]
+    return [Notice("setting-not-taken", " ".join(sentences))] if sentences else []
+
+
 def _not_taken(key: str, settings: Mapping[str, Mapping[str, Any]]) -> InputError:
     known = dict.fromkeys(inner for table in settings.values() for inner in dotted_keys(table))
     hint = suggestion(key, known) if known else "They have no settings."
+    lacking = f"No strategy of the line-up has the key {key!r}."
     if key in RunSettings.model_fields:
-        hint = f"It is a setting of the run: give {option(key)}."
-    return UnknownKeyError(f"No strategy of the line-up has the key {key!r}. {hint}")
+        return UnknownKeyError(f"{lacking} It is a setting of the run: give {option(key)}.")
+    return UnknownKeyError(f"Unknown setting. {lacking} {hint}")
 
 
 def load_lineup(name_or_path: str | Path) -> Lineup:

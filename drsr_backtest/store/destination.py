@@ -1,59 +1,84 @@
 """Put a folder in its place whole, or not at all, and never over someone's files."""
 
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from drsr_backtest.atomic import PARTIAL, not_moved, scratch_path, with_retries
+from drsr_backtest.atomic import PARTIAL, WriteError, not_moved, scratch_path, uninterrupted, with_retries, writing_to
 from drsr_backtest.errors import InputError
 
 # What file managers leave in any folder that they show, in lower case. macOS adds a `._NAME` on foreign disks.
 _SYSTEM_FILES = {".ds_store", "._.ds_store", ".localized", "icon\r", "desktop.ini", "thumbs.db", ".directory"}
+_TRIAL_BYTES = 2**16  # A full disk may still take an empty file or a folder.
 
 
 def check_destination(folder: str | Path) -> Path:
     """Refuse a folder that a run cannot be saved to: one that holds anything, or that cannot be written."""
     path = Path(folder).expanduser()
-    try:
+    with _refusing(path):
         if path.is_dir():
             _require_empty(path)
         elif path.exists() or path.is_symlink():
             raise InputError(f"{path} exists and is not a folder. Choose another name.")
-        nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
-        probe = scratch_path(nearest)
-        probe.mkdir()
-    except OSError as error:
-        raise InputError(f"Cannot write to {path}: {error.strerror}. Choose another folder.") from None
-    with suppress(OSError):
-        probe.rmdir()
+    return check_writable(path)
+
+
+def check_writable(target: str | Path) -> Path:
+    """Refuse a file or a folder whose place is read-only or full, by a trial write that leaves nothing behind.
+
+    Call it before the long work whose result is to go there.
+    """
+    path = Path(target).expanduser()
+    with _refusing(path):
+        start = path.parent if path.is_file() else path
+        trial = scratch_path(next(place for place in (start, *start.absolute().parents) if place.exists()))
+        try:
+            trial.write_bytes(os.urandom(_TRIAL_BYTES))
+        finally:
+            with suppress(OSError):
+                trial.unlink()
     return path
 
 
 @contextmanager
+def _refusing(path: Path) -> Iterator[None]:
+    """Report a failure to write as bad input, since no work has been done yet."""
+    try:
+        with writing_to(path):
+            yield
+    except WriteError as error:
+        raise InputError(str(error)) from None
+
+
+@contextmanager
 def new_folder(path: Path, *, marker: str) -> Iterator[Path]:
-    """A scratch folder whose content becomes that of `path` if the block ends well. From then on it is never deleted.
+    """Yield a scratch folder whose content becomes that of `path` if the block ends well. Ctrl-C waits for that.
 
     A new folder appears by one rename. An existing empty one may be a mount point, a link or someone's working
     folder, so it stays and is filled, with the file `marker`, which says that the content is whole, last.
+    Content that is whole and cannot be moved is kept, and the error says where.
     """
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = scratch_path(path if path.is_dir() else path.parent)
-    scratch.mkdir()
-    try:
-        yield scratch
-    except BaseException:
-        shutil.rmtree(scratch, ignore_errors=True)
-        raise
-    try:
-        if path.is_dir():
-            _move_content(scratch, path, marker)
-        else:
-            with_retries(scratch.rename, path)
-    except InputError as error:
-        raise InputError(f"{error} What was to be saved is complete in {scratch}") from None
-    except OSError as error:
-        raise not_moved(scratch, path, error) from error
+    with uninterrupted():
+        with writing_to(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            scratch = scratch_path(path if path.is_dir() else path.parent)
+            scratch.mkdir()
+            try:
+                yield scratch
+            except BaseException:
+                shutil.rmtree(scratch, ignore_errors=True)
+                raise
+        try:
+            if path.is_dir():
+                _move_content(scratch, path, marker)
+            else:
+                with_retries(scratch.rename, path)
+        except InputError as error:
+            raise InputError(f"{error} What was to be saved is complete in {scratch}") from None
+        except OSError as error:
+            raise not_moved(scratch, path, error) from error
 
 
 def _require_empty(path: Path) -> None:

@@ -2,24 +2,29 @@
 
 import json
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from time import monotonic, sleep
 from typing import Any
 
 import pandas as pd
 
-from drsr_backtest.atomic import NotMovedError, replacing, with_retries
+from drsr_backtest.atomic import PARTIAL, NotMovedError, replacing, uninterrupted, with_retries, writing_to
 from drsr_backtest.errors import InputError
 from drsr_backtest.json_values import to_json
 from drsr_backtest.notice import Notice, as_notice
 from drsr_backtest.store.csv_tables import write_table
-from drsr_backtest.store.destination import check_destination
+from drsr_backtest.store.destination import check_destination, check_writable
 from drsr_backtest.version import __version__
 
 FORMAT = 1
 RECORD, TABLE, PAGE = "sweep.json", "sweep.csv", "sweep.html"
 # What stands in for the fields that the first cells were saved without.
 _UNSAVED = {"stated_risk": None, "version": "0.1.0"}
+# A sweep takes its turn in a folder only to write a few files. A lock that outlasts this was left by a crash.
+_LOCK_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class CellResult:
 def check_sweep_destination(folder: Path) -> Path:
     """Refuse a folder that is neither new, empty nor a sweep's."""
     folder = folder.expanduser()
-    return folder if _saved_identity(folder) else check_destination(folder)
+    return check_writable(folder) if _saved_identity(folder) else check_destination(folder)
 
 
 def _saved_identity(folder: Path) -> str | None:
@@ -56,6 +61,8 @@ def _saved_identity(folder: Path) -> str | None:
 class SweepFolder:
     """Opens a folder for one sweep. The outputs of another sweep that are found there move to `earlier/`.
 
+    Several sweeps may use the folder at once. They share the cells, and the last to end has its table at the top.
+
     Attributes:
         notices: what could not be saved as it should.
     """
@@ -63,17 +70,23 @@ class SweepFolder:
     def __init__(self, path: Path, identity: str, record: dict[str, Any]) -> None:
         self.path = check_sweep_destination(path)
         self.notices: list[Notice] = []
-        self.path.mkdir(parents=True, exist_ok=True)
-        previous = _saved_identity(self.path)
-        if previous and previous != identity and (self.path / TABLE).exists():
+        self._identity = identity
+        self._record = to_json({"format": FORMAT, "sweep": identity, **record}, indent=2)
+        with _turn_in(self.path):
+            self._claim()
+
+    def _claim(self) -> Path | None:
+        """Put this sweep's record in the folder. Return where another sweep's outputs were moved, if there were any."""
+        previous, shelf = _saved_identity(self.path), None
+        if previous and previous != self._identity and (self.path / TABLE).exists():
             shelf = self.path / "earlier" / previous
-            shelf.mkdir(parents=True, exist_ok=True)
-            (shelf / RECORD).write_bytes((self.path / RECORD).read_bytes())
+            with replacing(shelf / RECORD) as scratch:
+                scratch.write_bytes((self.path / RECORD).read_bytes())
             for name in (PAGE, TABLE):
-                if (self.path / name).exists():
+                with writing_to(self.path / name), suppress(FileNotFoundError):
                     with_retries((self.path / name).replace, shelf / name)
-        _write(self.path / RECORD, to_json({"format": FORMAT, "sweep": identity, **record}, indent=2))
-        (self.path / "cells").mkdir(exist_ok=True)
+        _write(self.path / RECORD, self._record)
+        return shelf
 
     def save(self, key: str, outcome: CellResult, days: str | None = None) -> None:
         """Keep a finished cell, whole or not at all. One that cannot be given its name stops no other."""
@@ -86,12 +99,16 @@ class SweepFolder:
 
     def publish(self, table: pd.DataFrame, page: str | None) -> None:
         """Write sweep.csv and sweep.html. A program that holds one of them open does not cost the other."""
-        try:
-            with replacing(self.path / TABLE) as scratch:
-                write_table(scratch, table)
-        finally:
-            if page is not None:
-                _write(self.path / PAGE, page)
+        with _turn_in(self.path):
+            if shelf := self._claim():
+                text = f"Another sweep ended in this folder while this one ran. Its table and page are now in {shelf}."
+                self.notices.append(Notice("folder-shared", text))
+            try:
+                with replacing(self.path / TABLE) as scratch:
+                    write_table(scratch, table)
+            finally:
+                if page is not None:
+                    _write(self.path / PAGE, page)
 
     def load(self, key: str, periods: int, days: str | None = None) -> CellResult | None:
         """A finished cell; None if it is absent, damaged or from other daily rows, so that it is run again."""
@@ -110,6 +127,25 @@ class SweepFolder:
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             return None
         return outcome if whole else None
+
+
+@contextmanager
+def _turn_in(folder: Path) -> Iterator[None]:
+    """Keep other sweeps from the folder's record, table and page. The lock is a folder, which works on any disk."""
+    lock, deadline = folder / f"{PARTIAL}lock", monotonic() + _LOCK_SECONDS
+    with uninterrupted():
+        with writing_to(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+            while monotonic() < deadline:
+                with suppress(FileExistsError):
+                    lock.mkdir()
+                    break
+                sleep(0.05)
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                lock.rmdir()
 
 
 def _write(path: Path, text: str) -> None:

@@ -3,10 +3,9 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from contextlib import suppress
 from dataclasses import dataclass
-from difflib import get_close_matches
 from itertools import product
 from typing import Annotated, Any
 
@@ -18,6 +17,7 @@ from drsr_backtest.lineup.changes import parse_value, tables_first
 from drsr_backtest.lineup.lineup import Lineup, UnknownKeyError
 from drsr_backtest.market.market import Market
 from drsr_backtest.notice import Notice
+from drsr_backtest.spelling import nearest
 from drsr_backtest.strategies.description import describe
 from drsr_backtest.strategies.views import as_views
 from drsr_backtest.validation import Schema, is_number, parse, plain, whole_number
@@ -45,7 +45,7 @@ class GridPoint:
 
 
 class _Seeds(Schema):
-    seeds: Annotated[int, whole_number(1)]
+    seeds: Annotated[int, whole_number(1, MOST_CELLS)]
 
 
 def parse_grid(options: Sequence[str]) -> Grid:
@@ -65,6 +65,8 @@ def parse_grid(options: Sequence[str]) -> Grid:
 def checked_grid(vary: object, seeds: object) -> Grid:
     """The grid as lists of plain values, if it and the number of seeds leave something to sweep."""
     example = "--vary window=150,250, or --seeds 10" if on_command_line() else 'vary={"window": [150, 250]} or seeds=10'
+    if isinstance(vary, Mapping):  # The lengths come first, since a range may be far too long to list.
+        _require_few_cells(math.prod(_length(values) for values in vary.values()))
     if isinstance(vary, Mapping) and isinstance(views := vary.get("expected_returns"), list | tuple):
         vary = {**vary, "expected_returns": [as_views(each) if hasattr(each, "columns") else each for each in views]}
     grid, name = plain({} if vary is None else vary), option("vary")
@@ -79,11 +81,37 @@ def checked_grid(vary: object, seeds: object) -> Grid:
     for key, values in grid.items():
         if not isinstance(values, list) or not values:
             raise InputError(f"{name} needs a list of values for {key}, not {quoted(values)}. Give {example}.")
-        labels = [as_text(value) for value in values]
-        for place, value in enumerate(values):
-            if value in values[:place] or labels[place] in labels[:place]:
-                raise InputError(f"{name} {key} lists {labels[place]} twice. Give each value once.")
+        if (repeated := _first_repeated(values)) is not None:
+            raise InputError(f"{name} {key} lists {repeated} twice. Give each value once.")
     return grid
+
+
+def _length(values: object) -> int:
+    if isinstance(values, range):  # `len` fails on one that is longer than the largest machine integer
+        return max((values.stop - values.start) // values.step, 1)
+    is_scalar = getattr(values, "shape", None) == ()
+    return max(len(values), 1) if isinstance(values, Sized) and not is_scalar else 1
+
+
+def _require_few_cells(cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(f"The sweep has {cells:,} cells, and the limit is {MOST_CELLS:,}. Vary fewer values.")
+
+
+def _first_repeated(values: list[Any]) -> str | None:
+    """Return the label of the first value that equals an earlier one, or that is written as an earlier one is."""
+    seen: set[object] = set()
+    others: list[Any] = []  # the values that are no number or text, and may have no hash
+    for value in values:
+        label, is_simple = as_text(value), isinstance(value, str | int | float)
+        if label in seen or value in (seen if is_simple else others):
+            return label
+        seen.add(label)
+        if is_simple:
+            seen.add(value)
+        else:
+            others.append(value)
+    return None
 
 
 def _split(text: str) -> Iterator[str]:
@@ -103,9 +131,7 @@ def expand(market: Market, lineup: Lineup, base: RunSettings, grid: Grid, seeds:
     Raises:
         InputError: a key is unknown, the grid is too large, or no setting can work.
     """
-    cells = math.prod(map(len, grid.values())) * len(lineup.tables) * seeds
-    if cells > MOST_CELLS:
-        raise InputError(f"The sweep has {cells:,} cells, and the limit is {MOST_CELLS:,}. Vary fewer values.")
+    _require_few_cells(math.prod(map(len, grid.values())) * len(lineup.tables) * seeds)
     run_keys = _run_keys(lineup, grid)
     if twice := [key for key in run_keys if RUN + key in run_keys]:
         raise InputError(f"{option('vary')} names the run's {twice[0]} twice. List all its values once.")
@@ -116,10 +142,8 @@ def expand(market: Market, lineup: Lineup, base: RunSettings, grid: Grid, seeds:
     if all(point.error for point in points):
         raise InputError(f"No cell of the sweep can run. {points[0].error}")
     for key in (key for key in grid if key not in taken):
-        if get_close_matches(key, RUN_KEYS, cutoff=0.75):
-            raise InputError(
-                f"{option('vary')} {key} is no setting of a run or a strategy. {suggestion(key, RUN_KEYS)}"
-            )
+        if nearest(key, RUN_KEYS):
+            raise InputError(f"{option('vary')} names the unknown setting {key!r}. {suggestion(key, RUN_KEYS)}")
         lineup.vary(_strategy_key(key), grid[key][0])  # refuses the key, and offers the nearest
     return points
 

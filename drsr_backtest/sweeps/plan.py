@@ -1,8 +1,8 @@
 """Run a grid of settings and seeds on the same dates, and go on from the cells that are already done."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -94,8 +94,13 @@ class Sweep:
                 say(f"Going on from {counted(len(self._outcomes), 'finished cell')} in {folder.path}")
         local = nullcontext(partial(run_locally, self._market, workers))
         place = local if scheduler is None else on_cluster(scheduler, self._market, say)
-        with place as runner, progress_bar("Cells") as progress:
-            self._run_missing(folder, runner, progress)
+        with _resumable(folder):
+            with place as runner, progress_bar("Cells") as progress:
+                self._run_missing(folder, runner, progress)
+            return self._findings(folder, notices)
+
+    def _findings(self, folder: SweepFolder | None, notices: Sequence[str]) -> Findings:
+        """Sum up the finished cells, and write the table and the page."""
         rows = self._rows()
         notices = [*self._market.notices, *notices, *self._grid_notices, *self._notices(rows)]
         notices += folder.notices if folder else ()
@@ -161,7 +166,26 @@ def _other_version(cells: list[CellResult]) -> Notice:
     )
 
 
-def _publish(findings: Findings, folder: SweepFolder) -> None:
-    from drsr_backtest.sweeps.page import sweep_page
+@contextmanager
+def _resumable(folder: SweepFolder | None) -> Iterator[None]:
+    """Add a note to a Ctrl-C in the block, which says that the finished cells are saved."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        if folder:
+            interrupt.add_note(
+                f"The finished cells are saved in {folder.path}, and the same command goes on from them."
+            )
+        raise
 
-    folder.publish(findings.for_csv(), sweep_page(findings) if findings.table["cell"].notna().any() else None)
+
+def _publish(findings: Findings, folder: SweepFolder) -> None:
+    """Write the table and the page. The table is written even if drawing the page fails or is interrupted."""
+    page, told = None, len(folder.notices)
+    try:
+        from drsr_backtest.sweeps.page import sweep_page
+
+        page = sweep_page(findings) if findings.table["cell"].notna().any() else None
+    finally:
+        folder.publish(findings.for_csv(), page)
+    findings.notices.extend(folder.notices[told:])

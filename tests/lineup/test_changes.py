@@ -124,3 +124,10 @@ def test_cells_depend_on_the_content_of_signals_and_functions(files):
         return cells({"mine": drsr.MinVariance(expected_returns=lambda window: {"A1": value}, return_weight=1)})
 
     assert with_view(0.1) == with_view(0.1) != with_view(0.2)
+
+
+def test_all_the_settings_that_do_not_apply_share_one_notice():
+    keys = ["max_weight", "min_weight", "max_gross", "max_turnover", "turnover_penalty", "degree", "ridge"]
+    changes = parse_changes([f"{key}={0 if key == 'min_weight' else 1}" for key in keys])
+    [notice] = load_lineup("default").changed(changes).notices
+    assert notice.code == "setting-not-taken" and all(key in notice for key in keys)

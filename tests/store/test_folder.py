@@ -12,11 +12,11 @@ import pytest
 
 import drsr_backtest as drsr
 from drsr_backtest import atomic
+from drsr_backtest.api import saving
 from drsr_backtest.api.studies import study_of
 from drsr_backtest.engine.tables import PERIOD_COLUMNS
 from drsr_backtest.market.fingerprint import fingerprint as fingerprint_of
 from drsr_backtest.notice import Notice
-from drsr_backtest.report import publish
 from drsr_backtest.report.html import document
 from drsr_backtest.store import run_folder
 
@@ -174,8 +174,7 @@ def test_an_interrupted_save_leaves_nothing(result, tmp_path, monkeypatch, exist
     def fail(*arguments, **options):
         raise failure
 
-    step = (run_folder, "to_json") if isinstance(failure, OSError) else (publish, "write_outputs")
-    monkeypatch.setattr(*step, fail)
+    monkeypatch.setattr(run_folder, "to_json", fail)
     with pytest.raises(type(failure)):
         result.save(tmp_path if exists else tmp_path / "run")
     assert list(tmp_path.iterdir()) == []
@@ -187,11 +186,12 @@ def test_a_folder_that_is_taken_during_the_save_is_left_alone(result, tmp_path, 
     if exists:
         place.mkdir()
 
-    def rival(*arguments, **options):
+    def rival(*arguments):
+        run_folder.write_run(*arguments)
         place.mkdir(exist_ok=True)
         (place / "returns.csv").write_text("theirs")
 
-    monkeypatch.setattr(publish, "write_outputs", rival)
+    monkeypatch.setattr(saving, "write_run", rival)
     with pytest.raises(drsr.InputError, match="other files") as refusal:
         result.save(place)
     kept = str(refusal.value).rpartition("complete in ")[2]

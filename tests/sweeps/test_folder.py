@@ -1,5 +1,6 @@
 """format-1 holds a sweep that release 0.1.0 wrote, without its page. Never regenerate it."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import drsr_backtest as drsr
 from drsr_backtest import atomic
 from drsr_backtest.cli.main import app
 from drsr_backtest.notice import Notice
+from drsr_backtest.sweeps import folder as sweep_folder
 from drsr_backtest.sweeps.folder import CellResult, SweepFolder
 
 OWN = b"""import drsr_backtest as drsr
@@ -116,3 +118,23 @@ def test_a_refused_rename_loses_nothing(make_frames, tmp_path, monkeypatch, lock
     kept = list(tmp_path.rglob(atomic.PARTIAL + "*"))
     assert kept and all(str(path) in said for path in kept)
     assert len(pd.read_csv(table)) == 2 and (tmp_path / "sweep.html").exists()
+
+
+@pytest.mark.parametrize("order", [("first", "second"), ("second", "first")])
+def test_two_sweeps_at_once_both_keep_their_table_with_its_own_record(tmp_path, order):
+    folders = {name: SweepFolder(tmp_path, name, {}) for name in ("first", "second")}
+    for name in order:
+        folders[name].publish(pd.DataFrame({"strategy": [name]}), name)
+    for name, place in zip(order, (tmp_path / "earlier" / order[0], tmp_path), strict=True):
+        assert json.loads((place / "sweep.json").read_text())["sweep"] == name
+        assert pd.read_csv(place / "sweep.csv")["strategy"][0] == name == (place / "sweep.html").read_text().strip()
+    assert [notice.code for notice in folders[order[1]].notices] == ["folder-shared"]
+
+
+def test_a_lock_that_a_crash_left_is_waited_for_and_then_taken_over(tmp_path, monkeypatch):
+    lock, pauses = tmp_path / f"{atomic.PARTIAL}lock", []
+    lock.mkdir()
+    monkeypatch.setattr(sweep_folder, "sleep", pauses.append)
+    monkeypatch.setattr(sweep_folder, "monotonic", lambda: sum(pauses))
+    SweepFolder(tmp_path, "abc", {})
+    assert sum(pauses) >= 10 and (tmp_path / "sweep.json").exists() and not lock.exists()
