@@ -27,10 +27,11 @@ def in_cvxpy(portfolios):
     def limits(x):
         found, added = [x >= portfolios.lower, x <= portfolios.upper], cp.Constant(0)
         found += [portfolios.rows @ x <= portfolios.row_limits] if len(portfolios.rows) else []
-        found += [cp.norm1(x) <= portfolios.max_gross] if portfolios.max_gross < np.inf else []
+        risky = slice(len(portfolios.lower) - portfolios.cash)
+        found += [cp.norm1(x[risky]) <= portfolios.max_gross] if portfolios.max_gross < np.inf else []
         if portfolios.holdings is not None:
-            found.append(cp.norm1(x - portfolios.holdings) <= portfolios.max_turnover)
-            added = portfolios.penalty * cp.norm1(x - portfolios.holdings)
+            found.append(cp.norm1((x - portfolios.holdings)[risky]) <= portfolios.max_turnover)
+            added = cp.sum(cp.multiply(portfolios.penalty, cp.abs(x - portfolios.holdings)))
         return found, added if portfolios.linear is None else added + portfolios.linear @ x
 
     return limits
@@ -177,3 +178,60 @@ def test_an_asset_that_is_always_zero_gets_all_the_weight_at_no_risk(make_frames
         assert status == "certified"
         assert risk == pytest.approx(0, abs=1e-8)
         assert weights == pytest.approx(1.0 - kept, abs=1e-9)
+
+
+def with_cash(count, case):
+    """The last two assets are a deposit and a loan."""
+    risky = np.arange(count) < count - 2
+    lower = np.append(np.full(count - 2, -2 / count * ("short" in case)), [0.0, -0.5])
+    upper = np.append(np.full(count - 2, 5 / count), [0.4, 0.0])
+    base = Portfolios(lower, upper, np.zeros((0, count)), np.zeros(0), cash=2)
+    if "gross" in case:
+        base = replace(base, max_gross=1.2 if "reward" in case else 0.7)
+    if "turnover" in case:
+        invested = 0.0 if "start" in case else 0.9
+        holdings = np.append(np.full(count - 2, invested / (count - 2)), [0.1, 0.0])
+        base = replace(base, holdings=holdings, max_turnover=1.2 - invested, penalty=3e-4 * risky)
+    if "reward" in case:
+        base = replace(base, linear=-np.linspace(0.02, 0.1, count) * risky)
+    return base
+
+
+CASH_CASES = ["gross", "gross reward", "turnover", "turnover start reward", "short gross turnover reward"]
+
+
+@pytest.mark.parametrize("assets", [8, 60])
+@pytest.mark.parametrize("case", CASH_CASES)
+def test_cash_is_outside_turnover_and_gross_exposure_in_the_moment_relaxation(case, assets):
+    table, _ = random_problem(2, assets=assets)
+    for name, rate in zip(list(table["returns"])[-2:], (0.001, 0.002), strict=True):
+        table["returns"][name] = [rate] + [0.0] * (len(table["returns"][name]) - 1)
+    portfolios = with_cash(assets, case)
+    found = solve_model(replace(drsr.Problem(**table).model, portfolios=portfolios))
+    weights = np.array(list(found.weights.values()))
+    check(portfolios, found.status, found.risk, weights, robust_value(table, 1, in_cvxpy(portfolios)))
+    assert found.verify()
+    assert np.abs(weights).sum() <= portfolios.leverage + 1e-9
+
+
+@pytest.mark.parametrize("assets", [8, 60])
+@pytest.mark.parametrize("case", CASH_CASES)
+def test_cash_is_outside_turnover_and_gross_exposure_in_a_sample(make_frames, case, assets):
+    returns, portfolios = make_frames(rows=60, assets=assets)[0].to_numpy(copy=True), with_cash(assets, case)
+    returns[:, -2:] = 0.001, 0.002
+    found = solve_sample(*as_product(returns), LOSS, 0.0, portfolios)
+    check(portfolios, found.status, found.risk, found.weights, sample_value(returns, TABLE, 0.0, in_cvxpy(portfolios)))
+
+
+@pytest.mark.parametrize(("assets", "steps"), [(8, 40), (110, 40), (110, 0)])
+@pytest.mark.parametrize("case", CASH_CASES)
+def test_cash_is_outside_turnover_and_gross_exposure_in_minimum_variance(make_frames, monkeypatch, case, assets, steps):
+    monkeypatch.setattr(active_set, "_STEPS", steps)
+    portfolios, x = with_cash(assets, case), cp.Variable(assets)
+    stocks = ledoit_wolf(make_frames(rows=40, assets=assets - 2)[0].to_numpy())
+    covariance = ResidualCovariance(np.pad(stocks.diagonal, (0, 2)), np.pad(stocks.shared, ((0, 0), (0, 2))))
+    limits, added = in_cvxpy(portfolios)(x)
+    deviation = cp.norm(cp.hstack([cp.multiply(covariance.diagonal, x), covariance.shared @ x]))
+    expected = cp.Problem(cp.Minimize(deviation + added), [*limits, cp.sum(x) == 1]).solve(**PRECISE)
+    found = solve_min_variance(covariance, portfolios)
+    check(portfolios, found.status, found.risk, found.weights, expected)

@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drsr_backtest.arrays import Floats, Indices, least
 from drsr_backtest.optimize import tolerances
@@ -25,10 +26,13 @@ class PortfolioSolution(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Portfolios:
-    """Weights x with sum 1, lower <= x <= upper, rows @ x <= row_limits and |x|_1 <= max_gross.
+    """The feasible set: weights x with sum 1, lower <= x <= upper, rows @ x <= row_limits and |x|_1 <= max_gross.
 
     With `holdings`, |x - holdings|_1 <= max_turnover, and each asset's trade times its `penalty` joins the objective.
     So does `linear` @ x. Both are in units of return. The largest coefficient of each row should be near 1 in size.
+
+    The last `cash` assets are deposits or loans. They count in neither turnover nor gross exposure, and their
+    `penalty` must be 0.
     """
 
     lower: Floats
@@ -40,29 +44,48 @@ class Portfolios:
     penalty: Floats | float = 0.0
     max_gross: float = np.inf
     linear: Floats | None = None
+    cash: int = 0
 
     @cached_property
     def is_simplex(self) -> bool:
         """Whether the weights need only be non-negative, as in the paper."""
-        return self.holdings is None and not len(self.rows) and not self.lower.any() and self.upper.min() >= 1
+        unlimited = self.holdings is None and not len(self.rows) and self.max_gross >= 1
+        return unlimited and not self.lower.any() and self.upper.min() >= 1
+
+    @cached_property
+    def is_cash(self) -> NDArray[np.bool_]:
+        """Whether each asset is a deposit or a loan."""
+        return np.arange(len(self.lower)) >= len(self.lower) - self.cash
 
     @cached_property
     def leverage(self) -> float:
-        """A bound above the sum of the absolute weights."""
-        return min(1.0 - 2.0 * float(np.minimum(self.lower, 0.0).sum()), self.max_gross)
+        """A bound above the sum of the absolute weights, those of cash included."""
+        most_cash = float(np.maximum(-self.lower, self.upper)[self.is_cash].sum())
+        return min(1.0 - 2.0 * float(np.minimum(self.lower, 0.0).sum()), self.max_gross + most_cash)
 
     def subset(self, assets: Indices) -> "Portfolios":
-        """The portfolios of these assets alone. The others must have a lower bound and a holding of zero."""
+        """Return the portfolios of these assets alone, in rising order. The others must be free to stay at zero."""
         if self.is_simplex and self.linear is None:
             return simplex(len(assets))
         holdings, linear = (None if each is None else each[assets] for each in (self.holdings, self.linear))
         lower, upper, rows = self.lower[assets], self.upper[assets], self.rows[:, assets]
         penalty = self.penalty[assets] if isinstance(self.penalty, np.ndarray) else self.penalty
-        return replace(self, lower=lower, upper=upper, rows=rows, holdings=holdings, penalty=penalty, linear=linear)
+        cash = int(self.is_cash[assets].sum())
+        return replace(
+            self, lower=lower, upper=upper, rows=rows, holdings=holdings, penalty=penalty, linear=linear, cash=cash
+        )
+
+    def gross(self, weights: Floats) -> float:
+        """Return the sum of the absolute weights, cash aside."""
+        return float(np.abs(weights[: len(weights) - self.cash]).sum())
+
+    def signs(self, weights: Floats) -> Floats:
+        """Return the slope of `gross` in each weight."""
+        return np.where(self.is_cash, 0.0, np.sign(weights))
 
     def turnover(self, weights: Floats) -> float:
-        """The trade from the holdings."""
-        return 0.0 if self.holdings is None else float(np.abs(weights - self.holdings).sum())
+        """Return the purchases plus the sales that lead from the holdings to these weights."""
+        return 0.0 if self.holdings is None else self.gross(weights - self.holdings)
 
     def penalties(self, weights: Floats) -> float:
         """The objective less the risk: the trading penalty and the linear term."""
@@ -77,7 +100,7 @@ class Portfolios:
         sums = [
             abs(weights.sum() - 1.0),
             self.turnover(weights) - self.max_turnover,
-            np.abs(weights).sum() - self.max_gross,
+            self.gross(weights) - self.max_gross,
         ]
         return float(np.concatenate([*breaches, sums]).max())
 
@@ -109,10 +132,10 @@ class Portfolios:
 
     def _slacks(self, weights: Floats) -> tuple[Floats, Floats]:
         """Return the limits on several weights as rows, linearised at these weights, and the room left in each."""
-        rows = [*self.rows, np.sign(weights)]
-        slacks = [*(self.row_limits - self.rows @ weights), self.max_gross - np.abs(weights).sum()]
+        rows = [*self.rows, self.signs(weights)]
+        slacks = [*(self.row_limits - self.rows @ weights), self.max_gross - self.gross(weights)]
         if self.holdings is not None:
-            rows.append(np.sign(weights - self.holdings))
+            rows.append(self.signs(weights - self.holdings))
             slacks.append(self.max_turnover - self.turnover(weights))
         return np.array(rows), np.array(slacks)
 
@@ -125,9 +148,9 @@ class Portfolios:
 
     def marginal_costs(self, weights: Floats, prices: PortfolioSolution) -> Floats:
         """The slope in each weight, between breakpoints, of the penalties and the priced limits."""
-        slopes = prices.row_prices @ self.rows + prices.gross_price * np.sign(weights)
+        slopes = prices.row_prices @ self.rows + prices.gross_price * self.signs(weights)
         if self.holdings is not None:
-            slopes += (self.penalty + prices.turnover_price) * np.sign(weights - self.holdings)
+            slopes += (self.penalty + prices.turnover_price) * self.signs(weights - self.holdings)
         return slopes if self.linear is None else slopes + self.linear
 
     def reduced_costs(self, gains: Floats, portfolio: PortfolioSolution) -> Floats:
@@ -162,7 +185,7 @@ class Portfolios:
         if prices.turnover_price:
             total += prices.turnover_price * (self.turnover(lower) - self.max_turnover)
         if prices.gross_price:
-            total += prices.gross_price * (np.abs(lower).sum() - self.max_gross)
+            total += prices.gross_price * (self.gross(lower) - self.max_gross)
         slopes = (costs + self.marginal_costs((points[:-1] + points[1:]) / 2, prices)).ravel()
         order = slopes.argsort()
         filled = np.minimum(np.diff(points, axis=0).ravel()[order].cumsum(), 1.0 - lower.sum())

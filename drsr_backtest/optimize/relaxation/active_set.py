@@ -123,7 +123,7 @@ def _grow_from_vertex(
 ) -> PricedT | None:
     """Start at the portfolio of best mean, and free the weights that gain most by moving, until none does."""
     vertex = cheapest_portfolio(portfolios, means)
-    working = (vertex.weights != portfolios.breakpoints).all(axis=0)
+    working = (vertex.weights != portfolios.breakpoints).all(axis=0) | portfolios.is_cash
     costs = _moving_costs(portfolios, vertex, means)
     while True:
         working[np.where(working, np.inf, costs).argsort()[: max(_BATCH, working.sum() // 2)]] = True

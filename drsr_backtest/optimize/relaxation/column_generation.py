@@ -119,8 +119,8 @@ def rounds(
 
 
 def required(portfolios: Portfolios) -> NDArray[np.bool_]:
-    """Mark the assets that every working set must include: those that are held, or have a lower bound other than 0."""
-    bounded: NDArray[np.bool_] = portfolios.lower != 0
+    """Mark the assets that every working set must include: cash, holdings, and any whose lower bound is not 0."""
+    bounded: NDArray[np.bool_] = (portfolios.lower != 0) | portfolios.is_cash
     return bounded if portfolios.holdings is None else bounded | (portfolios.holdings != 0)
 
 

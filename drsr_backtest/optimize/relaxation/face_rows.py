@@ -94,10 +94,10 @@ class FaceRows:
 def _linear_limits(portfolios: Portfolios, inside: Floats) -> tuple[Floats, Floats, Floats]:
     """On the face of these weights: the rows and limits with those of turnover and gross, and the penalties' slopes."""
     holdings = inside if portfolios.holdings is None else portfolios.holdings
-    trades = np.sign(inside - holdings)
+    trades = portfolios.signs(inside - holdings)
     limits = np.append(portfolios.row_limits, [portfolios.max_turnover + trades @ holdings, portfolios.max_gross])
     slopes = portfolios.penalty * trades + (0.0 if portfolios.linear is None else portfolios.linear)
-    return np.vstack([portfolios.rows, trades, np.sign(inside)]), limits, slopes
+    return np.vstack([portfolios.rows, trades, portfolios.signs(inside)]), limits, slopes
 
 
 def _subspace(residuals: ResidualCovariance, functions: Floats, face: Face) -> tuple[Floats, Floats]:

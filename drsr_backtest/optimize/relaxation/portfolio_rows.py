@@ -2,8 +2,8 @@
 
 Each program maximises over distributions, so it holds the dual of the portfolio's own linear program. The weights
 come back as the multipliers of the asset rows. The portfolio's variables are its weights above their lower bounds,
-then the amount sold of each holding that can be sold; turnover is twice the sales, plus the cash that is invested.
-In the same way, gross exposure is 1 plus twice the short positions.
+then the amount sold of each holding that can be sold; turnover is twice the sales, plus the fall in cash.
+In the same way, gross exposure is 1 less the cash, plus twice the short positions. Every working set includes the cash.
 """
 
 from functools import lru_cache
@@ -138,20 +138,21 @@ class PortfolioRows:
 
     def _add_distance(self, assembly: Assembly, centre: Floats, penalty: Floats | float, limit: float) -> slice:
         """Charge for |x - centre|, and limit its sum. Returns the column of that limit's price, if it has one."""
-        lower = self._chosen.lower
+        lower, is_cash = self._chosen.lower, self._chosen.is_cash
         if self._assets is not None and self._rest is not None:  # the others' sales use up part of the limit
             limit -= np.delete(np.maximum(centre - self._rest, 0.0) * 2.0 - centre, self._assets).sum()
         centre = centre if self._assets is None else centre[self._assets]
-        if not (count := int((above := centre > lower).sum())):
+        above = (centre > lower) & ~is_cash
+        if count := int(above.sum()):
+            below = assembly.rows(Cone("nonnegative", count), 2.0 * np.broadcast_to(penalty, len(lower))[above])
+            covers = self._prices(assembly, (lower - centre)[above], _unit_columns(above.tobytes(), -1.0))
+            assembly.put(below.start, covers.start, Block.diagonal(np.ones(count)))
+        if limit == np.inf or not (count or is_cash.any()):
             return slice(0, 0)
-        below = assembly.rows(Cone("nonnegative", count), 2.0 * np.broadcast_to(penalty, len(lower))[above])
-        covers = self._prices(assembly, (lower - centre)[above], _unit_columns(above.tobytes(), -1.0))
-        assembly.put(below.start, covers.start, Block.diagonal(np.ones(count)))
-        if limit == np.inf:
-            return slice(0, 0)
-        price = assembly.variables(1, limit - 1.0 + centre.sum())
-        assembly.require_nonnegative(price)
-        assembly.put(below.start, price.start, Block.of(np.full((count, 1), -2.0)))
+        room = limit - 1.0 + np.where(is_cash, lower, centre).sum()
+        price = self._prices(assembly, np.array([room]), Block.of(np.where(is_cash, -1.0, 0.0)[:, None]))
+        if count:
+            assembly.put(below.start, price.start, Block.of(np.full((count, 1), -2.0)))
         return price
 
     def _add_residuals(self, assembly: Assembly, residuals: ResidualCovariance, column: int, shock: Floats) -> None:
