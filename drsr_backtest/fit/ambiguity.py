@@ -1,4 +1,4 @@
-"""Estimators of the moment set. Each is one kind of the `bounds` table."""
+"""Estimate the bounds on the moments from a window. The setting `bounds` chooses one of these estimators."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -19,9 +19,11 @@ class Observations(NamedTuple):
     """One window of the random variables: factors, or the assets' returns.
 
     Attributes:
+        sample: their rows, mean and covariance.
+        degree: the highest degree of the moments to be bounded.
         monomials: observation x monomial up to `degree`, without the constant.
-        periods: how many separate observations the rows stand for. It is below their number if they overlap.
-        shock: the moment set must also cover the residual shock, as a last variable.
+        periods: how many separate observations the rows stand for. Overlapping rows stand for fewer than their number.
+        shock: whether the moment set must also cover the residual shock, as a last variable.
         rng: gives the window's generator. Calling it marks the decision as one that depends on the seed.
     """
 
@@ -38,23 +40,23 @@ class Observations(NamedTuple):
         return len(self.monomials) / self.periods
 
     def between(self, lower: Floats, upper: Floats) -> MomentSet:
-        """The set in which the mean of each monomial lies between these bounds."""
+        """Build the set in which the mean of each monomial lies between these bounds."""
         moments = MomentSet(self.degree, lower, upper)
         return moments_with_shock(moments, len(self.sample.mean)) if self.shock else moments
 
 
 class AmbiguityEstimator(Schema):
-    """One way to bound the moments. Its fields are the keys of its `bounds` table."""
+    """The base of the ways to bound the moments. A subclass's fields are the keys of its `bounds` table."""
 
     kind: str
 
     @abstractmethod
     def estimate(self, observations: Observations) -> MomentSet:
-        """The moments that the true distribution may have."""
+        """Estimate the set of moments that the true distribution may have."""
 
 
 def confidence_bounds(values: Floats, z: float) -> tuple[Floats, Floats]:
-    """The mean of each column, plus or minus z standard errors."""
+    """Return each column's mean less z standard errors, and its mean plus as many."""
     rows = len(values)
     means = values.sum(axis=0) / rows
     offsets = values - means
@@ -72,7 +74,7 @@ class Confidence(AmbiguityEstimator):
 
 
 def split_bounds(values: Floats, splits: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """The least and greatest mean of each column, over both halves of several random splits."""
+    """Split the rows into random halves several times, and return each column's least and greatest mean in a half."""
     rows = len(values)
     half = (rows + 1) // 2
     first = np.stack([rng.permutation(rows) < half for _ in range(splits)])
@@ -96,9 +98,9 @@ class Split(AmbiguityEstimator):
 def bootstrap_bounds(
     values: Floats, coverage: float, block: float, draws: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Percentile intervals from a stationary block bootstrap, widened where needed to hold the sample moment.
+    """Return a percentile interval for each column's mean, from a stationary block bootstrap.
 
-    `block` is the mean length of a block, in rows.
+    An interval is widened where needed to hold the sample mean. `block` is the mean length of a block, in rows.
     """
     from arch.bootstrap import StationaryBootstrap
 
@@ -113,7 +115,7 @@ def bootstrap_bounds(
 class Bootstrap(AmbiguityEstimator):
     """Each moment lies within a percentile interval of its resampled values."""
 
-    coverage: Annotated[float, Field(gt=0, lt=1)] = 0.68  # that of one standard error, the default z
+    coverage: Annotated[float, Field(gt=0, lt=1)] = 0.68  # as wide as one standard error, the default z
     block: Annotated[float, Field(ge=1)] | None = None
     draws: Annotated[int, Field(ge=20, le=100_000)] = 200
 
@@ -145,7 +147,7 @@ class DelageYe(AmbiguityEstimator):
         return moments
 
     def around(self, mean: Floats, covariance: Floats, rows: int, degree: int = 2) -> MomentSet:
-        """The set for a mean and a covariance that were estimated from this many rows."""
+        """Build the set around a mean and a covariance that were estimated from this many rows."""
         cones = delage_ye(mean, covariance, self.z / rows**0.5, 1 + self.z * (2 / rows) ** 0.5, degree)
         free = np.full(monomial_count(len(mean), degree) - 1, np.inf)
         return MomentSet(degree, -free, free, tuple(cones))

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import eigh
 
 from drsr_backtest.arrays import Floats
@@ -14,37 +15,52 @@ from drsr_backtest.fit.sample_moments import RISKLESS
 _EMPTY = 1e-9
 # This many assets' worth of variation is left to the residuals.
 _SPARE_ASSETS = 2
+# An asset with less than this share of the median deviation counts as cash. Standardised, the cent ticks of a bill fund
+# would weigh as much as a stock.
+_NEARLY_CASH = 0.1
+# An asset shapes the components if its squared weights in their unit vectors add up to more than this.
+_SHAPING_SHARE = 0.05
+# Above this kurtosis, a few jumps make up a series' variance. A normal series has 3, and most stocks have under 10.
+_MOST_KURTOSIS = 20.0
+# Two series share their jumps if the cosine between their squares is above this.
+_SHARED_JUMPS = 0.7
+# Kurtosis less the squared skewness, less 1, is 0 for a series with two values, 0.8 if it is uniform and 2 if normal.
+_LEAST_SPREAD = 0.6
 # With this many rows and assets for each component, iterating is quicker than forming the correlations.
 _ITERATE_FROM = 60
 
 
 class Components(NamedTuple):
-    """Each component is (returns - means) @ weights: a portfolio's return, less its mean.
+    """The rule that turns the assets' returns into statistical factors: (returns - means) @ weights.
 
-    It is scaled so that the risky assets' betas on it have a root mean square of 1.
+    So each factor is a portfolio's return, less its mean. It is scaled so that the betas of the assets that take part
+    have a root mean square of 1.
     """
 
     means: Floats
     weights: Floats
 
     def of(self, returns: Floats) -> Floats:
-        """Row x component, from row x asset."""
+        """Return the factors' values (row x component) for these returns (row x asset)."""
         values: Floats = returns @ self.weights - self.means @ self.weights
         return values
 
 
 def component_names(count: int) -> tuple[str, ...]:
-    """PC1, PC2 and so on, by falling variance."""
+    """Name the components PC1, PC2 and so on, by falling variance."""
     return tuple(f"PC{number}" for number in range(1, count + 1))
 
 
 def component_count(wanted: int, assets: int) -> int:
-    """How many components this many risky assets get."""
+    """Return how many of the wanted components can be taken from this many risky assets."""
     return min(wanted, max(assets - _SPARE_ASSETS, 1))
 
 
 def principal_components(returns: Floats, assets: Sequence[str], wanted: int) -> tuple[Components, Floats]:
-    """The components, and their rows. Cash takes no part. Where all is cash, any series serves as the one factor."""
+    """Find the principal components of `returns` (row x asset), and give them with their values (row x component).
+
+    Cash and erratic assets take no part. If every asset is cash, an arbitrary series serves as the one factor.
+    """
     rows, count = returns.shape
     means = returns.sum(axis=0) / rows
     standard = returns - means
@@ -52,9 +68,14 @@ def principal_components(returns: Floats, assets: Sequence[str], wanted: int) ->
     risky = deviations > RISKLESS
     if not risky.any():
         return Components(means, np.zeros((count, 1))), np.linspace(-1.0, 1.0, rows)[:, None]
+    risky &= deviations >= _NEARLY_CASH * np.median(deviations[risky])
     scales = risky / np.where(risky, deviations, 1.0)
     standard *= scales
     axes = _leading_axes(standard, component_count(wanted, int(risky.sum())))
+    while (erratic := _erratic(standard, axes)).any() and (risky & ~erratic).any():
+        risky &= ~erratic
+        standard[:, erratic] = scales[erratic] = 0.0
+        axes = _leading_axes(standard, component_count(wanted, int(risky.sum())))
     # An axis has no sign of its own. One fixed direction gives it the same sign for as long as it points the same way:
     # the assets count for less the later their names come in the alphabet, so the order of the columns has no effect.
     direction = count - np.argsort(np.argsort(assets))
@@ -63,8 +84,30 @@ def principal_components(returns: Floats, assets: Sequence[str], wanted: int) ->
     return Components(means, axes * scales[:, None]), standard @ axes
 
 
+def _erratic(standard: Floats, axes: Floats) -> NDArray[np.bool_]:
+    """Mark the assets that shape the components although they move in few rows, or between few values.
+
+    Stale prices, a lone crash and cent ticks do that. A polynomial of such a factor is fitted at a few points, and is
+    wild between them, where a worst case may go. A crash that several assets share is the market's, and may stay.
+    """
+    shaping = np.vecdot(axes, axes) > _SHAPING_SHARE
+    columns = standard[:, shaping]
+    squares = np.square(columns)
+    skewness, products = np.vecdot(squares.T, columns.T) / len(columns), squares.T @ squares / len(columns)
+    kurtosis = products.diagonal()
+    shares_its_jumps = (products > _SHARED_JUMPS * np.sqrt(np.outer(kurtosis, kurtosis))).sum(axis=0) > 1
+    jumps_alone = (kurtosis > _MOST_KURTOSIS) & ~shares_its_jumps
+    has_few_values = kurtosis - skewness**2 - 1 < _LEAST_SPREAD
+    erratic = np.zeros_like(shaping)
+    erratic[shaping] = jumps_alone | has_few_values
+    return erratic
+
+
 def _leading_axes(standard: Floats, wanted: int) -> Floats:
-    """Asset x component: the correlation matrix's first eigenvectors, from the smaller of the two products."""
+    """Return the first eigenvectors of the assets' correlation matrix, as asset x component.
+
+    With more assets than rows, they come from the smaller matrix of the rows' products.
+    """
     wide = len(standard) < standard.shape[1]
     variances, vectors = _largest_eigenpairs(standard.T if wide else standard, wanted)
     kept = np.flatnonzero(variances > _EMPTY * variances[-1])[::-1]
@@ -73,7 +116,7 @@ def _leading_axes(standard: Floats, wanted: int) -> Floats:
 
 
 def _largest_eigenpairs(root: Floats, wanted: int) -> tuple[Floats, Floats]:
-    """The largest eigenvalues of root' root in rising order, and their vectors as columns. Both ways are exact."""
+    """Return the largest eigenvalues of root' root in rising order, and their eigenvectors as columns."""
     side = root.shape[1]
     if side >= _ITERATE_FROM * wanted:
         from scipy.sparse.linalg import ArpackError, LinearOperator, eigsh

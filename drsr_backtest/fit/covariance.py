@@ -1,4 +1,7 @@
-"""Covariances of the assets' returns, or of what the return map leaves unexplained. Each is kept as a root."""
+"""Estimate the covariance of the assets' returns, or of what the return map leaves unexplained.
+
+A covariance is kept as a matrix R with R'R equal to it, so there may be more assets than rows.
+"""
 
 import numpy as np
 
@@ -15,19 +18,19 @@ _CACHED = 30_000
 
 
 def uncorrelated(offsets: Floats) -> ResidualCovariance:
-    """Each column's deviation, and nothing between them. `offsets` is observation x asset, with mean 0."""
+    """Estimate a diagonal covariance from `offsets`, which is observation x asset and has column means of 0."""
     return ResidualCovariance(np.sqrt(np.einsum("ij,ij->j", offsets, offsets) / len(offsets)))
 
 
 def correlated(offsets: Floats, observations: float) -> ResidualCovariance:
-    """Each column's deviation, and correlations shrunk towards zero as by Schäfer and Strimmer (2005).
+    """Estimate a covariance whose correlations are shrunk towards zero, as by Schäfer and Strimmer (2005).
 
     The rows of `offsets` count as this many `observations`. They are overwritten: with hundreds of assets, a copy
     costs more than the arithmetic.
     """
     alone = uncorrelated(offsets)
     offsets /= np.where(alone.diagonal > 0, alone.diagonal, 1.0)
-    # Both products have the same sum of squares, so the smaller one serves.
+    # X'X and XX' have the same sum of squared entries, so the smaller one serves.
     tall = offsets.shape[1] < len(offsets)
     gram = offsets.T @ offsets if tall else offsets @ offsets.T
     intensity = _intensity(offsets, float(np.vdot(gram, gram)), int(np.count_nonzero(alone.diagonal)), observations)
@@ -41,7 +44,7 @@ def correlated(offsets: Floats, observations: float) -> ResidualCovariance:
 
 
 def _intensity(standard: Floats, squares: float, risky: int, observations: float) -> float:
-    """The summed sampling variance of the correlations, over their summed squares.
+    """Return the share by which to shrink the correlations: their summed sampling variance over their summed squares.
 
     `risky` of the columns have variance 1, and the others are zero. `squares` sums the squares of their products.
     """
@@ -59,10 +62,14 @@ def _intensity(standard: Floats, squares: float, risky: int, observations: float
 
 
 def residual_covariance(kind: bool | str, fit: ReturnMap, rows: Rows, half_life: float | None) -> ResidualCovariance:
-    """That of the fit's residuals, `correlated` or not, at today's volatility if there is a `half_life`, in rows."""
+    """Estimate the covariance of a fit's residuals.
+
+    `kind` is True for uncorrelated residuals, or "correlated". A `half_life`, in rows, first rescales them to today's
+    volatility.
+    """
     returns, observations = rows.returns, rows.observations
     if kind is True and half_life is None and observations == len(returns):
-        return ResidualCovariance(fit.residuals)  # known without the rows
+        return ResidualCovariance(fit.residuals)  # the fit already has these deviations
     residuals = fit.errors(returns)
     residuals -= residuals.sum(axis=0) / len(returns)
     real = np.einsum("ij,ij->j", residuals, residuals) > _ROUNDING**2 * np.einsum("ij,ij->j", returns, returns)
@@ -73,7 +80,7 @@ def residual_covariance(kind: bool | str, fit: ReturnMap, rows: Rows, half_life:
 
 
 def ledoit_wolf(returns: Floats) -> ResidualCovariance:
-    """Ledoit and Wolf's (2004) covariance, shrunk towards a multiple of the identity as by scikit-learn."""
+    """Estimate Ledoit and Wolf's (2004) covariance, shrunk towards a multiple of the identity as by scikit-learn."""
     rows, assets = returns.shape
     root = (returns - returns.mean(axis=0)) / rows**0.5
     lengths = np.vecdot(root, root)
@@ -86,7 +93,7 @@ def ledoit_wolf(returns: Floats) -> ResidualCovariance:
 
 
 def active_ledoit_wolf(active: Floats) -> ResidualCovariance:
-    """The same for active returns. Those of the benchmark itself are zero by definition, and are not shrunk."""
+    """Estimate Ledoit and Wolf's covariance of active returns. An asset that is the benchmark keeps a variance of 0."""
     moving = np.flatnonzero(active.any(axis=0))
     diagonal, shared = np.zeros(active.shape[1]), np.zeros_like(active)
     if len(moving):

@@ -16,11 +16,12 @@ _COLLINEAR = 1e-9
 
 
 class ReturnMap(NamedTuple):
-    """The fit of one window.
+    """The regression of every asset's return on the monomials of the factors, over one window.
 
     Attributes:
         design: observation x monomial of the factors, in their own units.
         coefficients: asset x monomial, for that design.
+        r_squared: the share of each asset's variance that the fit explains.
         residuals: each asset's residual deviation, with divisor N minus `parameters`.
         parameters: the number of monomials, or their effective number after shrinkage.
         basis, inverse: Q and the inverse of R, where design = QR. Least squares gives inverse @ basis.T @ returns.
@@ -36,11 +37,11 @@ class ReturnMap(NamedTuple):
 
     @property
     def mean_r_squared(self) -> float:
-        """The mean over the assets."""
+        """The share of variance that the fit explains, averaged over the assets."""
         return float(self.r_squared.sum()) / len(self.r_squared)
 
     def errors(self, returns: Floats) -> Floats:
-        """Observation x asset: the returns less their fitted values, as a new array."""
+        """Subtract the fitted values from the returns, and give the result as a new array of observation x asset."""
         fitted: Floats = self.design @ self.coefficients.T
         return np.subtract(returns, fitted, out=fitted)
 
@@ -51,10 +52,13 @@ def _upper_triangle(side: int) -> Floats:
 
 
 def fit_returns(factors: Floats, returns: Floats, names: Sequence[str], degree: int, ridge: float = 0.0) -> ReturnMap:
-    """Regress `returns` (observation x asset) on the monomials of `factors`, each scaled to length 1.
+    """Regress `returns` (observation x asset) on the monomials of `factors` up to `degree`.
 
     `ridge` penalises the square of each coefficient times its monomial's variance, against the mean squared error.
     The constant is not penalised.
+
+    Raises:
+        UnsolvableError: a monomial is a combination of the others over these rows.
     """
     design = monomials(factors, degree)
     rows, count = design.shape

@@ -1,4 +1,4 @@
-"""The steps from an estimate's rows to a model of the returns: the map, the means and the residuals."""
+"""Fit the returns to their factors: the regression, its shrinkage, today's volatility and the residuals, in order."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -22,10 +22,13 @@ class ReturnModel:
     """The assets' returns as polynomials of some random variables.
 
     Attributes:
-        rows: those that it was fitted on. `variables` holds their factors, at today's volatility if that was asked for.
+        rows: the returns and factors that the polynomials were fitted on.
+        names: the names of the variables.
+        variables: the rows of the variables, at today's volatility if that was asked for.
         coefficients: asset x monomial up to `degree`.
         design: row x monomial of the variables, up to `degree`.
         residuals: the covariance of what the polynomials leave out; None where the model has no such shock.
+        r_squared: the share of variance that the polynomials explain, averaged over the assets.
     """
 
     rows: Rows
@@ -44,7 +47,7 @@ class ReturnModel:
         return means
 
     def shifted(self, change: Floats) -> Self:
-        """The same model, with `change` added to each asset's return."""
+        """Return a copy with `change` added to each asset's return."""
         return replace(self, coefficients=np.column_stack([self.coefficients[:, 0] + change, self.coefficients[:, 1:]]))
 
 
@@ -57,7 +60,7 @@ def fit_return_model(
     half_life: float | None = None,
     residual_risk: bool | str = False,
 ) -> ReturnModel:
-    """The model of the returns on their factors. A `half_life`, in rows, rescales the factors and the residuals."""
+    """Fit the returns as polynomials of their factors. A `half_life`, in rows, rescales the factors and residuals."""
     factors, fit = _least_squares(rows, degree, ridge)
     if shrinkage:
         fit = shrunk(fit, rows, degree)
@@ -73,12 +76,12 @@ def fit_return_model(
 
 
 def betas(rows: Rows) -> Floats:
-    """Asset x factor: the slopes of one linear regression on all the factors."""
+    """Return each asset's slopes in one linear regression on all the factors, as asset x factor."""
     return _least_squares(rows, 1, 0.0)[1].coefficients[:, 1:]
 
 
 def _least_squares(rows: Rows, degree: int, ridge: float) -> tuple[SampleMoments, ReturnMap]:
-    """Made once for all the strategies that share these rows."""
+    """Return the factors' moments and the regression on them. Strategies that share the rows share the result."""
     if (degree, ridge) not in rows.fits:
         rows.fits[degree, ridge] = (
             sample_moments(rows.factors, rows.factor_names, "factor"),

@@ -1,4 +1,4 @@
-"""The rows of an estimate: a window's as they are, less a benchmark's, or made from its days."""
+"""The rows that a model is estimated from: a window's returns, its active returns, or periods made from its days."""
 
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -18,11 +18,16 @@ _OVERLAP_GAIN = 1.5
 _SAME_RETURN = 1e-12
 # An asset can fall behind its benchmark by more than 100%, which has no logarithm.
 _MOST_BEHIND = -0.99
+# Rescaling makes no day move further than a doubling or a halving, or than the column's largest real move. A recent
+# jump raises the volatility that it is then rescaled to, and a gain of 300% would become one of a thousandfold.
+_LARGEST_RESCALED_MOVE = np.log(2)
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Returns over one period each. Those that are made from days overlap, so there are more of them than `periods`.
+    """The returns and factors that a model is estimated from. Each row spans one period.
+
+    Rows that are made from days overlap, so there are more of them than `periods`.
 
     Attributes:
         returns: row x asset.
@@ -51,36 +56,50 @@ class Rows:
         return means
 
     def shifted(self, change: Floats) -> Self:
-        """The same rows, with `change` added to each asset's return."""
+        """Return a copy with `change` added to each asset's return."""
         return replace(self, returns=self.returns + change)
 
 
 def separate_observations(rows: int, periods: int) -> float:
-    """How many separate observations this many rows are worth for a variance, if they span this many periods."""
+    """Return how many separate observations some rows are worth for a variance, if they span this many periods."""
     return min(_OVERLAP_GAIN * periods, rows)
 
 
 def less_benchmark(returns: Floats, benchmark: Floats) -> Floats:
-    """The active returns. Those of an asset that is the benchmark are exactly zero."""
+    """Subtract the benchmark's return from each asset's. An asset that is the benchmark gets exactly zero."""
     active = returns - benchmark[:, None]
     active[:, np.abs(active).max(axis=0) <= _SAME_RETURN] = 0.0
     return active
 
 
 def from_days(daily: Floats, periods: int, half_life: float | None) -> Floats:
-    """Overlapping returns over one period, from the days of `periods` periods: day x column to row x column.
+    """Compound daily returns (day x column) into overlapping returns over one period. The days span `periods` periods.
 
-    With a `half_life`, in periods, each day is first rescaled to today's volatility.
+    With a `half_life`, in periods, each day is first rescaled to today's volatility. Either way, each column's mean is
+    its mean daily return, compounded over one period.
     """
     days = len(daily)
     length = days / periods
     summed = max(round(length), 1)
     logs: Floats = np.maximum(daily, _MOST_BEHIND)
     np.log1p(logs, out=logs)
-    mean = logs.sum(axis=0) / days
-    logs -= mean
+    logs -= logs.sum(axis=0) / days
     if half_life is not None:
+        limits = np.maximum(np.maximum(logs.max(axis=0), -logs.min(axis=0)), _LARGEST_RESCALED_MOVE)
         rescale(logs, half_life * length)
+        np.clip(logs, -limits, limits, out=logs)
     sums: Floats = sliding_window_view(logs, summed, axis=0) @ np.full(summed, (length / summed) ** 0.5)
-    sums += length * mean - sums.sum(axis=0) / len(sums)
-    return np.expm1(sums, out=sums)
+    means = np.expm1(length * np.log1p(np.maximum(daily.sum(axis=0) / days, _MOST_BEHIND)))
+    return _with_means(np.expm1(sums, out=sums), means)
+
+
+def _with_means(returns: Floats, means: Floats) -> Floats:
+    """Give each column its mean, in place, by scaling its gross returns. So no row falls below -100%.
+
+    Keeping the mean of the logarithms would not do, since any added variance would then raise the mean return.
+    """
+    present = returns.sum(axis=0) / len(returns)
+    growth = (means - present) / (1 + present)
+    returns *= 1 + growth
+    returns += growth
+    return returns

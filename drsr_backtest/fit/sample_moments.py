@@ -1,4 +1,4 @@
-"""The mean and covariance of one window, with its degenerate columns named."""
+"""Compute the mean and covariance of one window, and find the columns that are constant or duplicate others."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,7 +18,14 @@ RISKLESS = 1e-10
 
 
 class SampleMoments(NamedTuple):
-    """`offsets @ whitener` has the identity as its covariance (divisor N - 1)."""
+    """The rows of some random variables, with their mean and covariance. Variances divide by N - 1.
+
+    Attributes:
+        points: row x variable.
+        deviations: each variable's standard deviation.
+        offsets: the rows less their mean.
+        whitener: a matrix such that `offsets @ whitener` has the identity as its covariance.
+    """
 
     points: Floats
     mean: Floats
@@ -28,7 +35,11 @@ class SampleMoments(NamedTuple):
 
 
 def sample_moments(points: Floats, names: Sequence[str], noun: str) -> SampleMoments:
-    """Describe the rows of `points`, whose columns are factors or assets, as `noun` says."""
+    """Compute the moments of the rows of `points`. `noun` is "factor" or "asset", which is what errors call a column.
+
+    Raises:
+        UnsolvableError: a column is constant, or a combination of others.
+    """
     mean, offsets, covariance = _first_moments(points)
     deviations = np.sqrt(covariance.diagonal())
     constant = deviations <= _CONSTANT * np.abs(mean)
@@ -43,9 +54,9 @@ def sample_moments(points: Floats, names: Sequence[str], noun: str) -> SampleMom
 
 
 def independent_assets(returns: Floats) -> tuple[Indices, Floats]:
-    """The columns that are neither cash nor a combination of earlier ones, and every column as linear in those.
+    """Find the columns that are neither cash nor a combination of earlier ones.
 
-    The coefficients are asset x (the constant, then each independent column).
+    The second result writes every column as a linear function of those: asset x (the constant, then each of them).
     """
     mean, _, covariance = _first_moments(returns)
     deviations = np.sqrt(covariance.diagonal())
@@ -61,7 +72,7 @@ def independent_assets(returns: Floats) -> tuple[Indices, Floats]:
 
 
 def _first_moments(points: Floats) -> tuple[Floats, Floats, Floats]:
-    """The mean, the rows less the mean, and the covariance."""
+    """Return the mean, the rows less the mean, and the covariance."""
     rows = len(points)
     mean = np.full(rows, 1 / rows) @ points
     offsets = points - mean
@@ -69,7 +80,7 @@ def _first_moments(points: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _cholesky(covariance: Floats) -> tuple[Floats, int | None]:
-    """The upper root, and the first column that duplicates earlier ones, if any does."""
+    """Return the upper Cholesky factor, and the first column that duplicates earlier ones, if any does."""
     root, failed_at = dpotrf(covariance)
     weak = root.diagonal() < _DUPLICATED * np.sqrt(covariance.diagonal())
     if failed_at:
@@ -78,6 +89,7 @@ def _cholesky(covariance: Floats) -> tuple[Floats, int | None]:
 
 
 def _duplicate(standard: Floats, column: int, names: Sequence[str], noun: str) -> UnsolvableError:
+    """Build the error that names a column and the earlier ones that it duplicates."""
     shares = np.abs(np.linalg.lstsq(standard[:, :column], standard[:, column])[0])
     others = [repr(names[index]) for index in np.flatnonzero(shares > 1e-3 * shares.max()).tolist()]
     what = others[0] if len(others) == 1 else f"a combination of {', '.join(others[:8])}"

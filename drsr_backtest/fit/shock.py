@@ -1,4 +1,7 @@
-"""Add the residual shock e as a last variable, with E e = 0, E[e f] = 0 and E e^2 <= 1."""
+"""Add the residual shock to a model's variables.
+
+The shock e stands for what the factors f do not explain. It comes last, with E e = 0, E[e f] = 0 and E e^2 <= 1.
+"""
 
 from functools import lru_cache
 
@@ -20,20 +23,20 @@ def has_residuals(fit: ReturnMap) -> bool:
 
 @lru_cache(maxsize=32)
 def _places(factors: int, degree: int) -> Indices:
-    """Where the factors' own monomials lie among those of the factors and the shock."""
+    """Return where the factors' own monomials lie among those of the factors and the shock."""
     position = terms(factors + 1, degree)
     return np.array([position[term] for term in terms(factors, degree)])
 
 
 def returns_with_shock(coefficients: Floats, factors: int, degree: int) -> Floats:
-    """The same polynomials, over the monomials of the factors and the shock."""
+    """Rewrite polynomials of the factors over the monomials of the factors and the shock."""
     wide = np.zeros((len(coefficients), monomial_count(factors + 1, degree)))
     wide[:, _places(factors, degree)] = coefficients
     return wide
 
 
 def moments_with_shock(moments: MomentSet, factors: int) -> MomentSet:
-    """The same bounds, with those on the shock."""
+    """Extend bounds on the factors' moments with those on the shock's."""
     degree = max(moments.degree, 2)
     position, places = terms(factors + 1, degree), _places(factors, moments.degree)[1:]
     lower, upper = np.full(len(position), -np.inf), np.full(len(position), np.inf)

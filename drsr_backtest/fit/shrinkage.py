@@ -1,6 +1,7 @@
-"""Empirical Bayes shrinkage of a return map: its curvature towards zero, and its means towards their average."""
+"""Shrink a return map by empirical Bayes: its curvature towards zero, and its means towards their average."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dtrtri
 
 from drsr_backtest.arrays import Floats
@@ -11,24 +12,32 @@ from drsr_backtest.optimize.model.polynomials import substitute
 # No mean moves by more standard errors than this (Efron and Morris's limited translation). Noise almost never calls
 # for more, and the well-known mean of cash or bills must not become that of the stocks beside them.
 _MOST_STANDARD_ERRORS = 4.0
+# An asset with more than this many times the median deviation has no say in the other assets' priors. Its noise alone
+# would outweigh all their estimates.
+_MOST_DEVIATIONS = 3.0
 # A row that the fit must pass through has a leverage of 1 and a residual of rounding alone.
 _LEAST_FREEDOM = 1e-8
 
 
 def shrunk(fit: ReturnMap, rows: Rows, degree: int) -> ReturnMap:
-    """The fit of the rows' returns on their factors, with its noisy parts shrunk."""
+    """Return the fit with its curvature and its means shrunk, each as far as it is noise."""
     returns, count, linear = rows.returns, len(rows.returns), rows.factors.shape[1] + 1
+    means = returns.sum(axis=0) / count
+    offsets = returns - means
+    totals = np.einsum("ij,ij->j", offsets, offsets)
+    usual = totals <= _MOST_DEVIATIONS**2 * np.median(totals)
     coefficients, parameters = fit.coefficients.copy(), float(linear)
     if degree > 1:
-        change, kept = _curvature_change(fit, rows, degree)
+        change, kept = _curvature_change(fit, rows, degree, usual)
         coefficients += change
         parameters += kept
     errors = fit._replace(coefficients=coefficients).errors(returns)
     squares = np.einsum("ij,ij->j", errors, errors)
-    means = returns.sum(axis=0) / count
-    offsets = np.subtract(returns, means, out=errors)
-    totals = np.einsum("ij,ij->j", offsets, offsets)
-    coefficients[:, 0] += _mean_change(means, offsets, totals / (count * rows.periods), rows.periods)
+    noise = totals / (count * rows.periods)
+    change = _mean_change(means, offsets, noise, rows.periods)
+    if not usual.all():
+        change[usual] = _mean_change(means[usual], offsets[:, usual], noise[usual], rows.periods)
+    coefficients[:, 0] += change
     return fit._replace(
         coefficients=coefficients,
         r_squared=1.0 - squares / np.maximum(np.maximum(totals, squares), 1e-300),
@@ -37,11 +46,11 @@ def shrunk(fit: ReturnMap, rows: Rows, degree: int) -> ReturnMap:
     )
 
 
-def _curvature_change(fit: ReturnMap, rows: Rows, degree: int) -> tuple[Floats, float]:
-    """What to add to the coefficients, and how many terms above degree 1 are kept, in effect.
+def _curvature_change(fit: ReturnMap, rows: Rows, degree: int, usual: NDArray[np.bool_]) -> tuple[Floats, float]:
+    """Return what to add to the coefficients, and the effective number of terms above degree 1 that are kept.
 
     Each such term of the centred factors has a prior of mean 0, whose variance is estimated across the assets. The
-    linear terms take up what they can of the part that is removed.
+    `usual` assets estimate theirs without the others. The linear terms take up what they can of what is removed.
     """
     factors, returns, inverse = rows.factors, rows.returns, fit.inverse
     linear = factors.shape[1] + 1
@@ -56,13 +65,15 @@ def _curvature_change(fit: ReturnMap, rows: Rows, degree: int) -> tuple[Floats, 
     errors = fit.errors(returns)
     noise = np.square(estimator / freedom) @ np.square(errors, out=errors)  # MacKinnon and White's HC3 variances
     noise *= together
-    kept = _kept_share((terms**2 - noise).sum(axis=1, keepdims=True) / terms.shape[1], noise)
+    signals = terms**2 - noise
+    prior = np.where(usual, signals[:, usual].mean(axis=1, keepdims=True), signals.mean(axis=1, keepdims=True))
+    kept = _kept_share(prior, noise)
     change = inverse[:, linear:] @ dtrtri(curved)[0] @ ((kept - 1.0) * terms)
     return change.T, float(kept.sum()) / terms.shape[1]
 
 
 def _mean_change(means: Floats, offsets: Floats, noise: Floats, periods: int) -> Floats:
-    """What to add to each mean, whose squared standard error over this many periods is `noise`."""
+    """Return what to add to each mean to pull it towards their average. `noise` is its squared standard error."""
     rows, count = offsets.shape
     distances = means - means.sum() / count
     # What moves all assets together does not spread their means.
@@ -74,7 +85,7 @@ def _mean_change(means: Floats, offsets: Floats, noise: Floats, periods: int) ->
 
 
 def _kept_share(signal: Floats, noise: Floats) -> Floats:
-    """The weight of an estimate against its prior, from the variance of each. No signal leaves the prior alone."""
+    """Return the weight of an estimate against its prior, from the variance of the true values and of the noise."""
     signal = np.maximum(signal, 0.0)
     share: Floats = signal / np.maximum(signal + noise, 1e-300)
     return share

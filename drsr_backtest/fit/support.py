@@ -1,4 +1,4 @@
-"""The support of one window's factors or returns."""
+"""Estimate the support of a window's factors or returns: the set that holds every outcome that the model allows."""
 
 from abc import abstractmethod
 from typing import Annotated
@@ -13,13 +13,13 @@ from drsr_backtest.validation import Schema
 
 
 def covering_radius(sample: SampleMoments) -> float:
-    """The least Mahalanobis radius that holds every observation."""
+    """Return the least Mahalanobis radius that holds every observation."""
     white = sample.offsets @ sample.whitener
     return float(greatest(np.einsum("ij,ij->i", white, white)) ** 0.5)
 
 
 def ellipsoid(sample: SampleMoments, radius: float | None, shock: bool = False) -> Ellipsoid:
-    """The ellipsoid of the window's mean and covariance.
+    """Build the ellipsoid of the window's mean and covariance. Without a radius, it just holds every observation.
 
     With `shock` it gains a last variable of variance 1, and its squared radius rises by 1.
     """
@@ -33,7 +33,7 @@ def ellipsoid(sample: SampleMoments, radius: float | None, shock: bool = False) 
 
 
 def box(sample: SampleMoments, shock: bool = False) -> Box:
-    """The smallest box that holds every observation.
+    """Build the smallest box that holds every observation.
 
     With `shock` it gains a last variable, which reaches as many deviations as the most extreme observation.
     """
@@ -45,13 +45,13 @@ def box(sample: SampleMoments, shock: bool = False) -> Box:
 
 
 class SupportEstimator(Schema):
-    """One shape of support. Its fields are the keys of its `support` table."""
+    """The base of the shapes of support. A subclass's fields are the keys of its `support` table."""
 
     kind: str
 
     @abstractmethod
     def estimate(self, sample: SampleMoments, shock: bool) -> Support:
-        """The support of a window, with room for the residual shock if asked."""
+        """Estimate the support of a window, with room for the residual shock if asked."""
 
 
 class EllipsoidSupport(SupportEstimator):

@@ -6,14 +6,15 @@ import numpy as np
 
 from drsr_backtest.arrays import Floats
 
-# The share of each variance that is the window's own: volatility reverts to it, and it caps a quiet row's ratio.
+# This share of each forecast variance is the whole window's. Volatility reverts to that, and it limits how much a row
+# from a quiet time can grow.
 _LONG_RUN_SHARE = 0.3
 # The recursion takes a block of rows in one matrix product, whose work for each row grows with the block's length.
 _BLOCK, _SHORT_BLOCK, _SHORT_FROM_COLUMNS = 64, 16, 200
 
 
 def at_current_volatility(values: Floats, half_life: float) -> Floats:
-    """The rows, each column rescaled about its mean, which stays the same. `half_life` is in rows."""
+    """Return a copy in which each column is rescaled to today's volatility about its mean. `half_life` is in rows."""
     mean = values.sum(axis=0) / len(values)
     rescaled: Floats = values - mean
     rescale(rescaled, half_life)
@@ -42,7 +43,7 @@ def rescale(offsets: Floats, half_life: float) -> None:
 
 @lru_cache(maxsize=16)
 def _exponential_weights(half_life: float) -> Floats:
-    """Turns a starting average and the values after it into the averages of the first 0, 1, 2, .. values."""
+    """Build the matrix that turns a starting average and later values into the averages after 0, 1, 2, .. of them."""
     decay, steps = 0.5 ** (1 / half_life), np.arange(_BLOCK + 1)
     weights: Floats = np.tril(decay ** np.abs(steps[:, None] - steps))
     weights[:, 1:] *= 1 - decay

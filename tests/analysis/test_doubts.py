@@ -16,7 +16,7 @@ def with_first_asset(days, change):
 
 
 def crash(returns):
-    returns[-8] = -0.8
+    returns[-8] = -0.9
     return returns
 
 

@@ -15,7 +15,7 @@ def test_the_forecast_follows_its_recipe(days, market, weights):
         averages.append(decay * averages[-1] + (1 - decay) * offset**2)
     deviations = np.sqrt(0.7 * np.array(averages) + 0.3 * offsets.var())
     sums = pd.Series(offsets / deviations[:-1] * deviations[-1]).rolling(5).sum().dropna()
-    weeks = np.expm1(sums - sums.mean() + 5 * logs.mean())
+    weeks = np.exp(sums) / np.exp(sums).mean() * np.exp(logs).mean() ** 5 - 1
     found = drsr.portfolio_risk(market, weights, window=150).forecast
     quantile = np.quantile(weeks, (0.05 * 226 - 0.5) / 225, method="hazen")  # 150 weeks count as 225
     assert (found.volatility, found.value_at_risk) == pytest.approx((weeks.std(ddof=0), -quantile))

@@ -19,8 +19,8 @@ def weekly(days, factors=None, **more):
 def test_the_reference_value(shared):
     market = drsr.load_market(prices=shared / "data/prices/five_stocks_daily.csv", end="2007-10-26")
     latest = drsr.latest_weights(market, drsr.load_lineup("daily"))
-    assert latest.decisions.loc["drsr-daily", "risk"] == pytest.approx(0.02102, abs=1e-5)
-    assert latest.weights["drsr-daily"].tolist() == pytest.approx([0.152, 0.367, 0.001, 0.336, 0.145], abs=1e-3)
+    assert latest.decisions.loc["drsr-daily", "risk"] == pytest.approx(0.02108, abs=1e-5)
+    assert latest.weights["drsr-daily"].tolist() == pytest.approx([0.152, 0.368, 0.0, 0.334, 0.146], abs=1e-3)
 
 
 def test_the_line_up_holds_the_daily_model():
@@ -76,7 +76,7 @@ def test_minimum_variance_agrees_with_cvxpy_and_leaves_a_bill_fund_s_variance_al
 def test_rows_from_independent_days_have_one_period_s_mean_and_variance(days, periods):
     logs = np.random.default_rng(0).normal(2e-4, 0.01, (days, 40))
     rows, length = np.log1p(from_days(np.expm1(logs), periods, None)), days / periods
-    assert rows.mean(axis=0) == pytest.approx(length * logs.mean(axis=0), abs=1e-12)
+    assert np.exp(rows).mean(axis=0) == pytest.approx(np.exp(logs).mean(axis=0) ** length, abs=1e-12)
     assert rows.var(axis=0).mean() == pytest.approx(length * 1e-4, rel=0.02)
 
 

@@ -113,7 +113,8 @@ def overlapping(daily, periods, half_life=None):
     offsets = logs - logs.mean(axis=0)
     sums = pd.DataFrame(rescaled(offsets, half_life) if half_life else offsets).rolling(round(length)).sum().dropna()
     sums = sums.to_numpy() * (length / round(length)) ** 0.5
-    return np.expm1(sums - sums.mean(axis=0) + length * logs.mean(axis=0))
+    gross = np.exp(sums)
+    return gross / gross.mean(axis=0) * (1 + np.asarray(daily).mean(axis=0)) ** length - 1
 
 
 def components(returns, count):
