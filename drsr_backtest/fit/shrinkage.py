@@ -25,7 +25,7 @@ def shrunk(fit: ReturnMap, rows: Rows, degree: int) -> ReturnMap:
     means = returns.sum(axis=0) / count
     offsets = returns - means
     totals = np.einsum("ij,ij->j", offsets, offsets)
-    usual = totals <= _MOST_DEVIATIONS**2 * np.median(totals)
+    usual = of_usual_variance(totals)
     coefficients, parameters = fit.coefficients.copy(), float(linear)
     if degree > 1:
         change, kept = _curvature_change(fit, rows, degree, usual)
@@ -44,6 +44,12 @@ def shrunk(fit: ReturnMap, rows: Rows, degree: int) -> ReturnMap:
         residuals=np.sqrt(squares / (count - parameters)),
         parameters=parameters,
     )
+
+
+def of_usual_variance(variances: Floats) -> NDArray[np.bool_]:
+    """Mark the assets that are not far more volatile than the median one."""
+    usual: NDArray[np.bool_] = variances <= _MOST_DEVIATIONS**2 * np.median(variances)
+    return usual
 
 
 def _curvature_change(fit: ReturnMap, rows: Rows, degree: int, usual: NDArray[np.bool_]) -> tuple[Floats, float]:
