@@ -98,7 +98,7 @@ def _erratic(standard: Floats, axes: Floats) -> NDArray[np.bool_]:
     shares_its_jumps = (products > _SHARED_JUMPS * np.sqrt(np.outer(kurtosis, kurtosis))).sum(axis=0) > 1
     jumps_alone = (kurtosis > _MOST_KURTOSIS) & ~shares_its_jumps
     has_few_values = kurtosis - skewness**2 - 1 < _LEAST_SPREAD
-    erratic = np.zeros_like(shaping)
+    erratic = np.zeros(len(shaping), dtype=bool)
     erratic[shaping] = jumps_alone | has_few_values
     return erratic
 

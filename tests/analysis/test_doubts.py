@@ -15,13 +15,9 @@ def with_first_asset(days, change):
     return drsr.Market(returns, frequency="weekly")
 
 
-def crash(returns):
-    returns[-8] = -0.9
-    return returns
-
-
 def test_a_reverse_stress_test_stops_at_a_total_loss_and_says_so(days):
-    found = drsr.portfolio_risk(with_first_asset(days, crash), {"A": 0.6}, window=150)
+    market = with_first_asset(days, lambda returns: np.expm1(12 * returns))
+    found = drsr.portfolio_risk(market, {"A": 0.6}, window=150)
     assert found.reverse_stress.portfolio_return == pytest.approx(-0.6)
     assert codes(found.reverse_stress) == ["beyond-total-loss"]
     assert found.reverse_stress.notices[0] in found.to_dict()["notices"]
