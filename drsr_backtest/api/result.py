@@ -2,16 +2,21 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import pandas as pd
 
 from drsr_backtest.api.saving import save_run
-from drsr_backtest.api.studies import study_of
-from drsr_backtest.engine.tables import Run
+from drsr_backtest.api.studies import study_of, study_without_baseline
+from drsr_backtest.engine.date_range import DateLike, between
+from drsr_backtest.engine.tables import Run, require_strategy
 from drsr_backtest.engine.targets import target_weights
 from drsr_backtest.report.verdict import verdicts
+from drsr_backtest.stats.attribution import attribute
+from drsr_backtest.stats.episodes import EpisodesInput, chosen_episodes, episode_drawdowns, episode_returns
+from drsr_backtest.stats.history import ReturnHistory
 from drsr_backtest.stats.metrics import RISK_Q
+from drsr_backtest.stats.sectors import SectorsInput
 from drsr_backtest.stats.summary import summarise
 from drsr_backtest.store.run_folder import read_run
 
@@ -32,6 +37,10 @@ class Result(Run):
         settings: the run's settings, with each strategy's own under `strategies`.
         notices: what a reader of the results should know, the market's notices included.
         signals: for each strategy with dated `expected_returns`, that table.
+        daily_returns: day x strategy, net of costs. The days of a period compound to its return. None if the data has
+            no daily prices, or if an earlier release saved the run.
+        revaluations: the `gain` of each write-down and settlement, by date, strategy and asset; or None.
+        daily_baselines: in a run that was read from its folder, the daily returns of the baselines; or None.
 
     Examples:
         >>> import drsr_backtest as drsr
@@ -43,7 +52,7 @@ class Result(Run):
     def summary(self, baseline: str | None = None, *, q: float = RISK_Q) -> pd.DataFrame:
         """Strategy x statistic: performance, the comparison with a baseline, the risk promise, betas and realised risk.
 
-        With a benchmark it ends in `tracking_error`, `information_ratio`, `active_return` and `active_risk`.
+        With a benchmark it also has `tracking_error`, `information_ratio`, `active_return` and `active_risk`.
 
         Args:
             baseline: the name of a strategy, "benchmark" or "equal-weight". By default it is the market's benchmark,
@@ -64,6 +73,91 @@ class Result(Run):
         """Whose risk, and then whose Sharpe ratio, differs from the `baseline`'s by more than chance explains."""
         study = study_of(self, baseline)
         return " ".join(verdicts(study, summarise(study, with_attribution=False)))
+
+    def by_year(self, baseline: str | None = None) -> pd.DataFrame:
+        """Year x strategy: the return of each calendar year, from the days where the run has them.
+
+        The table's `attrs["partial"]` lists the years of which the run has only a part. Here, and for `trailing` and
+        `episodes`, `attrs["note"]` says if the figures are approximate for lack of days.
+
+        Args:
+            baseline: "benchmark" or "equal-weight" adds that column.
+
+        Examples:
+            >>> import drsr_backtest as drsr
+            >>> result = drsr.backtest(drsr.load_market("demo"), {"equal": drsr.EqualWeight()})
+            >>> bool(result.by_year().loc[2008, "equal"] < -0.3)
+            True
+        """
+        history = self._history(baseline)
+        return _noted(history.by_year(), history, partial=history.partial_years())
+
+    def trailing(self, baseline: str | None = None) -> pd.DataFrame:
+        """Span x strategy: the return up to the run's last day, as a yearly rate over more than a year.
+
+        The rows are those of MTD, 3M, 6M, YTD, 1Y, 3Y, 5Y, 10Y and All that the run covers. `baseline` is as for
+        `by_year`.
+        """
+        history = self._history(baseline)
+        return _noted(history.trailing(), history)
+
+    def episodes(
+        self, episodes: EpisodesInput | None = None, *, baseline: str | None = None, drawdown: bool = False
+    ) -> pd.DataFrame:
+        """Episode x strategy: the return from an episode's first day to its last, both included.
+
+        Args:
+            episodes: the two days by name, as in `{"Covid": ("2020-02-20", "2020-03-23")}`, or a file with the columns
+                name, start and end. By default, the well-known crises that the run covers.
+            baseline: as for `by_year`.
+            drawdown: give the deepest fall within each episode in place of its return.
+
+        Raises:
+            InputError: one of the given episodes is not wholly within the run.
+        """
+        history = self._history(baseline)
+        measure = episode_drawdowns if drawdown else episode_returns
+        return _noted(measure(history, chosen_episodes(history, episodes)), history)
+
+    def attribution(self, name: str, by: SectorsInput = "asset", *, active: bool = False) -> pd.Series:
+        """Split one strategy's cumulative return into lines that sum to it, with `costs` and `cash` as the last.
+
+        Args:
+            name: the strategy.
+            by: "asset"; "factor"; the sector of each asset, as a table or a file; or "sector" for the table that the
+                run's `groups` have.
+            active: split the cumulative return less the benchmark's.
+
+        Raises:
+            InputError: the table of sectors lacks an asset, or the run lacks the factors or the benchmark.
+
+        Examples:
+            >>> import drsr_backtest as drsr
+            >>> result = drsr.backtest(drsr.load_market("demo"), {"equal": drsr.EqualWeight()}, cost_bps=10)
+            >>> list(result.attribution("equal", by={"Utils": "Utilities", "*": "Other"}).index)
+            ['Other', 'Utilities', 'costs', 'cash']
+        """
+        require_strategy(self, name)
+        return attribute(study_without_baseline(self), name, by, active=active).to_series().rename(name)
+
+    def between(self, start: DateLike | None = None, end: DateLike | None = None) -> Self:
+        """The result of the periods that are dated from `start` to `end`, with their days. Nothing is solved again.
+
+        Each may be a day, a month such as "2020-03", or a year. The market stays whole, so the part can be summarised
+        and saved like any run.
+
+        Raises:
+            InputError: no period of the run is dated in that range.
+        """
+        return between(self, start, end)
+
+    def _history(self, baseline: str | None) -> ReturnHistory:
+        """The returns of the run's strategies by the day, and those of the baseline if one is named."""
+        names = list(self.returns.columns)
+        if baseline is None:
+            return study_without_baseline(self).history.only(names)
+        study = study_of(self, baseline)
+        return study.history.only(list(dict.fromkeys([*names, study.baseline])))
 
     def figures(self, baseline: str | None = None, *, date: str | pd.Timestamp | None = None) -> dict[str, "Figure"]:
         """The report's charts by name, as Plotly figures.
@@ -86,6 +180,8 @@ class Result(Run):
         tearsheets: bool = False,
         baseline: str | None = None,
         jobs: int = -1,
+        episodes: EpisodesInput | None = None,
+        sectors: SectorsInput | None = None,
     ) -> Path:
         """Write the run folder, which `load_result` reads back, and give its path.
 
@@ -95,11 +191,22 @@ class Result(Run):
             tearsheets: also write one quantstats sheet for each strategy.
             baseline: as for `summary`.
             jobs: the number of processes that draw tear-sheets, or -1 for one on each core.
+            episodes: those that the pages show, in the forms that the method `episodes` takes.
+            sectors: the sector of each asset, as a table or a file, for the pages' attribution.
 
         Raises:
-            InputError: the folder holds something or cannot be written, or the baseline is unknown.
+            InputError: the folder is not empty or cannot be written, or the baseline, episodes or sectors do not fit.
         """
-        return save_run(self, folder, report=report, tearsheets=tearsheets, baseline=baseline, jobs=jobs)[-1]
+        return save_run(
+            self,
+            folder,
+            report=report,
+            tearsheets=tearsheets,
+            baseline=baseline,
+            jobs=jobs,
+            episodes=episodes,
+            sectors=sectors,
+        )[-1]
 
     def __repr__(self) -> str:
         dates = self.returns.index
@@ -112,6 +219,12 @@ class Result(Run):
         from drsr_backtest.report.html.document import notebook_html
 
         return notebook_html(study_of(self))
+
+
+def _noted(table: pd.DataFrame, history: ReturnHistory, **more: object) -> pd.DataFrame:
+    """The table, with the history's note on approximate figures among its `attrs`."""
+    table.attrs.update(note=history.note, **more)
+    return table
 
 
 def load_result(folder: str | Path) -> Result:

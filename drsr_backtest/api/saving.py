@@ -1,16 +1,21 @@
 """Save a run with its report, and report on saved runs."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 
-from drsr_backtest.api.studies import study_of, study_of_runs
+from drsr_backtest.api.studies import study_of, study_of_runs, study_without_baseline, with_daily_baselines
+from drsr_backtest.engine.date_range import between
 from drsr_backtest.engine.tables import Run
 from drsr_backtest.engine.workers import worker_count
 from drsr_backtest.errors import DRSRError, InputError
+from drsr_backtest.market.calendar import span
 from drsr_backtest.report import publish
+from drsr_backtest.stats.episodes import EpisodesInput
+from drsr_backtest.stats.sectors import SectorsInput
 from drsr_backtest.stats.study import Study, find_baseline
 from drsr_backtest.store.destination import check_destination, check_writable, new_folder
 from drsr_backtest.store.run_folder import RECORD, read_run, saved_baseline, write_run
@@ -19,7 +24,15 @@ COMPARISON = Path("runs", "comparison")
 
 
 def save_run(
-    run: Run, folder: str | Path, *, report: bool, tearsheets: bool, baseline: str | None, jobs: int
+    run: Run,
+    folder: str | Path,
+    *,
+    report: bool,
+    tearsheets: bool,
+    baseline: str | None,
+    jobs: int,
+    episodes: EpisodesInput | None = None,
+    sectors: SectorsInput | None = None,
 ) -> tuple[Study, pd.DataFrame, Path]:
     """Write a run's tables and then its report, as `Result.save` describes. Return the study, its summary and the path.
 
@@ -27,23 +40,31 @@ def save_run(
     """
     path = check_destination(folder)
     find_baseline({"": run}, baseline)  # refuses an unknown one before anything is written
+    if episodes is not None or sectors is not None:
+        checked = study_without_baseline(run).with_tables(episodes, sectors)
+        episodes, sectors = checked.own_episodes, checked.sectors or None
     workers = worker_count(jobs)
     try:
         with new_folder(path, marker=RECORD) as scratch:
-            write_run(run, scratch, baseline)
-        return *_report_on(run, path, baseline, report=report, tearsheets=tearsheets, workers=workers), path
+            write_run(with_daily_baselines(run), scratch, baseline)
+        with _failing_after_saving(path):
+            study = study_of(run, baseline).with_tables(episodes, sectors)
+            return (
+                study,
+                publish.write_outputs(study, path, report=report, tearsheets=tearsheets, workers=workers),
+                path,
+            )
     except KeyboardInterrupt as interrupt:
         if (path / RECORD).exists():
             interrupt.add_note(f"The run is saved in {path}. `drsr report` on that folder writes its report.")
         raise
 
 
-def _report_on(
-    run: Run, path: Path, baseline: str | None, *, report: bool, tearsheets: bool, workers: int
-) -> tuple[Study, pd.DataFrame]:
+@contextmanager
+def _failing_after_saving(path: Path) -> Iterator[None]:
+    """Turn any failure of the report into an error that says that the run itself is saved."""
     try:
-        study = study_of(run, baseline)
-        return study, publish.write_outputs(study, path, report=report, tearsheets=tearsheets, workers=workers)
+        yield
     except Exception as error:
         reason = error if isinstance(error, DRSRError) else f"{type(error).__name__}: {error}"
         raise DRSRError(
@@ -52,21 +73,36 @@ def _report_on(
 
 
 def rebuild(
-    folders: Sequence[Path], out: Path | None, baseline: str | None, *, tearsheets: bool, workers: int
+    folders: Sequence[Path],
+    out: Path | None,
+    baseline: str | None,
+    *,
+    tearsheets: bool,
+    workers: int,
+    start: str | None = None,
+    end: str | None = None,
+    episodes: EpisodesInput | None = None,
+    sectors: SectorsInput | None = None,
 ) -> tuple[Study, pd.DataFrame, Path]:
-    """Report on saved runs, with no solving. One run is reported in its own folder unless `out` is given."""
+    """Report on saved runs from `start` to `end`, with no solving.
+
+    Unless `out` is given, one run is reported in its own folder, and a range of its dates in a folder within that.
+    """
     folders = list({folder.expanduser().resolve(): folder.expanduser() for folder in folders}.values())
     runs = {label: read_run(folder) for label, folder in zip(_labels(folders), folders, strict=True)}
-    single = len(folders) == 1
-    out = (folders[0] if single else COMPARISON) if out is None else out.expanduser()
-    in_place = single and out.resolve() == folders[0].resolve()
+    runs = {label: between(run, start, end) for label, run in runs.items()}
+    baseline = saved_baseline(folders[0]) if baseline is None else baseline
+    study = study_of_runs(runs, baseline).with_tables(episodes, sectors)
+    home = folders[0] if len(folders) == 1 else COMPARISON
+    if start is not None or end is not None:
+        home /= span(study.dates).replace(" ", "-")
+    out = home if out is None else out.expanduser()
+    in_place = len(folders) == 1 and out.resolve() == home.resolve() == folders[0].resolve()
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} exists and is not a folder. Give --out a folder.")
     if (out / RECORD).exists() and not in_place:
         raise InputError(f"{out} holds a run, whose own report would be lost. Give --out another folder.")
     check_writable(out)
-    baseline = saved_baseline(folders[0]) if baseline is None else baseline
-    study = study_of_runs(runs, baseline)
     table = publish.write_outputs(
         study, out, report=True, tearsheets=tearsheets, workers=workers, link_old_sheets=in_place
     )

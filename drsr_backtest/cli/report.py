@@ -25,6 +25,17 @@ def report(
         str | None,
         typer.Option(metavar="NAME", help="What to test against. Default: the one that the run was saved with."),
     ] = None,
+    start: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Report only from this day, month or year, such as 2020-03.")
+    ] = None,
+    end: Annotated[str | None, typer.Option(metavar="DATE", help="Report only up to this day, month or year.")] = None,
+    episodes: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Your own episodes, as name,start,end. Default: well-known crises."),
+    ] = None,
+    sectors: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Each asset's sector, to split the return by sector.")
+    ] = None,
     tearsheets: Annotated[bool, typer.Option("--tearsheets", help="Also write a quantstats sheet each.")] = False,
     jobs: Annotated[int, typer.Option(metavar="N", help="Processes for tear-sheets; -1 is one on each core.")] = -1,
 ) -> None:
@@ -33,7 +44,17 @@ def report(
     from drsr_backtest.engine.workers import worker_count
 
     with spinner("Writing the report" + " and the tear-sheets" * tearsheets):
-        study, table, page = rebuild(runs, out, baseline, tearsheets=tearsheets, workers=worker_count(jobs))
+        study, table, page = rebuild(
+            runs,
+            out,
+            baseline,
+            tearsheets=tearsheets,
+            workers=worker_count(jobs),
+            start=start,
+            end=end,
+            episodes=episodes,
+            sectors=sectors,
+        )
     show_notices(study.notices)
     show_summary(study, table)
     say(f"Report: {page}")

@@ -1,5 +1,7 @@
 """One portfolio through time: trades, drift, and assets that stop trading."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,8 +11,27 @@ from drsr_backtest.arrays import Floats
 NEGLIGIBLE = 1e-12
 
 
+class Revaluation(NamedTuple):
+    """A gain on an asset that is not its weight times its return: a write-down when it stops trading, or a settlement.
+
+    The gain is `at_once` plus `exposure` times the asset's return in that period, as a share of wealth.
+    """
+
+    asset: int
+    at_once: float
+    exposure: float = 0.0
+
+
+class Earnings(NamedTuple):
+    """What the positions earned in one period, as shares of wealth."""
+
+    gross: float = 0.0
+    settlement: float = 0.0  # the part of `gross` that re-prices assets which trade again
+    revaluations: tuple[Revaluation, ...] = ()
+
+
 class Account:
-    """Positions as shares of wealth. Whatever they leave of 1 is cash.
+    """A portfolio's positions, as shares of its wealth. Whatever they leave of 1 is cash.
 
     On the day that a price goes missing, nobody knows a gap from a delisting. So the position earns the
     delisting return and is sold at the next trade, and both are undone if the asset ever has a price again.
@@ -40,7 +61,7 @@ class Account:
         return sizes
 
     def _tradable(self, target: Floats, stopped: NDArray[np.bool_], rescale: bool) -> Floats:
-        """The target without the assets that stopped between the decision and the trade."""
+        """Drop from the target the assets that stopped between the decision and the trade, and rescale the rest."""
         dropped = int(np.count_nonzero(target[stopped]))
         if not dropped:
             return target
@@ -60,23 +81,20 @@ class Account:
         missing: NDArray[np.bool_] | None,
         carry: float,
         delisted: NDArray[np.bool_] | None = None,
-    ) -> tuple[float, float]:
-        """Hold over one period. `returns` is zero where `missing`, and `carry` is paid into cash.
+    ) -> Earnings:
+        """Hold the positions over one period. `returns` is zero where `missing`, and `carry` is paid into cash.
 
         The assets that are `delisted` have earned a delisting return in the data, and earn no second one.
-
-        Returns:
-            The gross return, and the part of it that is settlement.
         """
         if self.ruined:
-            return 0.0, 0.0
+            return Earnings()
         gains = self.held * returns
         cash = settlement = 0.0
+        revaluations: list[Revaluation] = []
         if missing is not None:
-            self._write_down(gains, missing)
-            if delisted is not None:
-                gains[delisted] = 0.0
-            cash, settlement = self._settle(gains, returns, missing)
+            revaluations = self._write_down(gains, missing, delisted)
+            cash, settlement, settled = self._settle(gains, returns, missing)
+            revaluations += settled
         gross = float(gains.sum()) + cash
         growth = 1.0 + (gross + carry)
         self.grow(growth)
@@ -84,25 +102,44 @@ class Account:
             gains += self.held
             gains /= growth
             self.held = gains
-        return gross, settlement
+        return Earnings(gross, settlement, tuple(revaluations))
 
-    def _write_down(self, gains: Floats, missing: NDArray[np.bool_]) -> None:
+    def _write_down(
+        self, gains: Floats, missing: NDArray[np.bool_], delisted: NDArray[np.bool_] | None
+    ) -> list[Revaluation]:
+        """Put the delisting return into the `gains` of each position whose price has just gone missing."""
         stops = missing & (self.held != 0) & (self._halted == 0)
-        if stops.any():
-            self._halted[stops] = self.held[stops] * self.wealth
-            gains[stops] = self.held[stops] * self._delisting_return
+        if not stops.any():
+            return []
+        self._halted[stops] = self.held[stops] * self.wealth
+        if delisted is not None:
+            stops &= ~delisted
+        gains[stops] = self.held[stops] * self._delisting_return
+        return [Revaluation(asset, float(gains[asset])) for asset in np.flatnonzero(stops).tolist() if gains[asset]]
 
-    def _settle(self, gains: Floats, returns: Floats, missing: NDArray[np.bool_]) -> tuple[float, float]:
-        """Re-price what has a price again. Returns the cash that comes in, and the whole settlement."""
+    def _settle(
+        self, gains: Floats, returns: Floats, missing: NDArray[np.bool_]
+    ) -> tuple[float, float, list[Revaluation]]:
+        """Undo the write-down and the forced sale of each asset that has a price again.
+
+        Returns:
+            The cash that comes in, the whole settlement, and each asset's part of it.
+        """
         back = ~missing & (self._halted + self._sold != 0)
         if not back.any():
-            return 0.0, 0.0
+            return 0.0, 0.0, []
         restored = self._halted[back] * -self._delisting_return * (1.0 + returns[back]) / self.wealth
         gains[back] += restored
         cash = float(self._sold[back] @ (returns[back] - self._delisting_return)) / self.wealth
         self.settlements += int(np.count_nonzero(self._sold[back]))
+        settled = [self._settlement_of(asset) for asset in np.flatnonzero(back).tolist()]
         self._halted[back] = self._sold[back] = 0.0
-        return cash, cash + float(restored.sum())
+        return cash, cash + float(restored.sum()), settled
+
+    def _settlement_of(self, asset: int) -> Revaluation:
+        """The write-down comes back at once. What was sold or written off also earns the asset's return."""
+        halted, sold = float(self._halted[asset]) / self.wealth, float(self._sold[asset]) / self.wealth
+        return Revaluation(asset, -self._delisting_return * (halted + sold), sold - self._delisting_return * halted)
 
     def grow(self, factor: float) -> None:
         """Multiply the wealth, as a cost or a return does."""

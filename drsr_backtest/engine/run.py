@@ -1,6 +1,7 @@
 """Run strategies through a market's history."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
@@ -10,7 +11,8 @@ from drsr_backtest.engine.parallel import walk_in_parallel
 from drsr_backtest.engine.roster import Roster
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.engine.simulation import Record
-from drsr_backtest.engine.tables import Run, periods_table, scenarios_table
+from drsr_backtest.engine.tables import Run, periods_table, revaluations_table, scenarios_table
+from drsr_backtest.engine.valuation import value_daily
 from drsr_backtest.engine.walk_forward import Decided, walk_forward
 from drsr_backtest.engine.windows import Timeline
 from drsr_backtest.engine.workers import Helpers, worker_count
@@ -34,7 +36,9 @@ def run_backtest(
 
     Given `Helpers`, built-in strategies use as many as the run is long enough to gain from.
     """
-    return run_with_records(market, strategies, settings, jobs=jobs, first=first, progress=progress)[0]
+    run, records = run_with_records(market, strategies, settings, jobs=jobs, first=first, progress=progress)
+    daily_returns, notices = value_daily(market, len(market.returns) - len(run.returns), records)
+    return replace(run, daily_returns=daily_returns, notices=(*run.notices, *notices))
 
 
 def run_with_records(
@@ -46,7 +50,7 @@ def run_with_records(
     first: int = 0,
     progress: Progress | None = None,
 ) -> tuple[Run, dict[str, Record]]:
-    """As `run_backtest`, with the records that the tables were made from."""
+    """Backtest as `run_backtest` does, but with no daily values. Also give the records behind the tables."""
     helpers = jobs if isinstance(jobs, Helpers) else None
     workers, first = 1 if helpers else worker_count(jobs), max(first, settings.training_rows)
     timeline, roster = prepare(market, strategies, settings, first)
@@ -76,6 +80,7 @@ def run_with_records(
         settings={**settings.model_dump(), "strategies": described},
         notices=(*notices, *strategy_notices(timeline, first, records), *cash_notices(market, settings, records)),
         signals=_signals(roster.strategies),
+        revaluations=revaluations_table(timeline, first, records),
     )
     return run, records
 
@@ -83,7 +88,7 @@ def run_with_records(
 def prepare(
     market: Market, strategies: Mapping[str, object], settings: RunSettings, first: int = 0
 ) -> tuple[Timeline, Roster]:
-    """Make every check that needs no decision."""
+    """Check the market and the strategies as far as no decision is needed, and give them in the engine's form."""
     roster = Roster(strategies)
     timeline = Timeline(market, settings, roster.strategies.values())
     timeline.require_rows(settings.training_rows + 1, "a backtest")
@@ -100,7 +105,7 @@ def _signals(strategies: Mapping[str, object]) -> dict[str, pd.DataFrame]:
 
 
 def _never_decided(name: str, record: Record) -> SolveError | None:
-    """A curve made of fallbacks alone would pass for the strategy's own."""
+    """The error for a strategy that fell back at every rebalance, since those returns would pass for its own."""
     if record.undecided < record.decisions:
         return None
     kind = UnsolvableError if record.bad_inputs == record.decisions else SolveError

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drsr_backtest.arrays import Floats, Indices
-from drsr_backtest.engine.accounting import Account
+from drsr_backtest.engine.accounting import Account, Revaluation
 from drsr_backtest.engine.costs import COST_COLUMNS, Holding, Trade
 from drsr_backtest.engine.decide import Decision
 from drsr_backtest.engine.windows import Timeline
@@ -33,10 +33,11 @@ class Record:
         self.flows = np.zeros((periods, len(_FLOWS)))
         self.costs = {column: np.zeros(periods) for column in COST_COLUMNS}
         self.scenarios: list[tuple[int, Scenarios]] = []
+        self.revaluations: list[tuple[int, Revaluation]] = []  # each with its period
         self.notices: Counter[Notice] = Counter()  # the number of decisions that gave each
         self.notice_codes: Counter[str] = Counter()
         self.decisions = 0
-        self.borrowed = self.held_cash = 0  # the decisions that chose to
+        self.borrowed = self.held_cash = 0  # the number of decisions with negative, and with positive cash
         self.used_seed = False
         self.undecided = 0
         self.bad_inputs = 0
@@ -105,7 +106,7 @@ class Simulation:
         return self.account.ruined or self.record.failure is not None
 
     def known_holdings(self) -> Floats:
-        """What the next trade will start from, as far as can be known now."""
+        """The weights that the next trade will start from: the latest queued target, or else those held now."""
         for pending in reversed(self._pending):
             if pending.target is not None:
                 return pending.target
@@ -153,7 +154,8 @@ class Simulation:
                 carry -= paid
         missing = None if timeline.missing is None else timeline.missing[row]
         delisted = None if timeline.delisted is None else timeline.delisted[row]
-        gross, settlement = account.earn(timeline.returns[row], missing, carry, delisted)
+        gross, settlement, revaluations = account.earn(timeline.returns[row], missing, carry, delisted)
+        record.revaluations += [(period, revaluation) for revaluation in revaluations]
         record.flows[period] = turnover, cost, gross, settlement, carry
         # (1 - cost)(1 + earned) - 1, arranged so that a period without a cost keeps every digit of its return.
         earned = gross + carry

@@ -10,6 +10,7 @@ import pandas as pd
 from drsr_backtest.engine.costs import COST_COLUMNS
 from drsr_backtest.engine.simulation import Record
 from drsr_backtest.engine.windows import Timeline
+from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market.market import Market
 
 PERIOD_COLUMNS = (
@@ -57,6 +58,15 @@ class Run:
     settings: dict[str, Any]
     notices: tuple[str, ...]
     signals: dict[str, pd.DataFrame] = field(default_factory=dict)
+    daily_returns: pd.DataFrame | None = None
+    revaluations: pd.DataFrame | None = None
+    daily_baselines: pd.DataFrame | None = None
+
+
+def require_strategy(run: Run, name: str) -> None:
+    """Refuse a name that is not one of the run's strategies."""
+    if name not in run.weights:
+        raise InputError(f"The run has no strategy {name!r}. {suggestion(name, run.weights)}")
 
 
 def periods_table(timeline: Timeline, first: int, records: Mapping[str, Record]) -> pd.DataFrame:
@@ -109,6 +119,21 @@ def scenarios_table(timeline: Timeline, first: int, records: Mapping[str, Record
         **dict(zip([*fixed, *map(scenario_column, variables)], values.T, strict=True)),
     }
     return pd.DataFrame(columns)
+
+
+def revaluations_table(timeline: Timeline, first: int, records: Mapping[str, Record]) -> pd.DataFrame | None:
+    """One row for each write-down and settlement, in order of date; None if there was none."""
+    entries = [
+        (first + period, name, timeline.assets[asset], at_once + exposure * timeline.returns[first + period, asset])
+        for name, record in records.items()
+        for period, (asset, at_once, exposure) in record.revaluations
+    ]
+    if not entries:
+        return None
+    rows, strategies, assets, gains = map(list, zip(*sorted(entries, key=lambda entry: entry[0]), strict=True))
+    return pd.DataFrame(
+        {"date": timeline.dates[rows], "strategy": _text(strategies), "asset": _text(assets), "gain": gains}
+    )
 
 
 def _text(values: Any) -> Any:

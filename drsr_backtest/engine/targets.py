@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from drsr_backtest.engine.tables import Run
-from drsr_backtest.errors import InputError, suggestion
+from drsr_backtest.engine.tables import Run, require_strategy
 
 
 def target_weights(run: Run, name: str) -> pd.DataFrame:
@@ -11,8 +10,7 @@ def target_weights(run: Run, name: str) -> pd.DataFrame:
 
     Trade a row at the close of its date, or `lag` periods later. A fallback that traded nothing has no row.
     """
-    if name not in run.weights:
-        raise InputError(f"The run has no strategy {name!r}. {suggestion(name, run.weights)}")
+    require_strategy(run, name)
     periods = run.periods[run.periods["strategy"] == name]
     idle = (periods["status"] == "held") | ((periods["status"] == "fallback") & (periods["turnover"] == 0))
     targets = run.weights[name].loc[pd.DatetimeIndex(periods["date"][~idle])]

@@ -1,37 +1,169 @@
-"""Alpha and factor betas, with errors that allow for changing variance and autocorrelation."""
+"""Split a strategy's cumulative return, or its lead over the benchmark, by asset, sector or factor.
+
+Each period's net return is first split into parts that sum to it. A part then counts with the wealth that the period
+started from, so each line is the money that it made for one unit of starting wealth.
+"""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from drsr_backtest.stats.bootstrap import MIN_PERIODS
-from drsr_backtest.stats.metrics import FLAT
+from drsr_backtest.errors import InputError, suggestion
+from drsr_backtest.stats.baseline import unused_name
+from drsr_backtest.stats.regression import factor_design
+from drsr_backtest.stats.sectors import SectorsInput, read_sector_table, sectors_in_limits, sectors_of
+from drsr_backtest.stats.study import Entry, Study
+from drsr_backtest.wording import option
+
+_KINDS = ("asset", "sector", "factor")
+# A line that is smaller than this in every period is the rounding error of a sum of weights times returns.
+_ROUNDING = 1e-12
 
 
-def attribution(excess: pd.Series, factors: pd.DataFrame, periods_per_year: float) -> dict[str, float]:
-    """Regress excess returns on the factors, over the dates that have both.
+@dataclass(frozen=True, eq=False)
+class Attribution:
+    """The lines that sum to a cumulative return.
 
-    Gives the summary's columns `alpha` (a year), `alpha_se`, `factor_r_squared`, and `beta[NAME]` and
-    `beta_se[NAME]` for each factor. Empty where there are no factors, too few rows, or dependent factors.
+    Attributes:
+        parts: by asset, sector or factor.
+        others: the lines that belong to none of those, such as `costs` and `cash`.
     """
-    rows = factors.reindex(excess.index).dropna()
-    design = np.column_stack([np.ones(len(rows)), rows.to_numpy(float)])
-    width = design.shape[1]
-    if width == 1 or len(rows) < MIN_PERIODS + width or np.linalg.matrix_rank(design) < width:
-        return {}
-    target = excess.loc[rows.index].to_numpy(float)
-    if not target.std() > FLAT:
-        return {}
-    from linearmodels.iv import IV2SLS
 
-    lags = int(4 * (len(rows) / 100) ** (2 / 9))  # Newey and West's rule
-    # With no instruments this is least squares.
-    fit = IV2SLS(target, design, None, None).fit(cov_type="kernel", kernel="bartlett", bandwidth=lags, debiased=True)
-    values, errors = fit.params.to_numpy(), fit.std_errors.to_numpy()
-    answer = {
-        "alpha": values[0] * periods_per_year,
-        "alpha_se": errors[0] * periods_per_year,
-        "factor_r_squared": fit.rsquared,
-    }
-    for name, value, error in zip(rows.columns, values[1:], errors[1:], strict=True):
-        answer |= {f"beta[{name}]": value, f"beta_se[{name}]": error}
-    return {key: float(value) for key, value in answer.items()}
+    parts: pd.Series
+    others: pd.Series
+
+    @property
+    def total(self) -> float:
+        """The sum of all the lines."""
+        return float(self.parts.sum() + self.others.sum())
+
+    def to_series(self) -> pd.Series:
+        """All the lines. An asset may be called "cash" too, so such a line is then marked."""
+        others = self.others.rename(lambda line: unused_name(line, " (portfolio)", self.parts.index))
+        return pd.concat([self.parts, others])
+
+
+def attributions(study: Study, name: str) -> dict[str, Attribution]:
+    """Every split of one strategy's return that the data allows, by what it splits."""
+    found = {}
+    for active, by in product((False, True), _KINDS):
+        with suppress(InputError):
+            found[f"active {by}" if active else by] = attribute(study, name, by, active=active)
+    return found
+
+
+def attribute(study: Study, name: str, by: SectorsInput, *, active: bool = False) -> Attribution:
+    """Split one strategy's return, or its `active` return, as `Result.attribution` describes."""
+    kind = by if isinstance(by, str) and by in _KINDS else None
+    if kind == "factor":
+        return _by_factor(study, name, active)
+    if kind == "asset":
+        return _by_asset(study, name, active)
+    entry = study.entries[name]
+    if kind == "sector":
+        table = study.sectors or sectors_in_limits(entry.run_settings)
+        if not table:
+            raise InputError('The run has no sectors. Give them, as in by={"AAPL": "Technology", "*": "Other"}.')
+    elif isinstance(by, str) and by.isalpha():
+        raise InputError(f"A return cannot be split by {by!r}. {suggestion(by, _KINDS)}")
+    else:
+        table = read_sector_table(by)
+    sectors = sectors_of(entry.weights.columns.tolist(), table)
+    assets = _by_asset(study, name, active)
+    return replace(assets, parts=assets.parts.groupby(sectors, sort=False).sum())
+
+
+def _by_asset(study: Study, name: str, active: bool) -> Attribution:
+    """The gain on each asset's position, its write-down and settlement included."""
+    if active:
+        raise InputError('The active return can only be split by factor. Give by="factor".')
+    entry = study.entries[name]
+    gains = entry.weights * entry.market.returns.loc[entry.weights.index].fillna(0.0)
+    if entry.revaluations is not None:
+        revalued = entry.revaluations.pivot_table("gain", "date", "asset", aggfunc="sum")
+        gains += revalued.reindex(index=gains.index, columns=gains.columns).fillna(0.0)
+    # Earlier releases did not store which assets their write-downs and settlements were for.
+    unassigned = entry.periods["gross_return"] - gains.sum(axis=1)
+    others = {"gaps and delistings": unassigned} if (unassigned.abs() > _ROUNDING).any() else {}
+    return _linked(*_net_parts(entry, gains, others), _wealth_before(entry.until_ruin))
+
+
+def _by_factor(study: Study, name: str, active: bool) -> Attribution:
+    """Each factor's return times the strategy's beta over the whole run, and what the factors leave, as `specific`.
+
+    With `active`, the same lines of the benchmark are taken off in each period.
+    """
+    entry = study.entries[name]
+    factors = entry.market.factors.loc[entry.periods.index]
+    risk_free = study.risk_free.loc[factors.index]
+    on_positions = risk_free * (1 - entry.periods["cash"])
+    parts, others = _net_parts(entry, *_factor_parts(entry.periods["gross_return"], on_positions, factors))
+    if not active:
+        return _linked(parts, others, _wealth_before(entry.until_ruin))
+    benchmark = _benchmark_returns(study)
+    its_parts, its_others = _factor_parts(benchmark.loc[factors.index], risk_free, factors)
+    others = others.sub(pd.DataFrame(its_others), fill_value=0.0)[others.columns]
+    return _linked(parts - its_parts, others, _active_scale(entry.until_ruin, benchmark))
+
+
+def _factor_parts(
+    returns: pd.Series, risk_free: pd.Series, factors: pd.DataFrame
+) -> tuple[pd.DataFrame, dict[str, pd.Series]]:
+    """Split returns by least squares into date x factor, and the two lines that are left."""
+    if factors.columns.empty:
+        raise InputError(f"The run has no factors to attribute its return to. Load the data with {option('factors')}.")
+    known = factors.dropna()
+    if (design := factor_design(known)) is None:
+        raise InputError(
+            f"The betas cannot be told from {len(known)} periods of these factors. Use a longer run, and no factor "
+            "that is a mix of the others."
+        )
+    excess = returns - risk_free
+    betas = np.linalg.lstsq(design, excess.loc[known.index].to_numpy(float), rcond=None)[0][1:]
+    parts = factors.fillna(0.0) * betas
+    return parts, {"risk-free": risk_free, "specific": excess - parts.sum(axis=1)}
+
+
+def _net_parts(
+    entry: Entry, gross_parts: pd.DataFrame, gross_others: Mapping[str, pd.Series]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Turn the parts of each period's gross return into those of its net return, with lines for costs and cash."""
+    periods = entry.periods
+    invested = 1 - periods["cost"]
+    interest = 0.0 - periods["interest_cost"]
+    parts = gross_parts.mul(invested, axis=0)
+    others = pd.DataFrame({line: values * invested for line, values in gross_others.items()}, periods.index)
+    others["costs"] = (periods["carry"] - interest) * invested - periods["cost"]
+    others["cash"] = interest * invested
+    # A loss of more than all the wealth counts as -100%, so each part of it is scaled down alike.
+    loss = -(parts.sum(axis=1) + others.sum(axis=1))
+    share = 1 / loss.clip(lower=1.0)
+    return parts.mul(share, axis=0), others.mul(share, axis=0)
+
+
+def _linked(parts: pd.DataFrame, others: pd.DataFrame, scale: pd.Series) -> Attribution:
+    """Sum the periods' parts, each times that period's `scale`."""
+    return Attribution(parts.mul(scale, axis=0).sum().rename_axis(None), others.mul(scale, axis=0).sum())
+
+
+def _wealth_before(returns: pd.Series) -> pd.Series:
+    return (1 + returns).cumprod().shift(fill_value=1.0)
+
+
+def _active_scale(returns: pd.Series, benchmark: pd.Series) -> pd.Series:
+    """The weight of each period's active return in the gap between the two cumulative returns (GRAP linking).
+
+    The lead of a period is earned on the strategy's wealth until then, and grows with the benchmark afterwards.
+    """
+    growth_after = _wealth_before(benchmark.iloc[::-1])
+    return _wealth_before(returns) * growth_after.loc[returns.index]
+
+
+def _benchmark_returns(study: Study) -> pd.Series:
+    if study.benchmark is None:
+        raise InputError(f"The run has no benchmark, so no active return. Load the data with {option('benchmark')}.")
+    return study.entries[study.benchmark].returns

@@ -55,12 +55,12 @@ def choose_baseline(baseline: str | None, models: Mapping[str, str], *, has_benc
     if has_benchmark and baseline != EQUAL_WEIGHT:
         return Baseline(benchmark_name(models), BENCHMARK)
     equal = (Baseline(name) for name, model in models.items() if model == EQUAL_WEIGHT)
-    return next(equal, Baseline(_unused(EQUAL_WEIGHT, " (added)", models), EQUAL_WEIGHT))
+    return next(equal, Baseline(unused_name(EQUAL_WEIGHT, " (added)", models), EQUAL_WEIGHT))
 
 
 def benchmark_name(names: Collection[str]) -> str:
     """What the benchmark is called beside these strategies."""
-    return _unused(BENCHMARK, " (index)", names)
+    return unused_name(BENCHMARK, " (index)", names)
 
 
 def namesake_notice(names: Collection[str]) -> list[Notice]:
@@ -69,7 +69,8 @@ def namesake_notice(names: Collection[str]) -> list[Notice]:
     return [Notice("benchmark-namesake", text)] if BENCHMARK in names else []
 
 
-def _unused(name: str, ending: str, names: Collection[str]) -> str:
+def unused_name(name: str, ending: str, names: Collection[str]) -> str:
+    """The name, with the `ending` added until it differs from all the `names`."""
     while name in names:
         name += ending
     return name

@@ -1,18 +1,20 @@
 """What a summary or a report is about: the strategies of one or more runs on common dates, and their baseline."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import reduce
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 from typing import Any
 
 import pandas as pd
 
 from drsr_backtest.engine.tables import Run
+from drsr_backtest.engine.valuation import in_periods, value_benchmark_daily
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.calendar import PERIOD_NOUNS
+from drsr_backtest.market.calendar import PERIOD_NOUNS, period_ends
 from drsr_backtest.market.market import Frequency, Market
 from drsr_backtest.notice import Notice, as_notice
 from drsr_backtest.stats.baseline import (
+    BENCHMARK,
     EQUAL_WEIGHT,
     THE_BENCHMARK,
     Baseline,
@@ -20,7 +22,10 @@ from drsr_backtest.stats.baseline import (
     choose_baseline,
     namesake_notice,
 )
+from drsr_backtest.stats.episodes import CRISES_SOURCE, DateRange, EpisodesInput, chosen_episodes
+from drsr_backtest.stats.history import ReturnHistory
 from drsr_backtest.stats.metrics import is_ruined, until_ruin
+from drsr_backtest.stats.sectors import SectorsInput, read_sector_table, sectors_of
 from drsr_backtest.wording import counted
 
 
@@ -34,6 +39,8 @@ class Entry:
             since the idle periods after it would pass for safety and for low costs.
         periods: as the run's, but a held period has the `level` of the last rebalance, whose risk is `stated`.
             The benchmark has none, and no weights.
+        daily_returns: the return of each day in those periods, or None where the run has no days.
+        revaluations: its rows of the run's table of that name, or None.
     """
 
     market: Market
@@ -46,11 +53,13 @@ class Entry:
     run_settings: Mapping[str, Any]
     settings: Mapping[str, Any]  # the strategy's own
     ruined: bool  # by the study's last date
+    daily_returns: pd.Series | None = None
+    revaluations: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Strategies to compare.
+    """The strategies that a summary or a report compares.
 
     Attributes:
         runs: the runs by label. A single run has the empty label.
@@ -60,6 +69,8 @@ class Study:
         added: the entries that no run holds.
         risk_free: the rate of each date of the study; zero where the data has none.
         notices: the runs' notices, then the study's own.
+        own_episodes: the user's episodes, or None for the well-known crises.
+        sectors: the user's sector of each asset. It may be empty.
     """
 
     runs: Mapping[str, Run]
@@ -70,6 +81,48 @@ class Study:
     risk_free: pd.Series
     frequency: Frequency
     notices: tuple[Notice, ...]
+    own_episodes: dict[str, DateRange] | None = None
+    sectors: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def history(self) -> ReturnHistory:
+        """The returns of all the entries, by the day wherever that is known."""
+        entries, dates = self.entries, self.dates
+        daily = [entry.daily_returns.index for entry in entries.values() if entry.daily_returns is not None]
+        days = reduce(pd.Index.union, daily) if daily else dates
+        last_days = days[~period_ends(days, self.frequency).duplicated(keep="last")]
+        returns = {
+            name: entry.returns.set_axis(last_days) if entry.daily_returns is None else entry.daily_returns
+            for name, entry in entries.items()
+        }
+        rows = next(iter(self.runs.values())).market.returns.index
+        return ReturnHistory(
+            pd.DataFrame({name: series.reindex(days, fill_value=0.0) for name, series in returns.items()}),
+            tuple(name for name, entry in entries.items() if entry.daily_returns is None),
+            self.frequency,
+            first_day=rows[rows.get_loc(dates[0]) - 1] + pd.Timedelta(days=1),
+            last_day=dates[-1],
+            years=len(dates) / self.periods_per_year,
+        )
+
+    @property
+    def episodes(self) -> dict[str, DateRange]:
+        """The episodes to report on, all within the study's dates."""
+        return chosen_episodes(self.history, None) if self.own_episodes is None else self.own_episodes
+
+    @property
+    def episodes_source(self) -> str:
+        """Where the dates of the episodes come from, or the empty string for the user's own."""
+        return CRISES_SOURCE if self.own_episodes is None else ""
+
+    def with_tables(self, episodes: EpisodesInput | None, sectors: SectorsInput | None) -> "Study":
+        """The same study with the user's episodes and sectors, which are read and checked against it."""
+        assets = dict.fromkeys(asset for run in self.runs.values() for asset in run.market.returns.columns)
+        return replace(
+            self,
+            own_episodes=None if episodes is None else chosen_episodes(self.history, episodes),
+            sectors={} if sectors is None else sectors_of(list(assets), read_sector_table(sectors)),
+        )
 
     @property
     def strategies(self) -> dict[str, Entry]:
@@ -145,11 +198,26 @@ def build_study(runs: Mapping[str, Run], baseline: str, equal_weight: Run | None
         notices += [*remarks, *namesake_notice(entries)]
     risk_free, remarks = _risk_free(runs, dates)
     frequency = next(iter(runs.values())).market.frequency
-    return Study(runs, entries | added, baseline, benchmark, tuple(added), risk_free, frequency, (*notices, *remarks))
+    study = Study(runs, entries | added, baseline, benchmark, tuple(added), risk_free, frequency, (*notices, *remarks))
+    # Longer periods fit the calendar, so their years are right without days.
+    if frequency == "weekly" and study.history.note:
+        return replace(study, notices=(*study.notices, Notice("approximate-calendar", study.history.note)))
+    return study
+
+
+def benchmark_days(run: Run) -> pd.Series | None:
+    """The benchmark's return on each day of a run, from its market or else as it was stored; or None."""
+    days = value_benchmark_daily(run.market, run.returns.index)
+    return stored_days(run, BENCHMARK) if days is None else days
+
+
+def stored_days(run: Run, baseline: str) -> pd.Series | None:
+    """The daily returns that a run's folder keeps of `BENCHMARK` or `EQUAL_WEIGHT`, if it does."""
+    return None if run.daily_baselines is None else run.daily_baselines.get(baseline)
 
 
 def risk_free_rates(market: Market) -> pd.Series:
-    """Zero where the data has none. Under a factor lag the last rates are not out yet, and the latest stands in."""
+    """The risk-free rate of each row, or zero. Where the last rates are not yet known, the latest stands in."""
     known = market.risk_free
     return pd.Series(0.0, market.returns.index) if known is None else known.ffill().fillna(0.0)
 
@@ -182,7 +250,9 @@ def _entry(run: Run, name: str, dates: pd.DatetimeIndex) -> Entry:
 
     returns, periods, scenarios = run.returns[name], rows(run.periods), rows(run.scenarios)
     rebalances = periods[["risk", "level"]].groupby((periods["status"] != "held").cumsum()).ffill()
-    periods = periods.assign(stated=rebalances["risk"], level=rebalances["level"])
+    # A part of a run may start with held periods, whose stated risk it does not have.
+    periods = periods.assign(stated=rebalances["risk"], level=rebalances["level"].where(rebalances["risk"].notna()))
+    days = None if run.daily_returns is None else run.daily_returns[name]
     solvent = dates[dates <= returns.index[len(until_ruin(returns)) - 1]]
     return Entry(
         run.market,
@@ -195,7 +265,13 @@ def _entry(run: Run, name: str, dates: pd.DatetimeIndex) -> Entry:
         run.settings,
         run.settings.get("strategies", {}).get(name, {}),
         is_ruined(returns.loc[: dates[-1]]),
+        _days_within(days, dates, run.market.frequency),
+        None if run.revaluations is None else rows(run.revaluations),
     )
+
+
+def _days_within(days: pd.Series | None, dates: pd.DatetimeIndex, frequency: Frequency) -> pd.Series | None:
+    return None if days is None else days[in_periods(days.index, dates, frequency)]
 
 
 def _benchmarks(runs: Mapping[str, Run]) -> dict[str, pd.Series]:
@@ -203,7 +279,7 @@ def _benchmarks(runs: Mapping[str, Run]) -> dict[str, pd.Series]:
 
 
 def _benchmark(runs: Mapping[str, Run], dates: pd.DatetimeIndex) -> tuple[Entry, list[Notice]]:
-    """That of the first run that has one, as an entry that holds and trades nothing."""
+    """The benchmark of the first run that has one, as an entry that holds and trades nothing."""
     benchmarks = {label: series.loc[dates] for label, series in _benchmarks(runs).items()}
     label, returns = next(iter(benchmarks.items()))
     like = _entry(runs[label], runs[label].returns.columns[0], dates[:1])
@@ -217,6 +293,8 @@ def _benchmark(runs: Mapping[str, Run], dates: pd.DatetimeIndex) -> tuple[Entry,
         is_equal_weight=False,
         settings={},
         ruined=is_ruined(returns),
+        daily_returns=_days_within(benchmark_days(runs[label]), dates, like.market.frequency),
+        revaluations=None,
     )
     if len(benchmarks) == len(runs) and all(map(returns.equals, benchmarks.values())):
         return entry, []
@@ -224,7 +302,7 @@ def _benchmark(runs: Mapping[str, Run], dates: pd.DatetimeIndex) -> tuple[Entry,
 
 
 def _risk_free(runs: Mapping[str, Run], dates: pd.DatetimeIndex) -> tuple[pd.Series, list[Notice]]:
-    """One rate for every strategy, or their Sharpe ratios would differ by their rates alone."""
+    """The risk-free rate of the first run that has one. Sharpe ratios over different rates would not compare."""
     rates = {label: run.market.risk_free for label, run in runs.items() if run.market.risk_free is not None}
     if not rates:
         text = "The data has no risk-free rate, so it is taken as 0."

@@ -8,10 +8,10 @@ import pandas as pd
 
 from drsr_backtest.stats import metrics
 from drsr_backtest.stats.active import ACTIVE_COLUMNS, active_figures
-from drsr_backtest.stats.attribution import attribution
 from drsr_backtest.stats.bootstrap import CONFIDENCE
 from drsr_backtest.stats.comparison import ENDINGS, mean_gaps, risk_gaps, sharpe_gaps
 from drsr_backtest.stats.promise import promise_figures
+from drsr_backtest.stats.regression import alpha_and_betas
 from drsr_backtest.stats.significance import confidence_set
 from drsr_backtest.stats.study import Entry, Study
 from drsr_backtest.validation import Schema, is_number, parse, rule
@@ -39,11 +39,12 @@ def summarise(study: Study, *, q: float = metrics.RISK_Q, with_attribution: bool
         if with_attribution:
             excess = (entry.until_ruin - study.risk_free).dropna()
             row |= dict.fromkeys(_ALPHA_COLUMNS, math.nan)
-            row |= attribution(excess, entry.market.factors, study.periods_per_year)
+            row |= alpha_and_betas(excess, entry.market.factors, study.periods_per_year)
         rows.append(row | _active(study, entry, q))
     table = pd.DataFrame(rows, index=pd.Index(list(study.entries), name="strategy"))
     # Later columns go to the right, since programs may read the others by position.
     last = ["realised_shortfall_risk", *RISK_COLUMNS, *(ACTIVE_COLUMNS if study.benchmark else ())]
+    last.append("daily_max_drawdown")
     table = table[[*table.columns.drop(last), *last]]
     return table.astype(dict.fromkeys(("in_confidence_set", "promise_kept", "promise_clear"), "boolean"))
 
@@ -56,6 +57,7 @@ def _performance(study: Study, entry: Entry) -> dict[str, Any]:
         "volatility": metrics.volatility(entry.until_ruin, year),
         "sharpe": metrics.sharpe(returns, year, study.risk_free),
         "max_drawdown": metrics.max_drawdown(returns),
+        "daily_max_drawdown": math.nan if entry.daily_returns is None else metrics.max_drawdown(entry.daily_returns),
         "turnover": entry.periods["turnover"].mean(),
         "sortino": metrics.sortino(returns, year, study.risk_free),
         "mean_return": entry.until_ruin.mean() * year,
@@ -81,7 +83,10 @@ def _active(study: Study, entry: Entry, q: float) -> dict[str, float]:
 
 
 def _comparisons(study: Study, q: float) -> list[dict[str, Any]]:
-    """A ruined strategy is compared with nothing: its figures would count the periods after ruin as harmless."""
+    """For each entry, the columns that compare it with the baseline.
+
+    A ruined strategy is compared with nothing: its figures would count the periods after ruin as harmless.
+    """
     tested = {name for name in (study.baseline, *study.compared) if not study.entries[name].ruined}
     returns = np.array([np.where(name in tested, entry.returns, np.nan) for name, entry in study.entries.items()])
     excess = returns - study.risk_free.to_numpy(float)

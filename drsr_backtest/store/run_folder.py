@@ -43,9 +43,17 @@ from drsr_backtest.version import __version__
 FORMAT = 3
 RECORD = "run.json"
 _LIBRARIES = ("numpy", "scipy", "pandas", "clarabel", "scs", "cvxpy", "arch", "linearmodels", "plotly", "quantstats")
+# The attributes of a run that are tables if it has them, with the kinds of their leading columns. Each has the file of
+# its name. One whose only other columns are numbers has its dates as its index.
+OPTIONAL_TABLES: dict[str, tuple[Kind, ...]] = {
+    "daily_returns": ("date",),
+    "daily_baselines": ("date",),
+    "revaluations": ("date", "text", "text"),
+}
 # The kinds of each table's leading columns; any further ones are numbers. These are the files that are read back.
 _KINDS: dict[str, tuple[Kind, ...]] = {
     **MARKET_KINDS,
+    **{f"{name}.csv": kinds for name, kinds in OPTIONAL_TABLES.items()},
     "returns.csv": ("date",),
     "weights.csv": ("date", "text", "text"),
     "scenarios.csv": ("date", "text"),
@@ -109,7 +117,7 @@ def _lowest_format(run: Run) -> int:
 
 
 def _may_use_daily_rows(run: Run) -> bool:
-    """The days would outweigh the rest of the folder, so they are kept only where a decision may rest on them."""
+    """Whether some decision may rest on the market's days. Only then are they kept, as they outweigh all the rest."""
     described = run.settings.get("strategies", {}).values()
     return any(table["model"] not in BUILT_IN or table.get("daily_rows") for table in described)
 
@@ -121,6 +129,11 @@ def _tables(run: Run) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "targets.csv", _long({name: target_weights(run, name) for name in run.returns.columns}, every_date=True)
     yield "periods.csv", run.periods
     yield "scenarios.csv", run.scenarios
+    for name, kinds in OPTIONAL_TABLES.items():
+        table = getattr(run, name)
+        is_returns_again = name == "daily_returns" and run.market.frequency == "daily"
+        if table is not None and not is_returns_again:
+            yield f"{name}.csv", with_date_column(table) if kinds == ("date",) else table
 
 
 def _long(weights: Mapping[str, pd.DataFrame], *, every_date: bool = False) -> pd.DataFrame:
@@ -213,11 +226,15 @@ def _assemble(path: Path, record: dict[str, Any]) -> Run:
     if not all(re.fullmatch(r"signals-\w+\.csv", file) for file in files.values()):
         raise _damaged(path, f"{RECORD} names signals that are not among its files")
     signals = {name: with_date_index(read(file)) for name, file in files.items()}
-    return Run(market, returns, weights, periods, scenarios, settings, read_notices(record), signals)
+    optional = {"daily_returns": returns.copy()} if market.frequency == "daily" else {}
+    for name, kinds in OPTIONAL_TABLES.items():
+        if (file := f"{name}.csv") in record["files"]:
+            optional[name] = with_date_index(read(file)) if kinds == ("date",) else read(file)
+    return Run(market, returns, weights, periods, scenarios, settings, read_notices(record), signals, **optional)
 
 
 def _with_every_column(periods: pd.DataFrame, weights: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """The first release wrote no split of the costs: all of them were proportional."""
+    """Add the columns of cash and costs that the first release did not write. All its costs were proportional."""
     if "cash" in periods:
         return periods
     cash = np.column_stack([cash_shares(table.to_numpy()) for table in weights.values()]).ravel()

@@ -37,6 +37,29 @@ def test_a_report_is_rebuilt_the_same_from_a_moved_folder(cli, runs, short):
         assert (short / name).read_bytes() == (runs / "short" / name).read_bytes()
 
 
+def test_a_range_of_dates_is_reported_beside_the_whole_run(cli, runs, short, write):
+    episodes, sectors = write("Spring,2011-03,2011-05\n", "episodes.csv"), write("asset,sector\nA0,Oil\n*,Rest\n")
+    done = cli("report", "short", "--start", "2011", "--end", "2011-06", "--episodes", episodes, "--sectors", sectors)
+    assert done.returncode == 0, done.stderr
+    table = pd.read_csv(short / "2011-01-07-to-2011-06-24/summary.csv", index_col=0)
+    assert list(table["sharpe"]) == pytest.approx(
+        list(drsr.load_result(short).between(2011, "2011-06").summary()["sharpe"])
+    )
+    assert (short / "summary.csv").read_bytes() == (runs / "short/summary.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [({"episodes": {"Covid": ("2020-02-20", "2020-03-23")}}, "not within the run"), ({"sectors": {"A0": "Oil"}}, "A1")],
+)
+def test_episodes_and_sectors_that_do_not_fit_are_refused_before_anything_is_written(short, tmp_path, options, words):
+    with pytest.raises(drsr.InputError, match=words):
+        rebuild([short], tmp_path / "out", None, tearsheets=False, workers=1, **options)
+    with pytest.raises(drsr.InputError, match=words):
+        drsr.load_result(short).save(tmp_path / "out", **options)
+    assert not (tmp_path / "out").exists()
+
+
 def test_several_runs_are_compared_on_their_common_dates(cli, runs, tmp_path):
     done = cli("report", runs / "short", runs / "long", "--out", "both", "--baseline", "long: equal-weight")
     assert done.returncode == 0, done.stderr

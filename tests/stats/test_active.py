@@ -61,7 +61,7 @@ def test_holding_the_benchmark_has_no_information_ratio(market):
 
 def test_the_summary_ends_in_the_active_figures_and_tests_against_the_benchmark(result):
     table, index = result.summary(q=0.9), result.market.benchmark[40:]
-    assert list(table.columns[-4:]) == ACTIVE and list(table.index) == ["tilt", "last"]
+    assert list(table.columns[-5:]) == [*ACTIVE, "daily_max_drawdown"] and list(table.index) == ["tilt", "last"]
     assert set(table["baseline"]) == {"benchmark"}
     for name, row in table.iterrows():
         returns = result.returns[name]

@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from notices import said
 from scipy import stats
 
 import drsr_backtest as drsr
@@ -120,7 +121,7 @@ def test_realised_risk_is_the_expectile_of_the_net_loss(run, q):
     assert table.loc["saa", "cvar"] == pytest.approx((worst[:3].sum() + worst[3] / 2) / 3.5)
     assert table.loc["saa", "stated_risk"] == pytest.approx(run.periods.query("strategy == 'saa'")["risk"].mean())
     assert table.loc["equal-weight", ["stated_risk", "risk_diff", "risk_diff_p"]].isna().all()
-    assert " ".join(table.columns[-9:]) == (
+    assert " ".join(table.columns[-10:-1]) == (
         "beta_se[F1] realised_shortfall_risk realised_risk risk_diff risk_diff_low risk_diff_high risk_diff_p "
         "stated_risk cvar"
     )
@@ -169,7 +170,11 @@ def test_a_missing_equal_weight_is_computed_with_the_run_s_settings(make_frames)
     both = drsr.backtest(market, {"one": first_asset, "1/N": drsr.EqualWeight()}, **settings)
     assert both.summary().loc["one", "baseline"] == "1/N"
     pd.testing.assert_frame_equal(alone.summary().drop(columns="baseline"), both.summary().drop(columns="baseline")[:1])
-    assert [notice.code for notice in study_of(alone).notices] == ["baseline-added", "no-risk-free-rate"]
+    assert [notice.code for notice in study_of(alone).notices] == [
+        "baseline-added",
+        "no-risk-free-rate",
+        "approximate-calendar",
+    ]
 
 
 def test_an_unknown_baseline_is_refused_with_the_nearest_name(run):
@@ -203,7 +208,7 @@ def test_several_runs_share_their_dates_and_one_rate(run):
     excess = (run.market.returns["A0"] - run.market.risk_free).iloc[70:120]
     assert table.loc["new: saa", "sharpe"] == pytest.approx(excess.mean() / excess.std() * math.sqrt(52))
     assert table.loc["old: saa", "cumulative_return"] == pytest.approx((1 + run.returns["saa"].iloc[10:60]).prod() - 1)
-    assert study.notices[-1].code == "risk-free-rates-differ" and "that of old" in study.notices[-1]
+    assert "that of old" in said(study, "risk-free-rates-differ")
 
 
 def test_runs_that_cannot_be_compared_are_refused(run):
