@@ -19,7 +19,7 @@ from drsr_backtest.market.inputs.frames import read_frame
 from drsr_backtest.market.inputs.members import member_spells
 from drsr_backtest.market.inputs.request import Request, checked_request
 from drsr_backtest.market.inputs.rows import frame_rows
-from drsr_backtest.market.inputs.table import Table, checked_table
+from drsr_backtest.market.inputs.table import Table, asset_matcher, checked_table
 from drsr_backtest.market.inputs.units import Kind
 from drsr_backtest.market.spellings import is_risk_free
 
@@ -123,7 +123,7 @@ class Market(Aligned):
             days["daily_benchmark"] = _series(daily_benchmark, "daily_benchmark", request, index.frame.columns[0])
         tables = [*assets, *others, *([index] if isinstance(index, Table) else [])]
         period = request.frequency or coarsest([table.frequency for table in tables])
-        inputs = Inputs(assets, others, *_volumes_and_members(request), index, days)
+        inputs = Inputs(assets, others, *_volumes_and_members(request, assets), index, days)
         super().__init__(**vars(align(inputs, period, request)))
 
     def __repr__(self) -> str:
@@ -176,15 +176,17 @@ def without_daily_rows(market: Market) -> Market:
     return Market.from_aligned(**{name: value for name, value in vars(market).items() if not name.startswith("daily_")})
 
 
-def _volumes_and_members(request: Request) -> tuple[list[Table], pd.DataFrame | None]:
+def _volumes_and_members(request: Request, assets: list[Table]) -> tuple[list[Table], pd.DataFrame | None]:
     """The checked volumes and the members' spells that were given to the constructor."""
     given = [*request.volumes, *request.members]
     if max(len(request.volumes), len(request.members)) > 1 or not all(isinstance(one, pd.DataFrame) for one in given):
         # The released constructor also took files for these two. Only they need the readers, which are reached by name.
         gather = import_module("drsr_backtest.readers.sources.gather")
-        return gather.volume_tables(request), gather.read_members(request)
+        return gather.volume_tables(request), gather.read_members(request, assets)
     volumes = [_table(frame, "volumes", "volumes", request) for frame in request.volumes]
-    return volumes, member_spells(frame_rows(request.members[0]), "members", request) if request.members else None
+    if not request.members:
+        return volumes, None
+    return volumes, member_spells(frame_rows(request.members[0]), "members", request, asset_matcher(assets))
 
 
 def _table(frame: object, label: str, kind: Kind, request: Request) -> Table:

@@ -161,8 +161,8 @@ def load_request(request: Request, *, need_factors: bool, factor_lag: int = 0) -
         raise InputError(f"{option('factor_lag')} is {factor_lag!r}. Give a whole number of rows, 0 or more.")
     are_factors_named = bool(request.factors or request.use_factors)
     request = _with_default_factors(request, need_factors)
-    volumes, members = volume_tables(request), read_members(request)
-    assets = asset_tables(request)
+    volumes, assets = volume_tables(request), asset_tables(request)
+    members = read_members(request, assets)
     benchmark = read_benchmark(request, assets)
     index = [benchmark] if isinstance(benchmark, Table) else []
     frequency = request.frequency or coarsest(["weekly", *(table.frequency for table in assets + index)])

@@ -1,6 +1,7 @@
 """Read the members of an index as spells: asset, start and end."""
 
 import re
+from collections.abc import Iterable
 from itertools import takewhile
 
 import numpy as np
@@ -11,8 +12,8 @@ from drsr_backtest.market import calendar
 from drsr_backtest.market.inputs.date_spellings import is_whole_month, looks_like_date
 from drsr_backtest.market.inputs.dates import parse_dates
 from drsr_backtest.market.inputs.request import Request
-from drsr_backtest.market.inputs.rows import Row, transposed
-from drsr_backtest.market.spellings import asset_name
+from drsr_backtest.market.inputs.rows import Row, transposed, without_notes
+from drsr_backtest.market.spellings import NameMatcher, asset_name
 from drsr_backtest.text import from_field
 from drsr_backtest.wording import listed, option, quoted
 
@@ -25,6 +26,7 @@ _INDEX = re.compile(r"index(name|code|id)?|gvkeyx|indno")
 _TIME_HEADER = re.compile(f"date|year|{_START.pattern}|{_END.pattern}")
 _CHANGE = re.compile(r"(add|remov|delet|drop|action|change|event).*")
 _TITLE_ROWS = 20
+_LISTS_SAMPLED = 20
 _FORMS = "Give the columns asset, start and end, or a column of dates with the members of each date beside it."
 # Headers of the assets' names, as `_key` spells them, in order of preference.
 _ASSET_HEADERS = (
@@ -40,12 +42,15 @@ _MEMBER = re.compile(r"true|y(es)?|x|1(\.0+)?|0?\.\d*[1-9]\d*", re.IGNORECASE)
 _NO_MEMBER = re.compile(r"|false|no?|0(\.0+)?", re.IGNORECASE)
 
 
-def member_spells(rows: list[Row], label: str, request: Request) -> pd.DataFrame:
-    """The spells in a table of spells, of dated lists of names, or of dates by assets with 1 for a member.
+def member_spells(rows: list[Row], label: str, request: Request, assets: NameMatcher) -> pd.DataFrame:
+    """Read the spells in a table of spells, of dated lists of names, or of dates by assets with 1 for a member.
 
-    Beside asset, start and end, the column is_listed says whether a spell ends because a later list lacks it.
+    Beside asset, start and end, the column is_listed says whether a spell ends because a later list lacks it. Where
+    several columns or separators could give the members' names, the one that gives the most `assets` is taken.
     """
     header, rows = _split_header(_dates_down(rows))
+    # An asset that stands alone in its row has a spell with no start and no end.
+    rows = [row for row in rows if without_notes([row], header) or assets.find(row.entries[0])]
     if not rows:
         raise InputError(f"{label} names no members. {_FORMS}")
     width = max(len(header), *(len(row.entries) for row in rows))
@@ -72,11 +77,11 @@ def member_spells(rows: list[Row], label: str, request: Request) -> pd.DataFrame
     elif not header and dated in ([1], [1, 2]) and width == 3:
         times = [1, 2]
     elif len(dated) == 1 and width > 1 and not (starts or ends or has_changes):
-        return _from_lists(entries, dated[0], header, label, request).assign(is_listed=True)
+        return _from_lists(entries, dated[0], header, label, request, assets).assign(is_listed=True)
     else:
         reason = " Additions and removals do not say who was a member before them." * has_changes
         raise InputError(f"{_described(label, header, entries)}, which do not show members.{reason} {_FORMS}")
-    names = entries[_asset_column(entries, times, header, label)]
+    names = entries[_asset_column(entries, times, header, label, assets)]
     return _from_spells(names, entries[times], label, request).assign(is_listed=False)
 
 
@@ -149,15 +154,24 @@ def _holds_dates(entries: pd.Series, *, is_headed: bool) -> bool:
     return 2 * sum(dated) >= len(filled)
 
 
-def _asset_column(entries: pd.DataFrame, times: list[int], header: list[str], label: str) -> int:
-    """The column of the members' names. `times` are the columns of dates."""
+def _asset_column(entries: pd.DataFrame, times: list[int], header: list[str], label: str, assets: NameMatcher) -> int:
+    """Find the column of the members' names, among all but `times`, which hold the dates.
+
+    It is the one that names the most assets. Their headers decide between columns that name equally many.
+    """
     others = [column for column in entries if column not in times]
+    counts = {
+        column: _count_assets(
+            {name for entry in entries[column].unique() for name in (entry, *re.split("[,;|]", entry))}, assets
+        )
+        for column in others
+    }
     named = [
         column for word in _ASSET_HEADERS for column, name in enumerate(header) if _key(name) in (word, word + "s")
     ]
-    if not named and len(others) != 1:
+    if not named and len(others) != 1 and not any(counts.values()):
         raise InputError(f"{_described(label, header, entries)}. Head the column of the members 'asset'.")
-    return int((named or others)[0])
+    return int(max(named + others, key=lambda column: counts.get(column, 0)))
 
 
 def _days_of(entries: pd.Series, label: str, request: Request) -> pd.Series:
@@ -171,8 +185,10 @@ def _days_of(entries: pd.Series, label: str, request: Request) -> pd.Series:
     return pd.Series(calendar.as_index(days), entries.index)
 
 
-def _from_lists(entries: pd.DataFrame, dated: int, header: list[str], label: str, request: Request) -> pd.DataFrame:
-    """Each list holds from its date to the day before the next list. The last one stays in force."""
+def _from_lists(
+    entries: pd.DataFrame, dated: int, header: list[str], label: str, request: Request, assets: NameMatcher
+) -> pd.DataFrame:
+    """Turn dated lists of members into spells. A list holds until the day before the next, and the last for good."""
     days, others = _days_of(entries[dated], label, request), entries.drop(columns=dated)
     if days.isna().any():
         raise InputError(f"{label}, row {days.isna().idxmax()}: the date is missing. Fill it in.")
@@ -183,20 +199,37 @@ def _from_lists(entries: pd.DataFrame, dated: int, header: list[str], label: str
         names = np.array([header[column] for column in others])
         lists = [names[row].tolist() for row in others.map(_MEMBER.fullmatch).notna().to_numpy()]
     elif not days.is_unique:
-        column = _asset_column(entries, [dated], header, label)
+        column = _asset_column(entries, [dated], header, label, assets)
         if any(_excludes_some(others[other]) for other in marked if other != column):
             raise InputError(f"{label} marks some rows with 0 or no. Keep only the rows of members, without the marks.")
         lists = [[name] for name in entries[column]]
     else:
         if len(header) == entries.shape[1] and has_names and all(keys[1:]):
-            others = entries[[_asset_column(entries, [dated], header, label)]]
-        joined = [",".join(row) for row in others.values]
-        separators = r"[,;|]" if any(re.search(r"[,;|]", text) for text in joined) else r"\s+"
-        lists = [re.split(separators, text) for text in joined]
+            others = entries[[_asset_column(entries, [dated], header, label, assets)]]
+        lists = _split_lists(others.to_numpy().tolist(), assets)
     by_day: dict[pd.Timestamp, set[str]] = {}
     for day, members in zip(days, lists, strict=True):
         by_day.setdefault(day, set()).update(members)
     return _spells_of(by_day)
+
+
+def _split_lists(rows: list[list[str]], assets: NameMatcher) -> list[list[str]]:
+    """Split the entries of each row into names, at the separator that gives the most assets."""
+    has_marks = any(len(row) > 1 or re.search(r"[,;|]", row[0]) for row in rows)
+    # The last pattern splits nothing, for names such as "Alpha, Inc." that stand alone.
+    patterns = ["[,;|]" if has_marks else r"\s+", "[;|]", r"[,;|\s]+", "(?!)"]
+
+    def split(row: list[str], pattern: str) -> list[str]:
+        return [name for entry in row for name in re.split(pattern, entry)]
+
+    sample = rows[:: 1 + len(rows) // _LISTS_SAMPLED]
+    best = max(patterns, key=lambda pattern: sum(_count_assets(split(row, pattern), assets) for row in sample))
+    return [split(row, best) for row in rows]
+
+
+def _count_assets(names: Iterable[str], assets: NameMatcher) -> int:
+    """How many different assets are among the names."""
+    return len({assets.find(_member_name(name)) for name in names} - {None})
 
 
 def _is_mark(entry: str) -> bool:

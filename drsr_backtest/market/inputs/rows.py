@@ -1,12 +1,14 @@
 """A small table as rows of text, which is how a file and a DataFrame that hold no time series are both read."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from drsr_backtest.market.inputs.date_spellings import looks_like_date
 
 
 class Row(NamedTuple):
@@ -19,6 +21,15 @@ class Row(NamedTuple):
 def transposed(rows: Iterable[list[str]]) -> list[list[str]]:
     """The columns of rows that may differ in length."""
     return [list(entries) for entries in zip_longest(*rows, fillvalue="")]
+
+
+def without_notes(rows: list[Row], header: Sequence[str] = ()) -> list[Row]:
+    """Leave out the rows that repeat the header, and the notes: several words that stand alone in their row."""
+
+    def is_note(first: str, *rest: str) -> bool:
+        return " " in first and not (any(rest) or first[0].isdigit() or looks_like_date(first))
+
+    return [row for row in rows if row.entries != list(header) and not is_note(*row.entries)]
 
 
 def frame_rows(frame: pd.DataFrame) -> list[Row]:

@@ -1,4 +1,4 @@
-"""Read what users say about their assets: expected returns, and sectors. Nothing in these tables is guessed."""
+"""Read tables of expected returns and of sectors, by asset. Their values are taken as written."""
 
 import os
 import re
@@ -17,9 +17,10 @@ from drsr_backtest.market.inputs.date_spellings import is_whole_month, looks_lik
 from drsr_backtest.market.inputs.dates import parse_dates
 from drsr_backtest.market.inputs.file_options import Origin, split_options
 from drsr_backtest.market.inputs.request import Request, checked_request
-from drsr_backtest.market.inputs.rows import Row, frame_rows
+from drsr_backtest.market.inputs.rows import Row, frame_rows, without_notes
 from drsr_backtest.market.spellings import asset_name, spelling
-from drsr_backtest.readers.files.fields.column_names import is_asset_name, is_date_name, is_ticker_name, normalised
+from drsr_backtest.readers.files.fields.column_names import is_asset_name, is_date_name, normalised
+from drsr_backtest.readers.files.fields.entry_table import EntryTable
 from drsr_backtest.readers.files.fields.grid import TEXT, matches
 from drsr_backtest.readers.files.fields.numbers import is_missing, is_number, parse_numbers
 from drsr_backtest.readers.files.formats.small_table import read_rows
@@ -27,79 +28,57 @@ from drsr_backtest.readers.files.layouts.rows.long import Pivot
 from drsr_backtest.validation import require_known
 from drsr_backtest.wording import listed, quoted
 
-# Headers, as `normalised` spells them, in order of preference.
+# Headers, as `normalised` spells them: those that say just what is wanted, and vaguer ones.
 _VALUE_HEADERS = (r"exp(ected)?ret(urn)?s?|mu|views?|forecasts?", r"signals?|values?|returns?")
 _SECTOR_HEADERS = (r"(gics|icb)?(sector|sektor|secteur)s?(name)?", r"(gics|icb)?(industry|group|branche)(name)?")
 _FORMS = "Give the columns asset and value; or date, asset and value; or date and one column for each asset."
 _NUMBER = re.compile(r"\W{0,2}\d[\d.,]*(e.?\d+)?\W{0,2}", re.IGNORECASE)
+_FRACTION = r"[-+]?[0-9]*([.,][0-9]+%?|%)"
+_NAME_AND_VALUE = re.compile(r".+[\s,;|][-+]?(\d*[.,]\d+ ?%?|\d+ ?%)")
+_OPTIONS = ("asset_column", "column", "date_order", "decimal", "encoding")
+# The name that stands for every asset that a table does not list.
+_OTHERS = "*"
 
 
 class _AfterPath(Origin):
-    """A strategy's file takes its options after its path, since a mapping would be one of assets."""
+    """Advises to write an option after the file's path, which is the only form that a strategy's files take."""
 
     def advice(self, key: str, value: str = "", **more: str) -> str:
         return f'"{self.given}::{key}={value or "NAME"}"'
 
 
-class _Table:
-    """Entries as text, under a header that may be empty. Columns are known by their positions."""
+class _InFrame(Origin):
+    """Advises to leave other columns out, since a strategy's DataFrame takes no options."""
 
-    def __init__(self, label: str, header: list[str], rows: list[Row]) -> None:
-        if not rows:
-            raise InputError(f"{label} has no rows below its header. Give one for each asset.")
-        width = len(header or rows[0].entries)
-        self.label, self.names, self._lines = label, header or [""] * width, [line for line, _ in rows]
-        for line, entries in rows:
-            # A row may lack its last value, but with more gone it does not show which ones they are.
-            if any(entries[width:]) or len(entries) < (width if width > 2 else 1):
-                raise InputError(f"{label}, line {line} has {len(entries)} fields, and not {width}. Correct that line.")
-        padded = [[*entries, ""][:width] for _, entries in rows]
-        self.columns = {at: pd.Series(column, dtype=TEXT) for at, column in enumerate(zip(*padded, strict=True))}
-        if width > 2 and not self.names[0] and self.columns[0].tolist() == [str(row) for row in range(len(rows))]:
-            del self.columns[0]  # pandas' row numbers.
-
-    def place(self, row: int) -> str:
-        return f"line {self._lines[row]}"
-
-    def choose(self, columns: list[int], headers: tuple[str, ...], what: str) -> int:
-        """The only one of the columns, or the only one with such a header."""
-        named = ([at for at in columns if re.fullmatch(header, normalised(self.names[at]))] for header in headers)
-        found = next(filter(None, named), columns)
-        if len(found) != 1:
-            raise InputError(f"{self.label}: it is not clear which column holds the {what}. Name that one {what!r}.")
-        return found[0]
-
-    def asset_column(self, columns: list[int]) -> int:
-        """The column of tickers, or else of other names, or else the first."""
-        return min(columns, key=lambda at: (not is_ticker_name(self.names[at]), not is_asset_name(self.names[at])))
-
-    def filled(self, column: int, what: str) -> pd.Series:
-        """A column in which every row needs an entry."""
-        if (blank := self.columns[column] == "").any():
-            raise InputError(f"{self.label}, {self.place(blank.argmax())}: the {what} is missing. Fill it in.")
-        return self.columns[column]
+    def advice(self, key: str, value: str = "", **more: str) -> str:
+        return f"a table of only the assets and {quoted(value)}"
 
 
 def read_expected_returns(source: str | os.PathLike[str]) -> pd.Series | pd.DataFrame:
-    """A file's values by asset, or date x asset with the dates in order. They are as written, and "8%" is 0.08.
+    """Read a file's values by asset, or date x asset with the dates in order. They are as written, and "8%" is 0.08.
 
     A month stands for its last day. The path may end in options, as "views.csv::date_order=dmy" does.
     """
     label, rows, request = _open(source, lambda entry: _NUMBER.fullmatch(entry) or looks_like_date(entry))
-    has_header = _heads_values(rows)
-    table = _Table(label, rows[0].entries if has_header else [], rows[has_header:])
+    header, rows = (rows[0].entries, rows[1:]) if _has_header(without_notes(rows)) else ([], rows)
+    for line, (first, *rest) in rows:
+        if not any(rest) and _NAME_AND_VALUE.fullmatch(first):
+            raise InputError(f"{label}, line {line}: {quoted(first)} is one field. Separate it as the other lines are.")
+    table = EntryTable(label, header, _without_repeats(without_notes(rows, header)), request)
     dated = _date_column(table)
     others = [at for at, entries in table.columns.items() if at != dated and (table.names[at] or any(entries))]
     if dated is None:
-        return _by_asset(table, others, request)
-    days = _days(table, dated, request)
-    keys = [at for at in others if _names_assets(table, at, is_long=not (has_header and days.is_unique))]
-    if keys:
+        return _by_asset(table, others)
+    days = _days(table, dated)
+    keys = [at for at in others if _names_assets(table, at, is_long=not (header and days.is_unique))]
+    if keys or request.asset_column:
         key = table.asset_column(keys)
-        values = _value_column(table, [at for at in others if at not in keys], request)
+        values = _value_column(table, [at for at in others if at not in (key, *keys)])
         frame = Pivot(_one_spelling(table.columns[key].map(asset_name)), days, label, table.place).frame(values)
+    elif request.column:
+        raise InputError(f"{label} has one column for each asset, so it cannot use the option column. Leave it out.")
     elif others and all(names := [asset_name(table.names[at]) for at in others]):
-        frame = pd.DataFrame(np.column_stack(_values(table, others, request)), days, names)
+        frame = pd.DataFrame(np.column_stack(_values(table, others)), days, names)
     else:
         raise InputError(f"{label} has values with no asset's name in a header above them. {_FORMS}")
     _check_once(frame.columns, label)
@@ -108,48 +87,84 @@ def read_expected_returns(source: str | os.PathLike[str]) -> pd.Series | pd.Data
 
 
 def read_sectors(source: str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, str]) -> dict[str, str]:
-    """The sector of each asset, from a file or a table with the columns asset and sector."""
-    if isinstance(source, str | os.PathLike):
-        label, rows, _ = _open(source, lambda entry: is_asset_name(entry) or _is_sector_header(entry))
-        heads = (
-            at for at, (_, row) in enumerate(rows) if any(map(is_asset_name, row)) and any(map(_is_sector_header, row))
-        )
-        rows = rows[next(heads, 0) :]
-        first = rows[0].entries
-        has_header = not first[0] or any(_is_sector_header(entry) or _is_asset_header(entry) for entry in first)
-    else:
-        frame = (
-            source
-            if isinstance(source, pd.DataFrame)
-            else pd.Series(source).rename("sector").rename_axis("asset").to_frame()
-        )
-        label, rows, has_header = "The table of sectors", frame_rows(frame), True
-    table = _Table(label, rows[0].entries if has_header else [], rows[has_header:])
+    """Read the sector of each asset, from a file or a table with the columns asset and sector.
+
+    Lines that lack an asset or a sector, such as totals and cash, are left out. The caller refuses an asset of the run
+    that has no sector.
+    """
+    table = _sector_table(source)
     if len(table.columns) < 2:
-        raise InputError(f"{label} has one column. Give the columns asset and sector.")
-    key = table.asset_column([at for at in table.columns if not _is_sector_header(table.names[at])] or [0])
-    column = table.choose([at for at in table.columns if at != key], _SECTOR_HEADERS, "sector")
-    assets, sectors = table.filled(key, "asset").map(asset_name), table.filled(column, "sector")
-    pairs = dict.fromkeys(zip(assets, _one_spelling(sectors), strict=True))
-    _check_once(pd.Index([asset for asset, _ in pairs]), label)
+        raise InputError(f"{table.label} has one column. Give the columns asset and sector.")
+    asked = table.asked_column("column")
+    names = [at for at in table.columns if at != asked and not _is_sector_header(table.names[at])] or [0]
+    # Without a header to tell them apart, the sectors are the words that repeat.
+    key = table.asset_column(sorted(names, key=lambda at: _repeats_words(table, at)))
+    column = table.value_column([at for at in table.columns if at != key], _SECTOR_HEADERS, "sector")
+    assets, sectors = table.columns[key].map(asset_name), _one_spelling(table.columns[column])
+    is_whole = (assets != "") & (sectors != "")
+    if (assets == _OTHERS).any() or not is_whole.any():
+        # A sector that was forgotten would pass for that of the other assets.
+        table.require((assets != "") & ~assets.isin(assets[is_whole]), "sector")
+    pairs = dict.fromkeys(zip(assets[is_whole], sectors[is_whole], strict=True))
+    _check_once(pd.Index([asset for asset, _ in pairs]), table.label)
     return dict(pairs.keys())
 
 
-def _open(source: str | os.PathLike[str], is_known: Callable[[str], object]) -> tuple[str, list[Row], Request]:
-    """The file's label, its rows without the titles, and its options."""
+def _sector_table(source: str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, str]) -> EntryTable:
+    """The table of sectors, without its titles and notes."""
+    if not isinstance(source, str | os.PathLike):
+        if not isinstance(source, pd.DataFrame):
+            source = pd.Series(source).rename("sector").rename_axis("asset").to_frame()
+        header, *rows = frame_rows(source)
+        return EntryTable("The table of sectors", header.entries, rows, Request(origin=_InFrame()))
+    label, rows, request = _open(source, lambda entry: is_asset_name(entry) or _is_sector_header(entry), _heads_sectors)
+    rows = rows[next((at for at, row in enumerate(rows) if _heads_sectors(row.entries)), 0) :]
+    first = rows[0].entries
+    asked = {name.casefold() for name in (request.column, request.asset_column) if name and not name.isdecimal()}
+    has_header = not first[0] or any(
+        _is_sector_header(entry) or _is_asset_header(entry) or entry.casefold() in asked for entry in first
+    )
+    names = first if has_header else []
+    rows = without_notes(rows[has_header:], names)
+    # Short lines at the end are a footer, whose own commas have split it.
+    while len(rows) > 1 and len(rows[-1].entries) < len(first) and _OTHERS not in rows[-1].entries:
+        rows.pop()
+    return EntryTable(label, names, rows, request)
+
+
+def _open(
+    source: str | os.PathLike[str],
+    is_known: Callable[[str], object],
+    is_header: Callable[[list[str]], bool] | None = None,
+) -> tuple[str, list[Row], Request]:
+    """Read a file's rows from the first that has two columns. Also give its label and the options after its path."""
     given = split_options(os.fspath(source))
-    require_known(given.options, ("date_order", "decimal", "encoding"))
+    require_known(given.options, _OPTIONS)
     request = replace(checked_request(given.options), origin=_AfterPath(given=given))
     label = str(given.source)
-    rows = read_rows(Path(label), request.encoding, is_known, request.origin)
+    rows = read_rows(Path(label), request.encoding, is_known, request.origin, is_header=is_header)
     rows = list(dropwhile(lambda row: not any(row.entries[1:]), rows))
     if not rows:
         raise InputError(f"{label} has no row with two columns. Give each asset's name, and its value beside it.")
     return label, rows, request
 
 
+def _without_repeats(rows: list[Row]) -> list[Row]:
+    """Leave out each row that is the same as an earlier one."""
+    first: dict[tuple[str, ...], Row] = {}
+    for row in rows:
+        first.setdefault(tuple(row.entries), row)
+    return list(first.values())
+
+
+def _repeats_words(table: EntryTable, column: int) -> bool:
+    """Whether a column has the same words in rows that differ elsewhere. Codes in capitals do not count."""
+    entries = pd.DataFrame(table.columns).drop_duplicates()[column]
+    return bool(entries[entries != entries.str.upper()].duplicated().any())
+
+
 def _one_spelling(names: pd.Series) -> pd.Series:
-    """Each name as it is first written. Banks and BANKS would otherwise get a limit each."""
+    """Spell each name as it is first written. Banks and BANKS would otherwise get a limit each."""
     first: dict[str, str] = {}
     return names.map({name: first.setdefault(spelling(name), name) for name in names.unique()})
 
@@ -159,23 +174,30 @@ def _is_sector_header(name: str) -> bool:
 
 
 def _is_asset_header(name: str) -> bool:
-    """ID and FUND may be tickers."""
+    """Whether an entry heads a column of assets. Short words in capitals, such as ID and FUND, may be tickers."""
     return is_asset_name(name) and not (name.isupper() and len(name) < 5)
 
 
-def _heads_values(rows: list[Row]) -> bool:
-    """Whether the first row is a header. One with a mistyped value must not pass for that."""
+def _heads_sectors(entries: list[str]) -> bool:
+    """Whether a row names both a column of assets and one of sectors."""
+    return any(map(is_asset_name, entries)) and any(map(_is_sector_header, entries))
+
+
+def _has_header(rows: list[Row]) -> bool:
+    """Whether the first row of a table of values is its header, and not a row with a mistyped value."""
     first, below = rows[0].entries, rows[-1].entries
     if any(map(looks_like_date, first)):
         return False
     if not first[0] or _is_asset_header(first[0]) or any(map(looks_like_date, below)):
         return True
+    if re.fullmatch(_FRACTION, first[0]):
+        return False
     last = pd.Series(first[-1:], dtype=TEXT)
     return not (matches(last, r"\W*[0-9].*") | is_missing(last))[0] or (is_date_name(first[0]) and len(first) > 2)
 
 
-def _date_column(table: _Table) -> int | None:
-    """Numbers such as 45322 are dates only under a date's header: tickers can have five digits too."""
+def _date_column(table: EntryTable) -> int | None:
+    """Find the column of dates, if any. A number such as 45322 may be a ticker, so it needs a header for dates."""
     found = [
         at
         for at, entries in table.columns.items()
@@ -187,14 +209,15 @@ def _date_column(table: _Table) -> int | None:
     return next(iter(found), None)
 
 
-def _days(table: _Table, column: int, request: Request) -> pd.DatetimeIndex:
-    entries = table.filled(column, "date")
-    days = parse_dates(entries, table.label, request, table.place, as_written=True)[0]
+def _days(table: EntryTable, column: int) -> pd.DatetimeIndex:
+    entries = table.columns[column]
+    table.require(entries == "", "date")
+    days = parse_dates(entries, table.label, table.request, table.place, as_written=True)[0]
     is_month = entries.isin(list(filter(is_whole_month, entries.unique()))).to_numpy()
     return calendar.period_ends(days, "daily").where(~is_month, calendar.period_ends(days, "monthly"))
 
 
-def _names_assets(table: _Table, column: int, is_long: bool) -> bool:
+def _names_assets(table: EntryTable, column: int, is_long: bool) -> bool:
     """Whether a column beside the dates holds names, and not values."""
     entries, is_named = table.columns[column], is_asset_name(table.names[column])
     if is_named and matches(entries, r"[0-9]{3,}(\.0)?").any():
@@ -202,23 +225,32 @@ def _names_assets(table: _Table, column: int, is_long: bool) -> bool:
     return (is_named or is_long) and 2 * (is_number(entries) | is_missing(entries)).sum() <= len(entries)
 
 
-def _by_asset(table: _Table, columns: list[int], request: Request) -> pd.Series:
-    key = table.asset_column(columns)
-    assets = table.filled(key, "asset").map(asset_name)
-    if (numbers := matches(assets, r"[-+]?[0-9]*([.,][0-9]+%?|%)")).any():
+def _by_asset(table: EntryTable, columns: list[int]) -> pd.Series:
+    """The values of a table without dates. A row with neither an asset nor a value is left out."""
+    # Without a header to tell them apart, the assets are the first column that holds no fractions.
+    key = table.asset_column(sorted(columns, key=lambda at: matches(table.columns[at], _FRACTION).any()))
+    assets = table.columns[key].map(asset_name)
+    if (numbers := matches(assets, _FRACTION)).any():
         raise InputError(f"{table.label}: {quoted(assets[numbers].iloc[0])} is no asset's name or date. {_FORMS}")
-    values = _value_column(table, [at for at in columns if at != key], request)
-    _check_once(index := pd.Index(assets.tolist(), name="asset"), table.label)
-    return pd.Series(values, index)
+    values = _value_column(table, [at for at in columns if at != key])
+    table.require((assets == "") & ~np.isnan(values), "asset")
+    pairs = pd.DataFrame({"asset": assets.tolist(), "value": values}).drop_duplicates()
+    pairs = pairs[pairs["asset"] != ""]
+    _check_once(index := pd.Index(pairs["asset"]), table.label)
+    return pd.Series(pairs["value"].to_numpy(), index)
 
 
-def _value_column(table: _Table, columns: list[int], request: Request) -> Floats:
+def _value_column(table: EntryTable, columns: list[int]) -> Floats:
+    """The numbers in the one of these columns that holds the expected returns."""
     numeric = [at for at in columns if is_number(table.columns[at]).any()]
     named = [at for at in columns if re.fullmatch(_VALUE_HEADERS[0], normalised(table.names[at]))]
-    return _values(table, [table.choose(named or numeric or columns, _VALUE_HEADERS, "expected_return")], request)[0]
+    return _values(table, [table.value_column(named or numeric or columns, _VALUE_HEADERS, "expected returns")])[0]
 
 
-def _values(table: _Table, columns: list[int], request: Request) -> list[Floats]:
+def _values(table: EntryTable, columns: list[int]) -> list[Floats]:
+    """Parse these columns. Refuse infinite values, and plain numbers under a header that names a unit."""
+    request = table.request
+
     def place(column: int, row: int) -> str:
         return f"{table.label}, {table.place(row)}, column {columns[column] + 1}"
 

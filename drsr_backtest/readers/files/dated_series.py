@@ -56,11 +56,15 @@ def _read_document(document: Document, kind: Kind, request: Request) -> list[Rea
                     f"misspelled, name the encoding with {request.origin.advice('encoding')}.",
                 )
             )
+        if document.unread:
+            text = f"{label} holds several tables, and {listed(document.unread)} is not read. To use it, save it apart."
+            reading.notices.append(Notice("several-tables", text))
         if request.encoding and kind != "factors" and not document.format.startswith(request.encoding):
             reading.notices.append(no_effect("encoding", f"{label} shows its own encoding"))
         return [reading]
     sheets = {title: Sheet(grid, f"{label}/{title}", title, kind, request) for title, grid in document.grids.items()}
-    titles = _choose_sheets(sheets, label, run_wide_key("sheet", kind), asked, request.origin)
+    notices: list[Notice] = []
+    titles = _choose_sheets(sheets, label, run_wide_key("sheet", kind), asked, request.origin, notices)
     if len(titles) > 1:
         return [_read(sheets[title], "a sheet") for title in titles]
     # With one sheet, a setting that does not name it can only mean one of its sections.
@@ -69,7 +73,9 @@ def _read_document(document: Document, kind: Kind, request: Request) -> list[Rea
     )
     section = None if names_sheet else asked
     sheet = Sheet(document.grids[titles[0]], label, document.name, kind, request, section)
-    return [_read(sheet, f"sheet {quoted(titles[0])}")]
+    reading = _read(sheet, f"sheet {quoted(titles[0])}")
+    reading.notices += notices
+    return [reading]
 
 
 def _read(sheet: Sheet, form: str) -> Reading:
@@ -78,14 +84,17 @@ def _read(sheet: Sheet, form: str) -> Reading:
     return reading
 
 
-def _choose_sheets(sheets: dict[str, Sheet], label: str, setting: str, asked: str | None, origin: Origin) -> list[str]:
+def _choose_sheets(
+    sheets: dict[str, Sheet], label: str, setting: str, asked: str | None, origin: Origin, notices: list[Notice]
+) -> list[str]:
+    """The titles of the sheets to read: the one asked for, or else the only one with series, or all of those."""
     titles = list(sheets)
     if not titles:
         raise InputError(f"{label} has no sheet. Save it again.")
     if len(titles) == 1:
         return titles
     if asked and (asked != _EVERY_SHEET or asked in map(str.casefold, titles)):
-        return [titles[find_title(titles, asked, label, setting)]]
+        return [titles[find_title(titles, asked, label, setting, notices)]]
     titles = [title for title in titles if has_series(sheets[title])] or titles[:1]
     if len(titles) > 1 and not asked:
         raise InputError(

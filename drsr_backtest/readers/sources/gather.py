@@ -14,7 +14,7 @@ from drsr_backtest.market.inputs.members import member_spells
 from drsr_backtest.market.inputs.reading import Reading
 from drsr_backtest.market.inputs.request import Request, Source
 from drsr_backtest.market.inputs.rows import frame_rows
-from drsr_backtest.market.inputs.table import Table, checked_table
+from drsr_backtest.market.inputs.table import Table, asset_matcher, checked_table
 from drsr_backtest.market.inputs.units import Kind
 from drsr_backtest.market.spellings import NameMatcher, is_risk_free
 from drsr_backtest.notice import Notice
@@ -99,22 +99,22 @@ def volume_tables(request: Request) -> list[Table]:
     return _tables(request.volumes, "volumes", request)
 
 
-def read_members(request: Request) -> pd.DataFrame | None:
+def read_members(request: Request, assets: list[Table]) -> pd.DataFrame | None:
     """The spells of every source of members, or None where there is none."""
-    spells = [_spells_in(source, source_request(request, "members", source)) for source in request.members]
+    spells = [_spells_in(source, source_request(request, "members", source), assets) for source in request.members]
     return pd.concat(spells, ignore_index=True) if spells else None
 
 
-def _spells_in(source: Source, request: Request) -> pd.DataFrame:
+def _spells_in(source: Source, request: Request, assets: list[Table]) -> pd.DataFrame:
     given = split_options(source)
     if idle := [key for key in given.options if "members" not in FILE_OPTIONS[key].kinds]:
         raise InputError(f"{option('members')} cannot use the option {idle[0]} of {given}. Leave it out.")
     if not given.is_file:
-        return member_spells(frame_rows(given.source), "members", request)
+        return member_spells(frame_rows(given.source), "members", request, asset_matcher(assets))
     from drsr_backtest.readers.files.formats.small_table import read_rows
 
     rows = read_rows(Path(given.source), request.encoding, origin=request.origin)
-    return member_spells(rows, str(given.source), request)
+    return member_spells(rows, str(given.source), request, asset_matcher(assets))
 
 
 def chosen_factors(request: Request, available: list[str]) -> list[str]:

@@ -1,17 +1,19 @@
 """Follow each error's advice on the command line, and get the values that were written."""
 
 import io
+import json
 import re
 import shlex
 
 import numpy as np
 import pandas as pd
 import pytest
-from notices import codes
+from notices import codes, said
 from typer.testing import CliRunner
 
 from drsr_backtest import InputError, load_market
 from drsr_backtest.cli.main import app
+from drsr_backtest.wording import command_line
 
 
 def command(*arguments):
@@ -22,7 +24,11 @@ def proposed(*arguments):
     """Each flag and value that the error proposes."""
     error = command(*arguments).exception
     assert isinstance(error, InputError)
-    return [shlex.split(flag.rstrip(".,")) for flag in re.findall(r"--[a-z-]+ (?:'[^']*'|\S+)", str(error))]
+    return flags_in(str(error))
+
+
+def flags_in(text):
+    return [shlex.split(flag.rstrip(".,")) for flag in re.findall(r"--[a-z-]+ (?:'[^']*'|\S+)", text)]
 
 
 def table(*arguments):
@@ -122,3 +128,79 @@ def test_a_file_in_a_folder_is_not_passed_over_in_silence(prices, write, tmp_pat
     write(prices.to_csv()), write("x", "more.sas7bdat"), write("x", ".DS_Store")
     (notice,) = load_market(prices=tmp_path, frequency="daily").notices
     assert notice.code == "files-passed-over" and "more.sas7bdat" in notice
+
+
+DAYS = ("2021-01-04", "2021-01-05")
+
+
+@pytest.mark.parametrize(
+    ("setting", "text", "answers"),
+    [
+        ("--prices", "Date,Close (USD),Close (EUR)\n{0},10,20\n{1},11,21\n", [[0.1], [0.05]]),
+        (
+            "--prices",
+            "Date,Ticker,Low case,High case\n{0},A,10,20\n{1},A,11,21\n{0},B,1,1\n{1},B,1,1\n",
+            [[0.1, 0], [0.05, 0]],
+        ),
+        ("--prices", "Date,Price,Other\n{0},10,20\n{1},11,21\n", [[0.1]]),
+        ("--returns", "Date,Close,Move\n{0},10,-0.02\n{1},11,0.1\n", [[0.1]]),
+        ("--prices", "Date;A\n{0};800\n{1};1.000\n", [[1 / 800 - 1], [0.25]]),
+    ],
+)
+def test_each_choice_that_an_error_offers_gives_its_own_values(setting, text, answers, write):
+    given = [setting, write(text.format(*DAYS)), "--frequency", "daily"]
+    found = [table(*given, *flag).iloc[-1].tolist() for flag in proposed(*given)]
+    np.testing.assert_allclose(found, answers, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("header", "column", "words"),
+    [("Close,Close", None, "give each its own name"), ("Close (USD),Close (EUR)", "close", "fits 2 columns")],
+)
+def test_a_name_that_fits_two_columns_chooses_neither(header, column, words, write):
+    with pytest.raises(InputError, match=words):
+        load_market(prices=write("Date,{2}\n{0},10,20\n{1},11,21\n".format(*DAYS, header)), column=column)
+
+
+def test_of_two_columns_of_dates_the_one_taken_is_named_and_the_other_can_be_had(write):
+    text = "Settled,Dealt,Close\n2021-01-06,{},10\n2021-01-07,{},11\n".format(*DAYS)
+    given = ["--prices", write(text), "--frequency", "daily"]
+    with command_line():
+        notice = said(load_market(prices=given[1], frequency="daily"), "ignored-columns")
+    assert "'Settled'" in notice
+    (flag,) = flags_in(notice)
+    assert table(*given, *flag).index.tolist() == [DAYS[1]]
+
+
+def test_part_of_a_title_that_fits_two_sheets_is_said_to(prices, tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
+        prices[["AAA"]].to_excel(book, sheet_name="Prices old")
+        prices[["CCC"]].to_excel(book, sheet_name="Prices new")
+    first = load_market(prices=path, sheet="prices")
+    assert list(first.returns) == ["AAA"] and "2 for 'Prices new'" in said(first, "several-tables")
+    second = load_market(prices=path, sheet=2)
+    assert list(second.returns) == ["CCC"] and "several-tables" not in codes(second)
+
+
+@pytest.mark.parametrize("mark", [";", "|"])
+def test_a_separator_inside_every_name_is_not_taken_for_the_files(mark, prices, write):
+    named = prices.add_prefix(f"Fund {mark} ")
+    market = load_market(
+        prices=write(named.stack().rename("Close").rename_axis(["Date", "Name"]).to_csv()), frequency="daily"
+    )
+    assert list(market.returns) == list(named)
+    np.testing.assert_allclose(market.returns, prices.pct_change()[1:])
+
+
+def test_json_tables_of_prices_are_joined_and_the_others_are_named(write):
+    def records(**columns):
+        return [{"date": day, **{name: values[n] for name, values in columns.items()}} for n, day in enumerate(DAYS)]
+
+    document = {
+        "dividends": records(amount=[1, 2]),
+        "A": records(close=[10, 11]),
+        "B": records(volume=[5, 7], close=[20, 21]),
+    }
+    market = load_market(prices=write(json.dumps(document)), frequency="daily")
+    assert market.returns.iloc[0].to_dict() == pytest.approx({"A": 0.1, "B": 0.05})
+    assert "dividends" in said(market, "several-tables")

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -78,6 +80,8 @@ def test_stamps_from_tuesday_to_saturday_are_not_moved_a_day_back(write):
         ("asset,value\nA,0,08\n", "line 2 has 3 fields"),
         ("Date,A,B,C\n2024-01-31,0.1,0.2\n", "line 2 has 3 fields"),
         ("asset,2024-01-31,2024-02-29\nA,0.1,0.2\n", "several columns of dates"),
+        ("asset,value\nA,0.08\nB 0.05\nC,0.04\n", "line 3.*one field"),
+        ("asset,value\nA,0.08\n,0.05\n", "line 3: the asset is missing"),
         ("asset,value\n", "no rows"),
         ("", "no row"),
     ],
@@ -108,8 +112,93 @@ def test_sectors_from_a_table():
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [("A,Banks\nA,Cars\n", "more than one entry for A"), ("A,Banks\nB,\n", "line 2"), ("A,US,Banks\n", "which column")],
+    [
+        ("A,Banks\nA,Cars\n", "more than one entry for A"),
+        ("A,Banks\nB,\n*,Other\n", "line 2"),
+        ("A,US,Banks\n", "which column"),
+    ],
 )
 def test_doubtful_sectors_are_refused(text, words, write):
     with pytest.raises(InputError, match=words):
         read_sectors(write(text))
+
+
+COMPANIES = [
+    ("Symbol", "Security", "GICS Sector"),
+    ("AAA", "Alpha Holding Company", "Energy"),
+    ("BBB", "Beta Paper Company (The)", "Basic Materials"),
+    ("CCC", "Gamma Group Ltd", "Health Care"),
+    ("DDD", "Delta Fund 500", "Energy"),
+]
+OF_COMPANIES = {symbol: sector for symbol, _, sector in COMPANIES[1:]}
+TITLES = "Company sector list\nFund and group data, as of Jan 5 2024\nAll names are as filed\n\n"
+FOOTER = "\nSource: the index company\nFigures may change, without notice\n"
+
+
+@pytest.mark.parametrize("separator", [",", ", ", ";", "\t", "|", " | ", ",\t"])
+@pytest.mark.parametrize(("above", "below"), [("", ""), (TITLES, FOOTER)])
+def test_words_in_names_titles_and_footers_do_not_choose_the_separator(separator, above, below, write):
+    text = "".join(separator.join(row) + "\n" for row in COMPANIES)
+    assert read_sectors(write(above + text + below)) == OF_COMPANIES
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "My sectors\nAAA,Energy\nBBB,Basic Materials\nCCC,Health Care\nDDD,Energy\n",
+        "Energy,AAA\nBasic Materials,BBB\nHealth Care,CCC\nEnergy,DDD\n",
+        'AAA Energy\nBBB "Basic Materials"\nCCC "Health Care"\nDDD Energy\n',
+        "Ticker;Name;Sector\nAAA;A, Co;Energy\nBBB;B, Group;Basic Materials\nCCC;C, Co;Health Care\nDDD;D;Energy\n",
+        "Tic,Sector\nAAA,Energy\nBBB,Basic Materials\nUSD,\nTic,Sector\nCCC,Health Care\nDDD,Energy\nDDD,\n,Total\n",
+    ],
+)
+def test_sectors_are_told_by_their_content_and_idle_lines_are_left_out(text, write):
+    assert read_sectors(write(text)) == OF_COMPANIES
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Views, Jan 2024\nTicker;Erwartung\nA;0,08\nB;0,05\n",
+        "A 0,08\nB 0,05\n",
+        "Views for 2024 and 2025\nA, 0.08\nB, 0.05\n",
+        "0.08,A\n0.05,B\n",
+        "Ticker,Name,View\nA,A 500 Fund,0.08\nB,Beta,5e-2\nC,C 100 Fund,\nD,D 30 Fund,\n,Others,\nSource: our desk\n",
+        "asset,value\nA,0.08\nasset,value\nB,0.05\nA,0.080\n",
+    ],
+)
+def test_so_are_expected_returns(text, write):
+    assert read_expected_returns(write(text)).dropna().to_dict() == {"A": 0.08, "B": 0.05}
+
+
+def test_a_repeated_row_and_a_note_do_not_stop_dated_views(write):
+    found = read_expected_returns(write("Date,A,B\n2024-01-31,0.1,0.2\n2024-01-31,0.1,0.2\nSource: our desk\n"))
+    assert found.to_numpy().tolist() == [[0.1, 0.2]]
+
+
+@pytest.mark.parametrize(
+    ("read", "text", "answers"),
+    [
+        (read_sectors, "Ticker,Sector,GICS Sector\nA,Oil,Energy\n", ["Oil", "Energy"]),
+        (read_sectors, "Ticker,Sector,Sector\nA,Oil,Energy\n", ["Oil", "Energy"]),
+        (read_sectors, "Ticker,Industry,Our sector\nA,Oil,Energy\n", ["Oil", "Energy"]),
+        (read_sectors, "A,US,Energy\n", ["US", "Energy"]),
+        (read_expected_returns, "asset,low,high\nA,0.01,0.09\n", [0.01, 0.09]),
+        (read_expected_returns, "asset,Return,Expected return 2025\nA,0.3,0.09\n", [0.3, 0.09]),
+        (read_expected_returns, "asset,View (1Y),View (5Y)\nA,0.02,0.09\n", [0.02, 0.09]),
+        (read_expected_returns, "date,asset,low,high\n2024-01-31,A,0.01,0.09\n", [0.01, 0.09]),
+    ],
+)
+def test_each_column_that_an_error_offers_can_be_chosen(read, text, answers, write):
+    with pytest.raises(InputError, match="which column") as caught:
+        read(write(text))
+    offered = re.findall(r'"(.+?::.+?)"', str(caught.value))
+    assert [np.ravel(read(path)["A"])[0] for path in offered] == answers
+
+
+def test_the_column_of_assets_can_be_chosen(write):
+    path = write("Ticker,ISIN,Sector,View\nA,US01,Energy,0.08\n")
+    assert read_sectors(f"{path}::asset_column=isin") == {"US01": "Energy"}
+    assert read_expected_returns(f"{path}::asset_column=2").to_dict() == {"US01": 0.08}
+    with pytest.raises(InputError, match="Did you mean 'ISIN'"):
+        read_sectors(f"{path}::asset_column=ISN")

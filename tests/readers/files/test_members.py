@@ -67,6 +67,14 @@ SOURCES = {
     "lists from Python": pd.Series(LISTS, name="tickers").to_csv(),
     "long": LONG.to_frame().assign(weight=0.5).to_csv(),
     "flags": FLAGS.to_csv(),
+    "tickers under another name": SPELLS.assign(ticker=list("VWXYZ")).rename(columns={"asset": "local"}).to_csv(),
+    "long without a header": LONG.to_frame().assign(sector="Banks")[["sector", "ticker"]].to_csv(header=False),
+    "lists with mixed separators": dated_lines(
+        ";", lambda names: f"{names[0]}, {' '.join(names[1:])}", "date;members\n"
+    ),
+    "padded commas under a dated title": "As of 2021-05-03 and 2021-05-04\n"
+    + SPELLS.to_csv(index=False).replace(",", ", "),
+    "a repeated header and a note": LONG[:3].to_csv() + LONG[3:].to_csv() + "Source: the index company\n",
 }
 
 
@@ -77,7 +85,7 @@ def test_every_form_gives_the_same_members(form, write):
     market = load_market(returns=RETURNS, members=members, frequency="daily")
     np.testing.assert_array_equal(market.is_member(), EXPECTED)
     (notice,) = market.notices
-    assert "No prices for 1 of the 4 members" in notice and "GONE" in notice
+    assert notice.code == "members-without-prices" and "1 of the 4" in notice and "GONE" in notice
     np.testing.assert_array_equal(Market(RETURNS, members=market.members).is_member(), EXPECTED)
 
 
@@ -162,7 +170,14 @@ def test_a_list_dated_on_a_weekend_holds_for_the_row_of_that_date():
     assert last_rows(lists, WEEKDAYS) == [True, False]
 
 
-@pytest.mark.parametrize("text", ["1,2021-01-14,AAA,Banks\n2,2021-01-14,B,Oil\n", "AAA,2021-01-14,2021-02-15,Banks\n"])
+@pytest.mark.parametrize("text", ["1,2021-01-14,X,Banks\n2,2021-01-14,Y,Oil\n", "X,2021-01-14,2021-02-15,Banks\n"])
 def test_an_unclear_table_without_a_header_is_said_to_lack_one(text, write):
-    with pytest.raises(InputError, match=r"has no header, and starts with the entries .*AAA"):
+    with pytest.raises(InputError, match=r"has no header, and starts with the entries .*X"):
         load_market(returns=RETURNS, members=write(text))
+
+
+@pytest.mark.parametrize("lists", [["Alpha Corp", "Beta Corp"], ["Alpha, Inc.;Gone", "Beta, Inc."]])
+def test_a_list_is_not_split_inside_an_assets_name(lists):
+    returns = RETURNS.iloc[:, :2].set_axis([names.removesuffix(";Gone") for names in lists], axis=1)
+    market = Market(returns, members=pd.DataFrame({"date": ["2021-01-14", "2021-02-15"], "members": lists}))
+    np.testing.assert_array_equal(market.is_member(), np.c_[DAYS < "2021-02-15", DAYS >= "2021-02-15"])

@@ -9,7 +9,7 @@ from drsr_backtest.market.inputs.file_options import RUN_WIDE, Origin
 from drsr_backtest.readers.files.fields.grid import Grid
 from drsr_backtest.readers.files.formats.archives import ZIP, is_xlsx, stem, unpack
 from drsr_backtest.readers.files.formats.json_tables import json_grid
-from drsr_backtest.readers.files.formats.text import decode, split_text
+from drsr_backtest.readers.files.formats.text import Score, decode, split_text
 from drsr_backtest.readers.files.formats.typed import feather_grid, parquet_grid, stata_grid
 from drsr_backtest.readers.files.formats.workbooks import calamine_grids, xlsx_grids
 
@@ -43,6 +43,7 @@ class Document:
         format: such as "Parquet", or "utf-8 with commas".
         grids: a workbook's sheets by title. Any other format has one grid, with an empty title.
         guessed_encoding: the code page of a text that is not Unicode, if the user named none.
+        unread: the keys of the tables in a JSON file that are not in its grid.
     """
 
     label: str
@@ -50,6 +51,7 @@ class Document:
     format: str
     grids: dict[str, Grid]
     guessed_encoding: str | None = None
+    unread: tuple[str, ...] = ()
 
 
 def open_documents(
@@ -57,7 +59,7 @@ def open_documents(
     label: str,
     filename: str,
     encoding: str | None,
-    score: Callable[[Grid], int] | None = None,
+    score: Score | None = None,
     origin: Origin = RUN_WIDE,
 ) -> Iterator[Document]:
     """The file, or each data file of an archive. `score` chooses the separator of a text, as in `split_text`."""
@@ -66,9 +68,7 @@ def open_documents(
         yield _open(content, label if len(members) == 1 else f"{label}/{name}", stem(name), encoding, score, origin)
 
 
-def _open(
-    raw: bytes, label: str, name: str, encoding: str | None, score: Callable[[Grid], int] | None, origin: Origin
-) -> Document:
+def _open(raw: bytes, label: str, name: str, encoding: str | None, score: Score | None, origin: Origin) -> Document:
     if raw.startswith((*ZIP, _OLD_EXCEL)):
         read_sheets = xlsx_grids if raw.startswith(ZIP) and is_xlsx(raw) else calamine_grids
         return Document(label, name, WORKBOOK, read_sheets(raw, label))
@@ -79,9 +79,9 @@ def _open(
         raise InputError(f"{label} is {what}, not a table that can be read. Save the data as CSV, xlsx or Parquet.")
     text, encoding, is_guess = decode(raw, label, encoding, origin)
     if re.match(r'\s*(\{\s*["}]|\[\s*[{\[\]]|\[\s*["\d].*\]\s*\n\s*\[)', text[:1000]):
-        grid, symbol = json_grid(text, label)
+        grid, symbol, unread = json_grid(text, label)
         form, name = "JSON", symbol or name
     else:
         grid, separator = split_text(text, label, score)
-        form = f"{encoding} with {separator}"
-    return Document(label, name, form, {"": grid}, encoding if is_guess else None)
+        form, unread = f"{encoding} with {separator}", []
+    return Document(label, name, form, {"": grid}, encoding if is_guess else None, tuple(unread))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.inputs.date_spellings import looks_like_date
+from drsr_backtest.readers.files.fields.column_names import field_of
 from drsr_backtest.readers.files.fields.grid import Grid, grid_of, grid_of_frame
 from drsr_backtest.readers.files.limits import check_shape
 from drsr_backtest.wording import listed, quoted
@@ -19,15 +20,15 @@ _HEADER_KEYS = ("columns", "column_names", "fields", "header", "headers")
 _Rows = list[list[Any]]
 
 
-def json_grid(text: str, label: str) -> tuple[Grid, str | None]:
-    """The table in a JSON document or in JSON lines, and the symbol that its metadata names."""
+def json_grid(text: str, label: str) -> tuple[Grid, str | None, list[str]]:
+    """Read the table in JSON or JSON lines. Also give the symbol that it names, and the keys of tables left unread."""
     try:
         document = _parse(text)
         if (chart := chart_closes(document, with_volume=True)) is not None:
-            return grid_of_frame(chart[0], label), str(chart[1].get("symbol") or "") or None
-        key, rows = _find_table(document, label)
+            return grid_of_frame(chart[0], label), str(chart[1].get("symbol") or "") or None, []
+        key, rows, unread = _find_table(document, label)
         entries = ([_text(entry) for entry in row] for row in rows)
-        return grid_of(enumerate(entries, 1), label), _symbol(document) or (key if key.isupper() else None)
+        return grid_of(enumerate(entries, 1), label), _symbol(document) or (key if key.isupper() else None), unread
     except RecursionError:
         raise InputError(f"{label} is nested too deeply to hold a table. Save the table as CSV.") from None
     except json.JSONDecodeError as error:
@@ -58,16 +59,16 @@ def _symbol(document: Any) -> str | None:
     return next(map(str.strip, names), None)
 
 
-def _find_table(document: Any, label: str) -> tuple[str, _Rows]:
-    """The outermost table, and its key. Several of one shape are the series of one table, each under its key."""
+def _find_table(document: Any, label: str) -> tuple[str, _Rows, list[str]]:
+    """Find the outermost table. Give its key, its rows, and the keys of the tables beside it that are not read."""
     level: list[tuple[str, Any]] = [("", document)]
     for _ in range(_DEEPEST + 1):
         tables = {key: rows for key, part in level if (rows := _rows(part, label))}
         dated = {key: rows for key, rows in tables.items() if any(map(_is_date, rows[-1]))} or tables
         if len(dated) > 1:
-            return "", _combined(dated, label)
+            return "", *_combined(dated, label)
         if dated:
-            return next(iter(dated.items()))
+            return *next(iter(dated.items())), []
         level = [pair for _, part in level if isinstance(part, dict) for pair in part.items()]
     parts = document.values() if isinstance(document, dict) else []
     said = next((f" It says {quoted(part)}." for part in parts if isinstance(part, str)), "")
@@ -78,17 +79,43 @@ def _is_date(entry: object) -> bool:
     return looks_like_date(str(entry), counts=True)
 
 
-def _combined(tables: dict[str, _Rows], label: str) -> _Rows:
+def _combined(tables: dict[str, _Rows], label: str) -> tuple[_Rows, list[str]]:
+    """Join tables of one shape as the series of one table, each named by its key. Also give the keys left out."""
     first = next(iter(tables.values()))
     if all(len(row) == 2 and _is_date(row[0]) for rows in tables.values() for row in rows):
-        return _rows({key: {str(day): value for day, value in rows} for key, rows in tables.items()}, label)
-    if not any(map(_is_date, first[0])) and all(rows[0] == first[0] for rows in tables.values()):
-        return [["ticker", *first[0]], *([key, *row] for key, rows in tables.items() for row in rows[1:])]
+        return _rows({key: {str(day): value for day, value in rows} for key, rows in tables.items()}, label), []
+    has_header = not any(map(_is_date, first[0]))
+    if has_header and all(rows[0] == first[0] for rows in tables.values()):
+        return _stacked(tables, label), []
+    if has_header and (priced := {key: names for key, rows in tables.items() if (names := _price_names(rows[0]))}):
+        # Histories have the same columns of prices. Other tables hold such things as dividends.
+        wanted = next(iter(priced.values()))
+        alike = {key: tables[key] for key, names in priced.items() if names == wanted}
+        rows = _stacked(alike, label) if len(alike) > 1 else next(iter(alike.values()))
+        return rows, [key for key in tables if key not in alike]
+    if has_header:
+        return first, list(tables)[1:]
     if len({len(row) for rows in tables.values() for row in rows}) == 1 and all(map(str.isupper, tables)):
-        return [[*row[:1], key, *row[1:]] for key, rows in tables.items() for row in rows]
-    if not any(map(_is_date, first[0])):
-        return first  # Such as a history, followed by its dividends.
+        return [[*row[:1], key, *row[1:]] for key, rows in tables.items() for row in rows], []
     raise InputError(f"{label} holds several tables: {listed(list(tables))}. Save each as its own file.")
+
+
+def _price_names(header: list[Any]) -> set[str]:
+    """The names in a header that stand for a price or a return."""
+    return {str(name) for name in header if field_of(str(name)) in ("adjusted", "close", "price", "return")}
+
+
+def _stacked(tables: dict[str, _Rows], label: str) -> _Rows:
+    """Put tables with headers below one another, after a column "ticker" that holds their keys."""
+    names = list(dict.fromkeys(str(name) for rows in tables.values() for name in rows[0]))
+    check_shape(len(names), len(names) * sum(map(len, tables.values())), label)
+    stacked: _Rows = [["ticker", *names]]
+    for key, (header, *rows) in tables.items():
+        if list(map(str, header)) != names:
+            records = (dict(zip(map(str, header), row, strict=False)) for row in rows)
+            rows = [[record.get(name) for name in names] for record in records]
+        stacked += [[key, *row] for row in rows]
+    return stacked
 
 
 def _rows(part: Any, label: str) -> _Rows:

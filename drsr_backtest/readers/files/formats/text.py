@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 from drsr_backtest.errors import InputError
+from drsr_backtest.market.inputs.date_spellings import looks_like_date
 from drsr_backtest.market.inputs.file_options import Origin
 from drsr_backtest.readers.files.fields.grid import Grid, grid_of
 from drsr_backtest.readers.files.limits import check_shape
@@ -27,8 +28,15 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _CONTROL, _HEAD = re.compile(r"[\x00-\x06]"), 2000
 _SAMPLE_CHARACTERS = 2_000_000
 _SAMPLE_LINES = 500
+ROWS_SCORED = 500
+# The dates that show a separator are looked for in this many columns.
+_DATE_WITHIN = 8
+_PADDED = re.compile(r"^[,;|]|[,;|]$")
 # An entry may hold a line break or two, but one that runs on and on comes from a quote that was never closed.
 _LONGEST_ENTRY_LINES = 4
+
+# Rates a separator by the rows that it splits, among the first ROWS_SCORED. The higher, the likelier.
+Score = Callable[[list[list[str]]], int]
 
 
 def decode(raw: bytes, label: str, encoding: str | None, origin: Origin) -> tuple[str, str, bool]:
@@ -90,21 +98,37 @@ def _decodes(raw: bytes, encoding: str) -> bool:
     return True
 
 
-def split_text(text: str, label: str, score: Callable[[Grid], int] | None = None) -> tuple[Grid, str]:
-    """The grid of a delimited text, and the name of its separator.
+def split_text(text: str, label: str, score: Score | None = None) -> tuple[Grid, str]:
+    """Split a delimited text into its grid, and name the separator.
 
-    A small table may have more lines of titles than of data. With `score`, every separator is tried, and the first
-    with the highest score is taken.
+    Without `score`, the text is taken to be a time series, most of whose lines are data. A small table may have more
+    lines of titles than of data, so its reader gives a `score`, and every separator is tried.
     """
     if re.match(r"\s*<(!doctype|html|table|\?xml|head|body)", text[:200], re.IGNORECASE):
         raise InputError(f"{label} is a web page or XML, not a table. Download the data again, or save it as CSV.")
     if declared := re.match(r'"?sep=(.)', text):
-        candidates = [declared[1]]
+        separator = declared[1]
     else:
-        candidates = [*_SEPARATORS, " "] if score else [_separator(text)]
-    grids = {separator: grid_of(_rows(text, separator, label), label) for separator in candidates}
-    separator = max(grids, key=lambda separator: score(grids[separator]) if score else 0)
-    return grids[separator], _SEPARATORS.get(separator, "spaces")
+        separator = _separator_by_score(text, label, score) if score else _separator_of_series(text)
+    return grid_of(_rows(text, separator, label), label), _SEPARATORS.get(separator, "spaces")
+
+
+def _separator_by_score(text: str, label: str, score: Score) -> str:
+    """The first separator that scores more than half of the best score.
+
+    The later ones also occur in names, titles and notes, so a few more rows that they split prove nothing.
+    """
+    scores = {}
+    for separator in [*_SEPARATORS, " "]:
+        rows = [row for row in grid_of(_rows(text, separator, label), label).top(ROWS_SCORED) if len(row) > 1]
+        if separator.isspace():
+            # In "AAA, 100" the space only pads the comma.
+            rows = [row for row in rows if not any(map(_PADDED.search, row))]
+        scores[separator] = score(rows)
+    if scores[" "] >= scores[","] and not re.search(r"(?<!\d),|,(?!\d)", text):
+        del scores[","]  # Every comma lies within a number, as in "AAA 0,08".
+    best = max(scores.values())
+    return next((separator for separator, found in scores.items() if 2 * found > best), ",")
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -112,13 +136,26 @@ def _lines(text: str) -> Iterator[str]:
     return io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline=None)
 
 
-def _separator(text: str) -> str:
-    """The first separator that splits most of the lines that could be data."""
+def _separator_of_series(text: str) -> str:
+    """The first separator that splits most of the lines that could be data.
+
+    If that one sets no date apart and a later one does, the first belongs to the assets' names, as in "Fund; A".
+    """
     lines = (line.strip() for line in _lines(text[:_SAMPLE_CHARACTERS]))
     sample = list(islice((line for line in lines if re.search(r"\d.*\d", line[:2000])), _SAMPLE_LINES))
     bare = [re.sub(r'"[^"]*"', "x", line).replace(",\t", ",").replace(";\t", ";") for line in sample]
-    counts = {separator: sum(separator in line for line in bare) for separator in _SEPARATORS}
-    return next((separator for separator, count in counts.items() if count > len(bare) / 2), " " if bare else ",")
+    found = [separator for separator in _SEPARATORS if sum(separator in line for line in bare) > len(bare) / 2]
+    if not found:
+        return " " if bare else ","
+
+    def dated(separator: str, counts: bool) -> Iterator[bool]:
+        for line in sample:
+            entries = line.split(separator, _DATE_WITHIN)[:_DATE_WITHIN]
+            yield any(looks_like_date(entry.strip(' \t"'), counts) for entry in entries)
+
+    if len(found) == 1 or any(dated(found[0], counts=True)):
+        return found[0]
+    return next((other for other in found[1:] if sum(dated(other, counts=False)) > len(sample) / 2), found[0])
 
 
 def _rows(text: str, separator: str, label: str) -> Iterator[tuple[int, list[str]]]:

@@ -94,6 +94,8 @@ def _read(sheet: Sheet) -> Reading:
     turned = replace(grid_of([*titles, *heads, *body], sheet.label), unit="column")
     sheet = replace(sheet, request=replace(sheet.request, asset_column=None, date_column=None))
     reading = read_rearranged(sheet, turned, "dates across the top")
+    if len(labels) > 1 and header[names[-1]]:
+        reading.steps.append(f"assets named by column {quoted(header[names[-1]])}")
     if (empty := below[~filled]).size:
         reading.notices.append(
             Notice(

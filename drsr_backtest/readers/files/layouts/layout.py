@@ -8,8 +8,9 @@ from drsr_backtest.market.inputs.file_options import Origin
 from drsr_backtest.market.inputs.reading import Reading
 from drsr_backtest.market.inputs.request import Request
 from drsr_backtest.market.inputs.units import Kind
+from drsr_backtest.notice import Notice
 from drsr_backtest.readers.files.fields.grid import Grid
-from drsr_backtest.wording import option
+from drsr_backtest.wording import listed, option, quoted
 
 
 @dataclass(frozen=True)
@@ -54,14 +55,26 @@ class Layout:
     refines: str | None = None
 
 
-def find_title(titles: list[str], asked: str, label: str, setting: str) -> int:
-    """The position of the title that is `asked`, that is numbered so from 1, or else the first that contains it."""
+def find_title(titles: list[str], asked: str, label: str, setting: str, notices: list[Notice]) -> int:
+    """The position of the title that is `asked`, that is numbered so from 1, or else the first that contains it.
+
+    If several contain it, a notice that says which was taken is added to `notices`.
+    """
     folded = [title.casefold() for title in titles]
     if asked.casefold() in folded:
-        return folded.index(asked.casefold())
-    if asked.isdecimal() and 1 <= int(asked) <= len(titles):
+        found = [position for position, title in enumerate(folded) if asked.casefold() == title]
+    elif asked.isdecimal() and 1 <= int(asked) <= len(titles):
         return int(asked) - 1
-    for position, title in enumerate(folded):
-        if asked.casefold() in title:
-            return position
-    raise InputError(f"{label} has no table {asked!r} for {option(setting)}. {suggestion(asked, titles)}")
+    else:
+        found = [position for position, title in enumerate(folded) if asked.casefold() in title]
+    if not found:
+        raise InputError(f"{label} has no table {asked!r} for {option(setting)}. {suggestion(asked, titles)}")
+    first, *others = found
+    if others:
+        numbered = listed([f"{position + 1} for {quoted(titles[position])}" for position in others])
+        text = (
+            f"{label}: {option(setting, asked)} fits several tables, and {quoted(titles[first])} is used. "
+            f"To choose another, give its number: {numbered}."
+        )
+        notices.append(Notice("several-tables", text))
+    return first

@@ -76,11 +76,12 @@ def select_columns(header: Header, columns: dict[int, pd.Series], dates: pd.Seri
     ):
         key = None
     single = single or key is not None
-    _check_other_dates(names, columns, roles, dates, sheet, single)
+    notices = _check_other_dates(names, columns, roles, dates, sheet, single)
     if single:
         selection = _one_value_an_asset(header, columns, numeric, key, sheet)
     else:
         selection = _wide(names, columns, roles, sheet)
+    selection.notices += notices
     selection.clock = next((column for column, role in roles.items() if role == "clock"), None)
     return selection
 
@@ -140,16 +141,31 @@ def _may_be_assets(chosen: str, others: list[str]) -> bool:
 
 def _check_other_dates(
     names: list[str], columns: dict[int, pd.Series], roles: dict[int, str], dates: pd.Series, sheet: Sheet, single: bool
-) -> None:
-    """Side by side tables, each with its own dates, must not be read against the first one's."""
-    for column, role in roles.items():
-        differs = role == "date" and ((columns[column] != dates) & (columns[column] != "")).any()
-        if differs and not sheet.request.date_column and (is_date_name(names[column].removesuffix(".1")) or not single):
+) -> list[Notice]:
+    """Refuse a second column of dates that may belong to some of the series, which would be read against the first.
+
+    Beside one value for each asset, it is a fact such as the day of settlement. It then gets a notice, unless the
+    header of the dates that were taken shows them to be the right ones.
+    """
+    dated = [column for column, role in roles.items() if role == "date"]
+    others = [names[column] for column in dated if ((columns[column] != dates) & (columns[column] != "")).any()]
+    if sheet.request.date_column or not others:
+        return []
+    for name in others:
+        if is_date_name(name.removesuffix(".1")) or not single:
             raise InputError(
-                f"{sheet.label} has a second column of dates, {quoted(names[column])}, that differs from the first. "
+                f"{sheet.label} has a second column of dates, {quoted(name)}, that differs from the first. "
                 "Save each series as its own file, or name the dates of every column with "
                 f"{sheet.origin.advice('date_column')}."
             )
+    taken = next(name for column, name in enumerate(names) if column not in columns)
+    if not taken or is_date_name(taken):
+        return []
+    text = (
+        f"{sheet.label}: the dates are taken from {quoted(taken)}. "
+        f"For others, give {sheet.origin.choices('date_column', others)}."
+    )
+    return [Notice("ignored-columns", text)]
 
 
 def _wide(names: list[str], columns: dict[int, pd.Series], roles: dict[int, str], sheet: Sheet) -> Selection:

@@ -17,10 +17,12 @@ def _read(sheet: Sheet) -> Reading:
     """The section that was asked for, or else the first."""
     grid, setting = sheet.grid, run_wide_key("sheet", sheet.kind)
     sections = find_sections(sheet)
-    section = sections[0]
+    section, notices = sections[0], list[Notice]()
     if sheet.section is not None and len(sections) > 1:
-        section = sections[find_title([_title(grid, one) for one in sections], sheet.section, sheet.label, setting)]
+        titles = [_title(grid, one) for one in sections]
+        section = sections[find_title(titles, sheet.section, sheet.label, setting, notices)]
     reading = read_section(sheet, section)
+    reading.notices += notices
     if sheet.section is not None and len(sections) == 1:
         reading.notices.append(no_effect(setting, f"{sheet.label} holds one table"))
     if len(sections) > 1 or section.rows[-1] + len(section.skipped) < len(grid) - 1:

@@ -8,7 +8,7 @@ import pandas as pd
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market.inputs.units import Kind
-from drsr_backtest.readers.files.fields.column_names import Field, field_of, normalised
+from drsr_backtest.readers.files.fields.column_names import Field, field_of, is_adjustment_name, normalised
 from drsr_backtest.readers.files.fields.numbers import parse_numbers
 from drsr_backtest.readers.files.layouts.layout import Sheet
 from drsr_backtest.readers.files.layouts.rows.bars import drift_apart, move_alike
@@ -30,6 +30,11 @@ def find_column(name: str, names: dict[int, str], label: str, setting: str) -> i
     """The column that the user named with an option."""
     for same in (str.strip, str.casefold, normalised):
         if found := [column for column, other in names.items() if same(other) == same(name)]:
+            if len(found) > 1:
+                raise InputError(
+                    f"{label}: {option(setting, name)} fits {len(found)} columns: {listed([names[c] for c in found])}. "
+                    "Give the whole name of one, and rename it if another has the same."
+                )
             return found[0]
     raise InputError(f"{label} has no column {name!r} for {option(setting)}. {suggestion(name, names.values())}")
 
@@ -50,7 +55,7 @@ def is_one_asset(names: dict[int, str], entries: dict[int, pd.Series], kind: Kin
     if is_wide:
         fields |= dict.fromkeys(_false_ranges(names, entries))
     found = list(fields.values())
-    known = len(found) - found.count(None)
+    known = len(found) - found.count(None) + sum(map(is_adjustment_name, names.values()))
     if len(names) == 1:
         # A series from prices.csv is named "prices", and stays so among returns. True prices show in the values.
         return known > 0 and (kind in ("prices", "volumes") or (kind == "returns" and found[0] != "price"))
@@ -132,9 +137,11 @@ def value_column(names: dict[int, str], entries: dict[int, pd.Series], sheet: Sh
     offered = candidates or [column for column in names if fields[column] != "volume"]
     if not offered:
         raise InputError(f"{label} holds no {kind}: its only numbers are in {listed([*names.values()])}.")
-    remedy = (
-        f"Choose with {sheet.origin.choices('column', [names[column] for column in _best(offered, entries, kind)])}."
-    )
+    choices = [names[column] for column in _best(offered, entries, kind)]
+    if all(name and list(names.values()).count(name) == 1 for name in choices):
+        remedy = f"Choose with {sheet.origin.choices('column', choices)}."
+    else:
+        remedy = "Remove the other columns, or give each its own name."
     if kind == "prices":
         remedy += " Prices should be adjusted for splits and dividends."
     raise InputError(f"{label}: it is not clear which column holds the {kind}: {listed([*names.values()])}. {remedy}")

@@ -1,0 +1,102 @@
+"""A small table of text entries, and the choice of the column that holds the assets or their values."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+
+from drsr_backtest.errors import InputError, suggestion
+from drsr_backtest.market.inputs.request import Request
+from drsr_backtest.market.inputs.rows import Row
+from drsr_backtest.readers.files.fields.column_names import is_asset_name, is_ticker_name, normalised
+from drsr_backtest.readers.files.fields.grid import TEXT
+from drsr_backtest.wording import listed, quoted
+
+
+class EntryTable:
+    """The columns of a table, by position, with their entries as text.
+
+    Attributes:
+        label: the file, for messages.
+        names: the header of each column, which is empty if the table has no header.
+        request: the options that were given with the file.
+    """
+
+    def __init__(self, label: str, header: list[str], rows: list[Row], request: Request) -> None:
+        if not rows:
+            raise InputError(f"{label} has no rows below its header. Give one for each asset.")
+        width = len(header or rows[0].entries)
+        self.label, self.names, self.request = label, header or [""] * width, request
+        self._lines = [line for line, _ in rows]
+        for line, entries in rows:
+            # A row that lacks some of its values does not show which ones they are. A name alone lacks them all.
+            if any(entries[width:]) or 1 < len(entries) < width:
+                raise InputError(
+                    f"{label}, line {line} has {len(entries)} fields, and not {width}. Give it one for each column, "
+                    "with quotes round a field that contains the separator."
+                )
+        padded = [(entries + [""] * width)[:width] for _, entries in rows]
+        self.columns = {at: pd.Series(column, dtype=TEXT) for at, column in enumerate(zip(*padded, strict=True))}
+        if width > 2 and not self.names[0] and self.columns[0].tolist() == [str(row) for row in range(len(rows))]:
+            del self.columns[0]  # pandas' row numbers.
+
+    def place(self, row: int) -> str:
+        """Where a row stands in the file, for messages."""
+        return f"line {self._lines[row]}"
+
+    def require(self, is_missing: pd.Series, what: str) -> None:
+        """Refuse the first row in which `what` is missing."""
+        if is_missing.any():
+            raise InputError(f"{self.label}, {self.place(is_missing.argmax())}: the {what} is missing. Fill it in.")
+
+    def asked_column(self, option: str) -> int | None:
+        """The column that the user gave for this option, by its header or by its number from 1."""
+        if not (asked := getattr(self.request, option)):
+            return None
+        if found := [at for at in self.columns if self.names[at].casefold() == asked.casefold()]:
+            if len(found) > 1:
+                raise self._unclear(found, option, f"one meant by {quoted(asked)}")
+            return found[0]
+        if asked.isdecimal() and int(asked) - 1 in self.columns:
+            return int(asked) - 1
+        choices = list(map(self._reference, self.columns))
+        raise InputError(f"{self.label} has no column {quoted(asked)}. {suggestion(asked, choices)}")
+
+    def asset_column(self, columns: list[int]) -> int:
+        """The column that names the assets: the one asked for, else tickers, else other names, else the first."""
+        if (asked := self.asked_column("asset_column")) is not None:
+            return asked
+        return min(columns, key=lambda at: (not is_ticker_name(self.names[at]), not is_asset_name(self.names[at])))
+
+    def value_column(self, columns: list[int], headers: Sequence[str], what: str) -> int:
+        """The column that holds `what`: the one asked for, else the only one, else the only one with a known header.
+
+        Args:
+            headers: two patterns. The first says just what is wanted, as "sector" does. The second is vaguer, as
+                "industry" is, and counts only if no other header so much as contains the first.
+        """
+        if (asked := self.asked_column("column")) is not None:
+            return asked
+        if not columns:
+            raise InputError(f"{self.label} has no column for the {what}. Add one beside the assets' names.")
+        exact, vague = headers
+        names = {at: normalised(self.names[at]) for at in columns}
+        found = [at for at in columns if re.fullmatch(exact, names[at])]
+        if not found and any(re.fullmatch(vague, name) for name in names.values()):
+            found = [at for at in columns if re.fullmatch(vague, names[at]) or re.search(exact, names[at])]
+        if len(found := found or columns) > 1:
+            raise self._unclear(found, "column", what)
+        return found[0]
+
+    def _unclear(self, columns: list[int], option: str, what: str) -> InputError:
+        shown = [quoted(self.names[at] or self.columns[at].iloc[0]) for at in columns]
+        choices = self.request.origin.choices(option, list(map(self._reference, columns)))
+        return InputError(
+            f"{self.label}: it is not clear which column holds the {what}: {listed(shown)}. Choose with {choices}."
+        )
+
+    def _reference(self, column: int) -> str:
+        """How an option can name a column: by its header if no other has the same, or else by its number."""
+        name = self.names[column]
+        is_unique = [other.casefold() for other in self.names].count(name.casefold()) == 1
+        return name if name and is_unique else str(column + 1)
