@@ -10,13 +10,13 @@ def left_out(result):
     return [notice for notice in result.notices if notice.code in ("left-out", "left-out-as-slow")]
 
 
-@pytest.mark.parametrize(("assets", "words"), [(35, "is too short"), (CLASSIC_DRO_SLOW_ASSETS + 1, "is slow")])
-def test_a_strategy_that_the_data_does_not_suit_is_left_out_beforehand(make_frames, assets, words):
+@pytest.mark.parametrize(("assets", "code"), [(35, "left-out"), (CLASSIC_DRO_SLOW_ASSETS + 1, "left-out-as-slow")])
+def test_a_strategy_that_the_data_does_not_suit_is_left_out_beforehand(make_frames, assets, code):
     market = drsr.Market(*make_frames(rows=32, assets=assets))
     result, latest = (run(market, drsr.load_lineup(), window=30) for run in (drsr.backtest, drsr.latest_weights))
     assert "classic-dro" not in {*result.returns, *result.settings["strategies"], *latest.weights}
     assert {"drsr", "saa", "equal-weight"} <= set(result.returns) == set(latest.weights)
-    assert any("classic-dro" in notice and words in notice for notice in left_out(result))
+    assert any("classic-dro" in notice and notice.code == code for notice in left_out(result))
     assert left_out(latest) == left_out(result)
 
 

@@ -120,8 +120,9 @@ def test_only_the_untouched_default_drops_classic_dro(written):
 
 def test_a_table_named_like_a_later_model_stays_drsr_and_says_so(tmp_path):
     (tmp_path / "stored.toml").write_text("[min-variance]\ndegree = 1")
-    with pytest.warns(UserWarning, match='Add model = "min-variance"'):
+    with pytest.warns(UserWarning, match='model = "min-variance"') as caught:
         assert repr(drsr.load_lineup(tmp_path / "stored.toml")["min-variance"]) == "DRSR(degree=1)"
+    assert caught[0].message.args[0].code == "table-runs-drsr"
 
 
 def test_an_entry_point_named_like_a_later_model_stays_the_users(tmp_path, monkeypatch):
@@ -132,6 +133,7 @@ def test_an_entry_point_named_like_a_later_model_stays_the_users(tmp_path, monke
     (tmp_path / "their_variance.py").write_text("def least(window): return 'theirs'")
     (tmp_path / "stored.toml").write_text('[mine]\nmodel = "min-variance"')
     monkeypatch.syspath_prepend(tmp_path)
-    with pytest.warns(UserWarning, match="not the built-in one"):
+    with pytest.warns(UserWarning, match="their_variance:least") as caught:
         assert drsr.load_lineup(tmp_path / "stored.toml")["mine"].allocate(None) == "theirs"
+    assert caught[0].message.args[0].code == "installed-namesake"
     assert type(drsr.load_lineup("default")["min-variance"]) is drsr.MinVariance

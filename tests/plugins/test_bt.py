@@ -334,7 +334,7 @@ def test_a_loss_that_never_bends_is_told_once(make_frames, to_prices):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         run(WeighDRSR(factors, 30, loss={"slopes": [1, 0.5], "intercepts": [-0.5, 2]}, level=1), to_prices(returns))
-    assert sum("never bends" in str(warning.message) for warning in caught) == 1
+    assert [getattr(warning.message.args[0], "code", "") for warning in caught].count("loss-never-bends") == 1
 
 
 @pytest.mark.parametrize(
@@ -425,3 +425,10 @@ def test_a_warning_holds_a_notice_and_a_strategys_own_error_is_named(make_frames
     assert [told.message.args[0].code for told in caught if "Weigh" in str(told.message)] == ["too-few-rows"]
     with pytest.raises(drsr.DRSRError, match="'mine' failed on 2010-03-05 with KeyError"):
         run(WeighStrategy(lambda window: window.returns["TYPO"], window=10), prices)
+
+
+def test_factors_that_stop_early_stop_the_trading_with_one_notice(make_frames, to_prices):
+    returns, factors = make_frames(rows=34)
+    with pytest.warns(RuntimeWarning, match=f"{factors.index[32]:%Y-%m-%d}") as caught:
+        run(WeighDRSR(factors[:32], 30), to_prices(returns))
+    assert [told.message.args[0].code for told in caught if "Weigh" in str(told.message)] == ["no-window"]

@@ -109,7 +109,7 @@ def test_a_refused_rename_loses_nothing(make_frames, tmp_path, monkeypatch, lock
     monkeypatch.setattr(atomic, "RENAME_PAUSES", (0,))
     (tmp_path / ".DS_Store").touch()
     if locked == "cells":
-        said = " ".join(sweep().notices)
+        said = " ".join(notice for notice in sweep().notices if notice.code == "cell-not-saved")
         table = tmp_path / "sweep.csv"
     else:
         with pytest.raises(drsr.DRSRError) as caught:

@@ -114,9 +114,9 @@ def test_unadjusted_splits_are_named(shared):
 def test_the_dirty_panel(shared):
     path = shared / "data/prices/panel_with_delistings_2000_2012.csv.gz"
     market = load_market(prices=path)
-    text = " ".join(market.notices)
-    for words in ("JAVA 2007-11-12", "ITT 2011-11-01", "(109 assets)", "(40 assets)", "Stale prices"):
-        assert words in text
+    assert all(jump in said(market, "possible-split") for jump in ("JAVA 2007-11-12", "ITT 2011-11-01"))
+    assert "(109 assets)" in said(market, "late-listing") and "(40 assets)" in said(market, "early-end")
+    assert said(market, "stale-prices")
     raw = pd.read_csv(path, index_col=0, parse_dates=True).loc[:"2012-09-07"]
     first_closes = raw.resample("W-FRI").last().bfill().iloc[0]
     np.testing.assert_allclose((1 + market.returns).prod(), raw.ffill().iloc[-1] / first_closes, rtol=1e-10)

@@ -67,7 +67,8 @@ def test_a_quiet_rate_is_ambiguous_until_its_own_units_are_given():
 def test_a_file_of_rates_replaces_the_factors_own(order):
     market = load_market(returns="assets.csv", factors=["factors_with_rf.csv", "rf_second.csv"][::order])
     assert set(market.risk_free) == {0.003}
-    assert market.notices == ("The risk-free rate is RF of rf_second.csv, in place of RF of factors_with_rf.csv.",)
+    assert [notice.code for notice in market.notices] == ["rate-replaced"]
+    assert market.notices[0].index("rf_second.csv") < market.notices[0].index("factors_with_rf.csv")
 
 
 @pytest.mark.parametrize(("name", "weight"), [("holdings_fidelity.csv", 0.6), ("holdings_values.csv", 0.7)])

@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 import yfinance
 from curl_cffi import requests as curl
+from notices import codes, said
 
 from drsr_backtest import DRSRError, EqualWeight, InputError, latest_weights, load_market
 from drsr_backtest.market.inputs.request import Request
@@ -90,7 +91,7 @@ def test_adjusted_prices_keep_their_order_and_their_exchange_dates(server, price
     assert list(market.returns.columns) == ["ZZZ.AX", "BRK.B"]
     assert list(market.returns.index) == list(expected.index)
     np.testing.assert_allclose(market.returns, expected, atol=1e-15)
-    assert "different currencies" in market.notices[0]
+    assert "ZZZ.AX in AUD" in said(market, "mixed-currencies")
     assert yfinance.config.debug.hide_exceptions is True
 
 
@@ -185,7 +186,7 @@ def test_an_old_download_is_replaced_whole(server, prices, monkeypatch):
     load("CCC")
     uneven = load("AAA,CCC", offline=True)
     assert uneven.returns.notna().all(axis=None)
-    assert "Prices stop on 2021-03-02" in uneven.notices[0]
+    assert "2021-03-02" in said(uneven, "downloads-end-unevenly")
 
     server.everything = curl.exceptions.DNSError("Could not resolve host")
     assert len(load("AAA", end="2021-01-08").returns) == 4
@@ -205,7 +206,7 @@ def test_a_failed_write_leaves_the_old_entry(server, prices, monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(Path, "replace", full_disk)
-    assert "could not be cached" in load("AAA", refresh=True).notices[0]
+    assert "No space left" in said(load("AAA", refresh=True), "not-cached")
     assert len(list(cache.cache_folder().iterdir())) == 1
     assert load("AAA", offline=True).returns.equals(first)
 
@@ -216,9 +217,8 @@ def test_a_reply_without_adjusted_prices_is_noticed(server, prices, monkeypatch)
     before, after = prices.AAA[["2021-01-29", "2021-02-01"]]
     assert load("AAA").returns.AAA["2021-02-01"] == pytest.approx(after / (before - 0.2) - 1)
     monkeypatch.setattr(yfinance.utils, "require_repair_dependencies", lambda: 1 / 0)
-    unchecked, unadjusted = load("AAA", refresh=True).notices
-    assert "repair did not run on AAA" in unchecked
-    assert "no dividend-adjusted prices for AAA" in unadjusted
+    market = load("AAA", refresh=True)
+    assert codes(market) == ["prices-not-repaired", "no-dividends"] and all("AAA" in text for text in market.notices)
 
 
 def event(day, **fields):
@@ -243,7 +243,7 @@ def test_a_wrong_dividend_adjustment_is_repaired_and_named(stated, applied, serv
         market = load("BAD,GOOD", **options)
         np.testing.assert_allclose(market.returns, np.c_[2 * [right.pct_change()[1:]]].T, atol=1e-9)
         (notice,) = market.notices
-        assert "repaired" in notice and "BAD (1 day, first 2021-03-01)" in notice and "GOOD" not in notice
+        assert notice.code == "prices-repaired" and "BAD (1 day, first 2021-03-01)" in notice and "GOOD" not in notice
 
 
 def test_the_repair_costs_no_second_download(server, prices):
@@ -322,7 +322,7 @@ def test_other_currencies(server, prices):
         ("EUR", None, 'those of the US.*factors="Europe_5_Factors"'),
         ("JPY", "ff3", 'factors="Japan_5_Factors"'),
         ("INR", "ff3", 'factors="Emerging_5_Factors"'),
-        ("EUR", "Europe_5_Factors", "regional factors and their risk-free rate are"),
+        ("EUR", "Europe_5_Factors", "regional"),
         ("EUR", "none", None),
         ("USD", "ff3", None),
     ],
@@ -335,8 +335,8 @@ def test_dollar_factors_for_other_currencies_are_noticed(currency, factors, word
         archive.writestr("a.csv", table.to_csv(date_format="%Y%m%d"))
     for name in ("F-F_Research_Data_Factors", "F-F_Research_Data_5_Factors_2x3", "Europe_5_Factors"):
         library.replies[name + "_daily"] = 200, buffer.getvalue()
-    notices = " ".join(load("AAA", factors=factors).notices)
-    assert re.search(f"AAA in {currency}.*{words}", notices) if words else "dollars" not in notices
+    notice = said(load("AAA", factors=factors), "factors-in-dollars")
+    assert re.search(f"AAA in {currency}.*{words}", notice) if words else not notice
 
 
 def test_an_entry_with_prices_alone_still_serves(server, prices):
@@ -358,7 +358,7 @@ def test_a_refused_rename_does_not_lose_the_download(server, prices, monkeypatch
     with monkeypatch.context() as patch:
         patch.setattr(os, "replace", locked)
         fresh = load("AAA", refresh=True)
-    assert "cached as yahoo-AAA.spare" in fresh.notices[0]
+    assert "yahoo-AAA.spare" in said(fresh, "cache-in-use")
     np.testing.assert_allclose(load("AAA", offline=True).returns.AAA, prices.CCC.pct_change()[1:])
     load("AAA", refresh=True)
     assert [path.name for path in cache.cache_folder().iterdir()] == ["yahoo-AAA.cache"]
@@ -391,6 +391,7 @@ def test_a_repaired_history_in_pence_keeps_its_scale(day, error, has_quote, serv
     market = load("AAA.L")
     assert market.last_prices.loc["AAA.L", ["price", "note"]].tolist() == [pytest.approx(pence.iloc[-1] / 100), ""]
     assert market.volumes.iloc[-2, 0] == pytest.approx(9 * pence.iloc[-2] / 100)
+    assert "AAA.L" in said(market, "quoted-in-subunit")
 
 
 def test_closes_that_the_current_quote_contradicts_have_no_known_scale(server, prices):
