@@ -7,7 +7,7 @@ import pandas as pd
 
 from drsr_backtest.account.book import Book
 from drsr_backtest.account.quotes import Quotes
-from drsr_backtest.account.rounding import Terms, whole_lots
+from drsr_backtest.account.rounding import Terms, kept_positions, whole_lots
 from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.latest import Target
 from drsr_backtest.errors import InputError
@@ -98,7 +98,7 @@ def make_orders(book: Book, target: Target, quotes: Quotes, lots: Floats, rates:
 
 def _rounded(book: Book, target: Target, terms: Terms) -> Floats:
     """The orders in lots. Where rounding would pass `max_turnover`, a slightly smaller trade is rounded instead."""
-    held = book.values / book.wealth
+    held, is_kept = book.values / book.wealth, kept_positions(book, target.weights, terms)
 
     def excess(weights: Floats, holdings: Floats | None = held) -> float:
         return round(sum(abs(breach.value - breach.limit) for breach in target.breaches(weights, holdings)), 12)
@@ -106,7 +106,7 @@ def _rounded(book: Book, target: Target, terms: Terms) -> Floats:
     def trades_too_much(orders: Floats) -> bool:
         return any(breach.key == _TURNOVER for breach in target.breaches(terms.weights_after(book, orders), held))
 
-    nearest = whole_lots(book, target.weights, terms, excess)
+    nearest = whole_lots(book, target.weights, terms, is_kept, excess)
     if not trades_too_much(nearest):
         return nearest
     # What the strategy could not choose from is sold in full.
@@ -117,7 +117,7 @@ def _rounded(book: Book, target: Target, terms: Terms) -> Floats:
     allowed = excess(terms.weights_after(book, nearest), None)
     for cut in _CUTS:
         try:
-            orders = whole_lots(book, target.weights + cut * (start - target.weights), terms, excess)
+            orders = whole_lots(book, target.weights + cut * (start - target.weights), terms, is_kept, excess)
         except InputError:
             continue
         keeps_the_rest = excess(terms.weights_after(book, orders), None) <= allowed

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drsr_backtest.account.book import Book
 from drsr_backtest.arrays import Floats
@@ -13,6 +14,7 @@ from drsr_backtest.errors import InputError
 _LOT_NOISE, _FLOAT_NOISE = 1e-9, 4e-15  # 29.9999999999 lots are 30; the second is a share of the count
 _CASH_NOISE = 1e-13  # as a share of wealth
 _COST_ROUNDS = 20  # each shrinks the error in the wealth after costs by the cost rate
+_UNSEEN_TRADE = 5e-5  # a change of weight that prints as 0.00%
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,24 +42,49 @@ class Terms:
         return (book.shares + orders * self.lots) * self.prices / (book.wealth - self.cost(orders))
 
 
-def whole_lots(book: Book, target: Floats, terms: Terms, excess: Callable[[Floats], float]) -> Floats:
+def kept_positions(book: Book, target: Floats, terms: Terms) -> NDArray[np.bool_]:
+    """Mark the positions whose target is their present weight, up to a solver's noise. They get no order."""
+    change = np.abs(target - book.values / book.wealth)
+    noise = np.clip(terms.prices * terms.lots / book.wealth / 2, SUM_TOLERANCE, _UNSEEN_TRADE)
+    return (change < noise) & (np.abs(target) >= SUM_TOLERANCE) & (book.shares != 0)
+
+
+def _ideal_values(book: Book, target: Floats, rates: Floats, is_kept: NDArray[np.bool_]) -> tuple[Floats, float]:
+    """The value of each position and the cash at the target, after the costs and before any rounding.
+
+    A kept position pays no part of the costs. The other positions and the cash pay that part, by their size.
+    """
+    cash_share = 1.0 - float(target.sum())
+    gross = float(np.abs(target[~is_kept]).sum()) + abs(cash_share)
+    values, wealth = target * book.wealth, book.wealth
+    for _ in range(_COST_ROUNDS):
+        wealth = book.wealth - float(np.abs(values - book.values) @ rates)
+        unpaid = float((book.values - target * wealth)[is_kept].sum()) / gross if gross > SUM_TOLERANCE else 0.0
+        values = np.where(is_kept, book.values, target * wealth - unpaid * np.abs(target))
+    return values, wealth - float(values.sum())
+
+
+def whole_lots(
+    book: Book, target: Floats, terms: Terms, is_kept: NDArray[np.bool_], excess: Callable[[Floats], float]
+) -> Floats:
     """The orders in lots, negative for a sale, that leave at least the target's cash after costs.
 
     Every order is rounded down. The cash that this frees then rounds orders up again, nearest first, unless that adds
     to the `excess` of the resulting weights over their limits. Less cash is left only once every whole lot is sold.
+    The positions that `is_kept` marks are not traded.
     """
-    wealth, prices = book.wealth, terms.prices * terms.lots
-    for _ in range(_COST_ROUNDS):
-        wealth = book.wealth - float(np.abs(target * wealth - book.values) @ terms.rates)
-    cash_share = 1.0 - float(target.sum())
-    reserve = (cash_share if abs(cash_share) > SUM_TOLERANCE else 0.0) * wealth - _CASH_NOISE * wealth
+    values, cash = _ideal_values(book, target, terms.rates, is_kept)
+    wealth, prices = float(values.sum()) + cash, terms.prices * terms.lots
+    reserve = (cash if abs(1.0 - target.sum()) > SUM_TOLERANCE else 0.0) - _CASH_NOISE * wealth
     # A solver leaves such weights in place of 0, and rounding would make orders of them.
-    target = np.where(np.abs(target) < np.minimum(SUM_TOLERANCE, terms.prices / wealth / 2), 0.0, target)
-    ideal = np.divide(target * wealth - book.values, prices, out=np.zeros(len(prices)), where=prices > 0)
+    is_dust = np.abs(target) < np.minimum(SUM_TOLERANCE, terms.prices / wealth / 2)
+    target, values = np.where(is_dust, 0.0, target), np.where(is_dust, 0.0, values)
+    ideal = np.divide(values - book.values, prices, out=np.zeros(len(prices)), where=prices > 0)
     held = book.shares / terms.lots
     noise = _LOT_NOISE + _FLOAT_NOISE * (np.abs(held) + np.abs(ideal))
     # The sale of a holding that is no whole number of lots must not open a short position.
     least = np.where(target >= 0, np.ceil(-held - noise), -np.inf)
+    least[is_kept] = 0.0
     orders = np.maximum(np.floor(ideal + noise), least)
 
     def spare(trial: Floats) -> float:

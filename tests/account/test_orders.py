@@ -220,3 +220,18 @@ def test_rounding_keeps_max_turnover_while_a_loan_is_repaid(priced, seed):
     orders = drsr.latest_weights(priced(*prices), strategies, 30, shares=shares, cash=-9000).orders["s"]
     assert orders.table["value"].sum() <= 9000 + (0.1 + 1e-6) * orders.wealth
     assert orders.breaches == () and orders.cash >= 0
+
+
+@pytest.mark.parametrize("lot", [1, 0.001])
+@pytest.mark.parametrize("noise", [0, 4e-7, -4e-7])
+def test_an_asset_whose_target_is_its_weight_gets_no_order(priced, lot, noise):
+    target, account = [0.5 + noise, 0, 0.5 - noise], {"shares": {"A0": 5000, "A1": 2500}, "cost_bps": 50, "lot": lot}
+    orders = orders_for(priced(10, 20, 25), target, **account)
+    affordable = 50_000 * 0.995 / 1.005 / 25
+    assert signed(orders).to_dict() == {"A1": -2500, "A2": pytest.approx(affordable - lot / 2, abs=lot / 2)}
+    assert orders.cash >= 0
+
+
+def test_a_kept_position_is_not_sold_to_pay_the_costs_of_a_levered_target(priced):
+    orders = orders_for(priced(10, 20), [1.5, 0], shares={"A0": 1500, "A1": 100}, cash=-7000, cost_bps=50)
+    assert (signed(orders).to_dict(), orders.cash) == ({"A1": -100}, -5010)
