@@ -49,6 +49,10 @@ def _are_columns(given: Any) -> bool:
     return given.keys() <= set(CHOICES) and all(isinstance(name, str) for name in names)
 
 
+def _is_amount(given: Any) -> bool:
+    return given is None or is_number(given)
+
+
 def _is_encoding(name: Any) -> bool:
     try:
         return name is None or "a".encode(name) != b""
@@ -57,7 +61,7 @@ def _is_encoding(name: Any) -> bool:
 
 
 class _Options(Schema):
-    cash: Annotated[float, rule(is_number, "be a finite number", "It is an amount in the prices' currency.", float)]
+    cash: Annotated[Any, rule(_is_amount, "be a finite number", "It is an amount in the prices' currency.")]
     price_scale: Annotated[Any, positive_by_asset("It is 0.01 for prices in pence.")]
     holdings_columns: Annotated[Any, rule(_are_columns, f"give a column's name to some of {', '.join(CHOICES)}")]
     decimal: Literal["point", "comma"] | None
@@ -95,7 +99,7 @@ def current_holdings(
     holdings: Holdings = None,
     *,
     shares: ByAsset | None = None,
-    cash: float = 0.0,
+    cash: float | None = None,
     capital: float | None = None,
     price_scale: float | ByAsset | None = None,
     holdings_columns: Columns | None = None,
@@ -175,7 +179,7 @@ def _positions(
     if shares is not None or options.cash:
         if holdings is not None:
             raise InputError("holdings cannot be given with shares or cash. Give weights with capital, or shares.")
-        return Positions(None, pd.Series(held_weights(shares, assets), assets), cash=options.cash)
+        return Positions(None, pd.Series(held_weights(shares, assets), assets), cash=float(options.cash or 0))
     if holdings is None:
         return None
     weights = pd.Series(held_weights(holdings, assets), assets)

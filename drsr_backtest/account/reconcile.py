@@ -8,7 +8,7 @@ import numpy as np
 from drsr_backtest.account.book import Book
 from drsr_backtest.account.quotes import DoubtError, Quotes, scaling
 from drsr_backtest.account.statements import Line, Positions
-from drsr_backtest.account.statements.columns import giving_cash, naming
+from drsr_backtest.account.statements.columns import giving_cash
 from drsr_backtest.market.quotation import Doubt, currency_of, subunits, usual_unit
 from drsr_backtest.notice import Notice
 from drsr_backtest.strategies.linear_limits import OTHERS
@@ -159,7 +159,8 @@ def _remedy(line: Line) -> str:
         return "Give a short position a negative quantity, and a long one a positive value."
     role = "price" if math.isnan(line.value) else "value"
     name = line.header.name(role) if line.header else ""
-    unread = f" If the column {name!r} is out of date or a cost, give {naming(note=name)}." * (abs(line.quantity) > 0)
+    advice = line.header.advice(note=name) if line.header else ""
+    unread = f" If the column {name!r} is out of date or a cost, give {advice}." * (abs(line.quantity) > 0)
     return (
         f"If the data's prices are in another unit or currency, give the factor, as in "
         f"{scaling({line.asset: 'FACTOR'})}. After a split or a large move, renew the older file.{unread}"
@@ -193,8 +194,9 @@ def _check_weights(positions: Positions, book: Book, quotes: Quotes, has_capital
     if (positions.quantities is None and positions.values is None) or not np.abs(weights).sum() > 0:
         return
     wealth = float(np.abs(book.values).sum() / np.abs(weights).sum())
-    name = lines[0].header.name("weight") if lines[0].header else ""
-    unread = f"If the column {name!r} is no share of this account, give {naming(note=name)}."
+    header = lines[0].header
+    name, advice = (header.name("weight"), header.advice(note=header.name("weight"))) if header else ("", "")
+    unread = f"If the column {name!r} is no share of this account, give {advice}."
     for asset, weight, value in zip(quotes.assets, weights, book.values, strict=True):
         if max(abs(weight), abs(value) / wealth) > _LEAST_WEIGHT and _factor(weight, value / wealth) >= _LINE_FACTOR:
             raise DoubtError(

@@ -37,7 +37,7 @@ def latest_weights(
     holdings: Holdings = None,
     *,
     shares: ByAsset | None = None,
-    cash: float = 0.0,
+    cash: float | None = None,
     capital: float | None = None,
     cost_bps: float | Mapping[str, float] = 0,
     seed: int = 0,

@@ -1,5 +1,6 @@
 """The flags that say what is held now."""
 
+import re
 from typing import Any
 
 from drsr_backtest.cli.data_options import DataOptions
@@ -26,15 +27,16 @@ def with_holdings(command: Command) -> Command:
         given = {name: value for name in _FLAGS if (value := arguments.pop(name)) is not None}
         given |= {name: by_asset(name, given[name]) for name in ("shares", "price_scale") if name in given}
         if "holdings_columns" in given:
-            given["holdings_columns"] = _columns(given["holdings_columns"])
+            given["holdings_columns"] = column_roles(given["holdings_columns"])
         given |= {name: data.settings[name] for name in ("decimal", "encoding") if name in data.settings}
         command(data, account=given, **arguments)
 
     return with_flags(command, run, flags_of(_FLAGS), "account")
 
 
-def _columns(text: str) -> dict[str, str | list[str]]:
-    pairs = [pair.partition("=") for pair in text.split(",")]
+def column_roles(text: str) -> dict[str, str | list[str]]:
+    """The roles and names of --holdings-columns. A name may have a comma, as in "value=Value, USD"."""
+    pairs = [pair.partition("=") for pair in re.split(r",(?=\s*\w+\s*=)", text)]
     if not all(name for _, _, name in pairs):
         raise InputError(f'--holdings-columns cannot read {text!r}. Write it as "asset=Code,quantity=Units".')
     notes = [name.strip() for role, _, name in pairs if role.strip() == "note"]

@@ -2,6 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import drsr_backtest as drsr
+from tests.support.account import EQUAL
+
 
 @pytest.fixture(scope="session")
 def ending_at():
@@ -13,3 +16,20 @@ def ending_at():
         return pd.DataFrame(paths / paths[-1] * list(last.values()), days, list(last))
 
     return make
+
+
+@pytest.fixture(scope="session")
+def two_stocks(ending_at):
+    return drsr.load_market(prices=ending_at({"AAA": 50, "BBB": 100}), frequency="daily")
+
+
+@pytest.fixture
+def decide(ending_at, two_stocks, tmp_path):
+    """Equal weights from a holdings file with this text. `last` has other last prices than AAA at 50 and BBB at 100."""
+
+    def decide(text, last=None, **options):
+        market = drsr.load_market(prices=ending_at(last), frequency="daily") if last else two_stocks
+        (tmp_path / "held.csv").write_text(text, encoding="utf-8")
+        return drsr.latest_weights(market, EQUAL, 30, tmp_path / "held.csv", **options)
+
+    return decide

@@ -4,33 +4,9 @@ import pandas as pd
 import pytest
 
 import drsr_backtest as drsr
+from tests.support.account import EQUAL, TABLE, reason, traded
 from tests.support.notices import codes
 
-EQUAL = {"equal": drsr.EqualWeight()}
-
-
-@pytest.fixture
-def decide(ending_at, tmp_path):
-    def decide(text, last=None, **options):
-        market = drsr.load_market(prices=ending_at(last or {"AAA": 50, "BBB": 100}), frequency="daily")
-        (tmp_path / "held.csv").write_text(text, encoding="utf-8")
-        return drsr.latest_weights(market, EQUAL, 30, tmp_path / "held.csv", **options)
-
-    return decide
-
-
-def traded(latest):
-    table = latest.orders["equal"].table
-    return table["shares"].where(table["side"] == "buy", -table["shares"]).to_dict()
-
-
-def reason(latest):
-    assert latest.orders == {} and latest.weights["equal"].tolist() == [0.5, 0.5]
-    (notice,) = (notice for notice in latest.notices if notice.code == "no-orders")
-    return notice
-
-
-TABLE = "Symbol,Quantity,Value\nAAA,120,6000\nBBB,10,1000\n"
 # Each holds 120 AAA, 10 BBB and 3,000 of cash.
 RIGHT = {
     "summary in pence": 'Savings,,,\nHolder:,A Person,,\nStock value:,"7,000.00",,\nTotal cash:,"3,000.00",,\n'

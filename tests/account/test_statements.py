@@ -75,7 +75,7 @@ def test_the_rest_is_cash(read):
         ("Ticker,Gain %\nAAPL,12%\nNA,8%\n", "heads a column 'gain %'"),
         ("AAPL,60%\nNA,0.4\n", "some weights have a percent sign"),
         ("asset,weight %\nAAPL,0.6\nNA,0.4\n", "marked as percent"),
-        ("asset,weight,old weight\nAAPL,1,1\n", "2 columns that may be the weights"),
+        ("asset,weight,old weight\nAAPL,1,1\n", "may each be the weight"),
         ("", "no line gives an asset"),
         ("Symbol,Quantity,Value\nAAPL,5,\nNA,,60\n", "line 2 has no quantity or value"),
     ],

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from drsr_backtest.account.statements.labels import cash_kind
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.quotation import CURRENCIES
 from drsr_backtest.market.spellings import NameMatcher, fold
-from drsr_backtest.readers import normalised
+from drsr_backtest.readers import is_total, normalised
 from drsr_backtest.wording import listed, on_command_line, option
 
 Columns = Mapping[str, str | list[str]]
@@ -54,6 +54,8 @@ PERCENT = re.compile(r"%|percent|pct")
 # Names that may head weights, shares or money.
 VAGUE = ("amount", "balance")
 _SIDES = ("long", "short")
+# A name of these words alone means the weights that are held now, where "Equal_Weight" is one portfolio among others.
+_HELD_WEIGHT = re.compile(rf"({_WHOLE}|weight(s|ing)?|alloc(ation)?|gewicht(ung)?|current|actual|percent(age)?|pct)*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +66,27 @@ class Header:
         names: as the file writes them.
         columns: the position of each role: one of `CHOICES`, or a key of `_NAMES`.
         chosen: the positions whose role the user gave.
+        given: those choices, as the user wrote them.
+        alternatives: unread columns that could have been meant in place of the one that sizes the positions.
     """
 
     names: list[str]
     columns: dict[str, int]
     chosen: frozenset[int] = frozenset()
+    given: Columns = field(default_factory=dict)
+    alternatives: tuple[str, ...] = ()
+
+    @property
+    def basis(self) -> str:
+        """The role that sizes the positions: the quantity, or else the value, or else the weight."""
+        return next(role for role in ("quantity", "value", "weight") if role in self.columns)
+
+    def advice(self, **more: str) -> str:
+        """How to give columns these roles, together with the choices that the user has made already."""
+        pairs = [(role, name) for role, name in _pairs(self.given) if fold(name) not in map(fold, more.values())]
+        pairs += more.items()
+        notes = [name for role, name in pairs if role == "note"]
+        return naming(**{role: notes if role == "note" and len(notes) > 1 else name for role, name in pairs})
 
     def name(self, role: str) -> str:
         """The name of a role's column, or nothing if there is none."""
@@ -107,7 +125,11 @@ def header_of(names: list[str], below: list[list[str]], assets: NameMatcher, giv
     plain = {column: word for column, word in words.items() if _is_plain(free[column])}
     columns = _by_name(plain, below) | chosen
     if "weight" not in columns:
-        columns |= _weight_column(free, below, has_amounts=bool(columns.keys() & SIZES))
+        weights = _weight_columns(free, below, has_amounts=bool(columns.keys() & SIZES))
+        if len(weights) > 1 and not columns.keys() & SIZES:
+            raise _undecided(Header(names, columns, given=given), "weight", weights)
+        # Beside quantities or values, weights are only a check, and so are left out if their column is in doubt.
+        columns |= {"weight": weights[0]} if len(weights) == 1 else {}
     if not columns.keys() & SIZES:
         return None
     named = [column for column, word in words.items() if re.fullmatch(_ASSET, word)]
@@ -120,23 +142,60 @@ def header_of(names: list[str], below: list[list[str]], assets: NameMatcher, giv
         columns["asset"] = max(named or others, key=lambda c: sum(bool(assets.find(fields[c])) for fields in below))
     if any(len({assets.find(fields[c]) for c in (*named, columns["asset"])} - {None}) > 1 for fields in below):
         raise InputError("it has tables side by side. Put all the positions in one table, one a line.")
-    _require_no_rivals(names, plain, below, columns, chosen)
-    return Header(names, columns, frozenset(chosen.values()))
+    header = Header(names, columns, frozenset(chosen.values()), given)
+    _require_no_rivals(header, plain, below)
+    return replace(header, alternatives=_alternatives(header, below))
 
 
-def _require_no_rivals(
-    names: list[str], plain: dict[int, str], below: list[list[str]], columns: dict[str, int], chosen: dict[str, int]
-) -> None:
+def _undecided(header: Header, role: str, rivals: list[int]) -> InputError:
+    """The question which of several columns has a role."""
+    names = [header.names[column] for column in rivals]
+    can_be_named = len(set(map(fold, names))) == len(names)
+    remedy = f"Choose one, as in {header.advice(**{role: names[0]})}." if can_be_named else "Give each its own name."
+    return InputError(f"the columns {listed(list(map(repr, names)))} may each be the {role}. {remedy}")
+
+
+def _require_no_rivals(header: Header, plain: dict[int, str], below: list[list[str]]) -> None:
     """Refuse two columns that differ, and that are equally likely to be the quantity or the value."""
-    for role in columns.keys() & {"quantity", "value"} - chosen.keys():
-        pattern = next((words for words in _NAMES[role] if re.fullmatch(words, plain[columns[role]])), "amount")
+    for role in ("quantity", "value"):
+        if (taken := header.columns.get(role)) is None or taken in header.chosen:
+            continue
+        pattern = next((words for words in _NAMES[role] if re.fullmatch(words, plain[taken])), "amount")
         rivals = [column for column, word in plain.items() if re.fullmatch(pattern, word)]
-        rivals = [column for column in rivals if column == columns[role] or column not in columns.values()]
+        rivals = [column for column in rivals if column == taken or column not in header.columns.values()]
         if any(len({fields[column] for column in rivals}) > 1 for fields in below):
-            raise InputError(
-                f"the columns {listed([repr(names[column]) for column in rivals])} may each be the {role}. Choose "
-                f"with {naming(**{role: names[rivals[0]]})}."
-            )
+            raise _undecided(header, role, rivals)
+
+
+def _alternatives(header: Header, below: list[list[str]]) -> tuple[str, ...]:
+    """The names of the unread columns that could size the positions too, for a notice.
+
+    Raises:
+        InputError: several columns hold portfolios, and no name says which of them is held now.
+    """
+    role, taken = header.basis, header.columns[header.basis]
+    if taken in header.chosen:
+        return ()
+    rows = [fields for fields in below if not any(map(is_total, fields))]
+    unread = [column for column in range(len(header.names)) if column not in header.columns.values()]
+    sums = {column: total for column in unread if header.names[column] and (total := _sum_of(column, rows))}
+    others = [column for column in sums if any(fields[column] != fields[taken] for fields in rows)]
+    if role != "weight":
+        like = "|".join([*_NAMES[role], f".*{re.escape(normalised(header.names[taken]))}.*"])
+        names = [header.names[column] for column in others]
+        return tuple(name for name in names if re.fullmatch(like, normalised(name)) and _is_plain(fold(name)))
+    portfolios = [column for column in others if 0.5 <= sums[column] <= 1.02 or 50 <= sums[column] <= 102]
+    if _HELD_WEIGHT.fullmatch(fold(header.names[taken])):
+        return tuple(header.names[c] for c in others if c in portfolios or WEIGHT.search(fold(header.names[c])))
+    if portfolios:
+        raise _undecided(header, role, sorted([taken, *portfolios]))
+    return tuple(header.names[column] for column in others)
+
+
+def _sum_of(column: int, rows: list[list[str]]) -> float:
+    """About the sum of a column's numbers, whatever its thousands marks. It is 0 for a column of text."""
+    texts = [fields[column].replace(",", ".").strip("%$£€ ") for fields in rows]
+    return sum(float(number[0]) for text in texts if (number := re.match(r"-?\d*\.?\d+(?![-/\w])", text)))
 
 
 def _is_plain(label: str) -> bool:
@@ -157,14 +216,11 @@ def _by_name(words: dict[int, str], below: list[list[str]]) -> dict[str, int]:
     return columns
 
 
-def _weight_column(labels: dict[int, str], below: list[list[str]], has_amounts: bool) -> dict[str, int]:
-    """Beside quantities or values, weights only serve as a check, and so are left out if their column is in doubt."""
+def _weight_columns(labels: dict[int, str], below: list[list[str]], has_amounts: bool) -> list[int]:
+    """The columns whose names mean weights. Of several, those that are empty or name a target are dropped."""
     found = [column for column, label in labels.items() if WEIGHT.search(label)]
-    if has_amounts or len(found) > 1:
-        used = [column for column in found if any(re.search("[1-9]", fields[column]) for fields in below)]
-        found = [column for column in used if not _NOT_HELD.search(labels[column])]
-    if len(found) > 1 and not has_amounts:
-        raise InputError(
-            f"it has {len(found)} columns that may be the weights. Choose with {naming(weight=labels[found[0]])}."
-        )
-    return {"weight": found[0]} if len(found) == 1 else {}
+    if not has_amounts and len(found) < 2:
+        return found
+    used = [column for column in found if any(re.search("[1-9]", fields[column]) for fields in below)]
+    held = [column for column in used if not _NOT_HELD.search(labels[column])]
+    return held if held or has_amounts else found

@@ -2,7 +2,9 @@
 
 import math
 import re
+from collections.abc import Sequence
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -19,6 +21,22 @@ from drsr_backtest.wording import listed
 _AMOUNTS = ("quantity", "price", "value", "multiplier")
 _DOLLARS = {"USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN"}
 _IN_THOUSANDS = re.compile(r"(?i)000|thousand|million|\b(k|m|mn|mm|mio|tsd)\b")
+# A statement rounds each amount to a cent, and may round a total to a few digits.
+_CENT, _DIGITS = 0.01, 1e-4
+
+
+def adds_up(total: float, parts: Sequence[float], rounding: float = _CENT) -> bool:
+    """Whether a figure is the sum of others, up to their rounding."""
+    return abs(total - sum(parts)) <= _DIGITS * abs(total) + rounding * (len(parts) + 1) / 2
+
+
+def amounts_in(row: list[str]) -> list[float]:
+    """Every amount that the fields of a row can mean, with either decimal mark."""
+    amounts: list[float] = []
+    for text, mark in product(row, ("point", "comma")):
+        with suppress(InputError):
+            amounts += parse_numbers([pd.Series([text], dtype=TEXT)], mark, lambda *_: "").values[0].tolist()
+    return [amount for amount in amounts if not math.isnan(amount)]
 
 
 def read_amounts(lines: list[Line], decimal: str | None) -> None:
@@ -55,7 +73,7 @@ def _mark_that_multiplies(texts: pd.Series) -> str | None:
     return marks[0] if len(marks) == 1 else None
 
 
-def _units(line: Line, value: float, product: float) -> tuple[str | None, str | None]:
+def _units(line: Line, value: float, at_price: float) -> tuple[str | None, str | None]:
     """The units of a line's value and price. A column of currencies describes the price, and perhaps the value too."""
     # One broker puts the currency in a column that is named for the amount beside it.
     unnamed = [text for text in line.row if re.fullmatch(r"[A-Za-z]{3}( [-\d.,]+)?", text) and text != line.label]
@@ -70,7 +88,7 @@ def _units(line: Line, value: float, product: float) -> tuple[str | None, str | 
     if math.isnan(value):
         return of_cash or price_unit or dollars, price_unit
     if price_unit and subunits(price_unit) > 1 and not value_unit:
-        is_alike = abs(value) > abs(product) / 10
+        is_alike = abs(value) > abs(at_price) / 10
         return price_unit if is_alike else currency_of(price_unit), price_unit
     return value_unit or local or of_cash or dollars, price_unit
 
@@ -104,8 +122,12 @@ def apply_side(line: Line) -> str:
     sizes = [size for size in (line.quantity, line.value, line.weight) if not math.isnan(size)]
     side = side_of(line, line.header, any(size < 0 for size in sizes)) if line.header else ""
     # Some brokers give the size of a short position without a sign, in one column or in all.
-    is_loan = line.kind == "cash" and cash_kind(line.label) == "loan"
-    if side == "short" or is_loan or line.quantity < 0 or (math.isnan(line.quantity) and line.value < 0):
+    if (
+        side == "short"
+        or line.cash_kind == "loan"
+        or line.quantity < 0
+        or (math.isnan(line.quantity) and line.value < 0)
+    ):
         line.quantity, line.value, line.weight = (-abs(size) for size in (line.quantity, line.value, line.weight))
     return side
 

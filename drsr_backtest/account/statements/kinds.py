@@ -1,94 +1,165 @@
 """Tell whether each line with a figure is a position, cash, a total or a note."""
 
 import math
-import re
-from collections.abc import Sequence
 
 from drsr_backtest.account.statements.columns import SIZES
-from drsr_backtest.account.statements.labels import cash_kind, is_no_wealth
+from drsr_backtest.account.statements.figures import adds_up
+from drsr_backtest.account.statements.labels import (
+    CashKind,
+    cash_kind,
+    is_money_market_fund,
+    is_no_wealth,
+    is_subtotal,
+    names_money_fund,
+    speaks_of_credit,
+    words_of,
+)
 from drsr_backtest.account.statements.lines import Line
+from drsr_backtest.account.statements.lots import find_lots
+from drsr_backtest.account.statements.sides import derivative_entry
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market.quotation import is_coin, local_ticker
 from drsr_backtest.market.spellings import NameMatcher, fold
 from drsr_backtest.readers import is_total, looks_like_date
 
-# A statement rounds each amount to a cent, and may round each weight to a few digits.
-_CENT, _DIGITS = 0.01, 1e-4
-
-
-def adds_up(total: float, parts: Sequence[float], rounding: float = _CENT) -> bool:
-    """Whether a figure is the sum of others, up to their rounding."""
-    return abs(total - sum(parts)) <= _DIGITS * abs(total) + rounding * (len(parts) + 1) / 2
+# A line with one of these words can have a value of 0, and still carry risk.
+_UNFUNDED = {"fut", "future", "futures", "forward", "swap", "cfd"}
+_CENT = 0.01
+LOT, WORTHLESS, AT_PAR = "a lot of a position that has its own line", "worth nothing", "no ticker, and a price of 1"
 
 
 def classify(lines: list[Line], assets: NameMatcher) -> None:
-    """Set the kind of each line, and the asset of each position. A position that is not in the data is an error."""
+    """Set the kind of each line, and the asset of each position.
+
+    Raises:
+        InputError: a line has an amount, and is neither an asset of the data, nor known to be cash or a total.
+    """
     listings = [(ticker, asset) for asset in assets.names if (ticker := local_ticker(asset))]
     tickers = [ticker for ticker, _ in listings]
     local = NameMatcher([], {ticker: asset for ticker, asset in listings if tickers.count(ticker) == 1})
     summaries = {line.label for line in lines if fold(line.fields.get("detail", "")) == "summary"}
-    for position, line in enumerate(lines):
+    runs = list(find_lots(lines))
+    lots = {lot for run in runs if run.are_marked for lot in run.lines}
+    unknown = []
+    for place, line in enumerate(lines):
         asset = assets.find(line.label) if line.header else None
-        if fold(line.fields.get("detail", "")) == "lot" and line.label in summaries:
-            line.remark = "a lot of a position that has its own line"
-        elif _is_cash(line, asset):
-            line.kind = "cash"
-        elif _is_total(line, asset, lines[:position]):
+        if line in lots or (fold(line.fields.get("detail", "")) == "lot" and line.label in summaries):
+            line.remark = LOT
+        elif kind := _cash_kind(line, asset):
+            line.kind, line.cash_kind = "cash", kind
+        elif _is_total(line, asset, lines[:place]):
             line.kind = "total"
+        elif derivative_entry(line) and _is_worthless(line):
+            line.remark = WORTHLESS
         elif asset:
             line.kind, line.asset = "position", asset
         elif (listing := local.find(line.label)) and _is_listing(line, listing):
             line.kind, line.asset, line.remark = "position", listing, f"taken as {listing}"
         elif is_no_wealth(line.label):
             line.remark = "no part of the wealth"
-        elif not re.search("[1-9]", "".join(line.fields.get(role, "") for role in SIZES)):
+        elif line.is_empty:
             line.remark = "closed"
-        elif not line.label or looks_like_date(line.label):
-            raise InputError(
-                f"line {line.number} names no asset. Fill it in, or remove the line if others include its amount."
-            )
+        elif _is_worthless(line):
+            line.remark = WORTHLESS
+        elif _is_money_without_ticker(line):
+            line.kind, line.cash_kind, line.remark = "cash", "fund", AT_PAR
         else:
-            raise InputError(
-                f"line {line.number} names {line.label!r}, which is not in the data. "
-                f"{suggestion(line.label, assets.names)} Add it to the data, or remove that line to leave it out of "
-                "the wealth. Name money 'Cash' or 'Margin loan'."
-            )
+            unknown.append(line)
+    # A total settles what the lines themselves leave open.
+    unmarked = [lot for run in runs if not run.are_marked for lot in run.lines]
+    unvalued = [
+        line for line in unknown if math.isnan(line.worth) and "value" in line.fields and not _is_unfunded(line)
+    ]
+    if (unmarked or unvalued) and _is_confirmed_without(unmarked, lines):
+        for line in unmarked + unvalued:
+            line.kind, line.asset, line.remark = "note", "", LOT if line in unmarked else WORTHLESS
+    for line in unknown:
+        if not line.remark:
+            raise _unknown_line(line, assets)
+
+
+def _unknown_line(line: Line, assets: NameMatcher) -> InputError:
+    if not line.label or looks_like_date(line.label):
+        return InputError(
+            f"line {line.number} names no asset, and is no lot that adds up to the position beside it. Fill it in, or "
+            "remove the line if others include its amount."
+        )
+    return InputError(
+        f"line {line.number} names {line.label!r}, which is not in the data. "
+        f"{suggestion(line.label, assets.names)} Add it to the data, or remove that line to leave it out of "
+        "the wealth. Name money 'Cash' or 'Margin loan'."
+    )
+
+
+def _is_confirmed_without(excluded: list[Line], lines: list[Line]) -> bool:
+    """Whether a total is the sum of the other positions, with or without the cash."""
+    counted = [line for line in lines if line.kind in ("position", "cash") and line not in excluded]
+    groups = (counted, [line for line in counted if line.header], [line for line in counted if line.asset])
+    totals = [line.value for line in lines if line.kind == "total" and not is_subtotal(line.label)]
+    return any(adds_up(total, [line.worth for line in group]) for total in totals for group in groups if group)
+
+
+def _is_worthless(line: Line) -> bool:
+    """Whether a line's own figures make it worth less than a cent, as those of an expired option do."""
+    amounts = [abs(amount) for amount in (line.value, line.quantity * line.price) if not math.isnan(amount)]
+    is_nothing = bool(amounts) and max(amounts) < _CENT and not abs(line.weight) > 0
+    return line.is_empty or (is_nothing and not _is_unfunded(line))
+
+
+def _is_unfunded(line: Line) -> bool:
+    return not _UNFUNDED.isdisjoint(words_of(" ".join(line.row)))
+
+
+def _is_money_without_ticker(line: Line) -> bool:
+    """Whether a line has no ticker and a price of exactly 1, as a money-market fund that is not listed has."""
+    has_ticker = fold(line.fields.get("asset", "")).strip("-") not in ("", "n/a")
+    is_at_par = abs(line.worth - line.quantity) < _CENT and (line.price == 1 or math.isnan(line.price))
+    # An account's type may well be "Margin".
+    is_credit = any(speaks_of_credit(text) for text in line.row if fold(text) != "margin")
+    return is_at_par and not has_ticker and not is_credit and not derivative_entry(line)
 
 
 def _is_listing(line: Line, listing: str) -> bool:
-    """Another security can have the same ticker. The check of a line's price tells it apart, as does a head "Coin"."""
+    """Whether a ticker without its suffix may stand for a listing of the data, as BARC does for BARC.L.
+
+    Another security can have the same ticker, so the line needs a price that we can check, or must be that of a coin.
+    """
     head = fold(line.header.name("asset")) if line.header else ""
     return not math.isnan(line.quantity * line.worth) or (is_coin(listing) and head in ("coin", "currency"))
 
 
-def _is_cash(line: Line, asset: str | None) -> bool:
-    kind, description = cash_kind(line.label), cash_kind(line.fields.get("description", ""))
-    unit_value = line.value / line.quantity if line.quantity and math.isnan(line.price) else line.price
-    is_at_par, is_priced = math.isclose(unit_value, 1, rel_tol=_CENT), not math.isnan(unit_value)
+def _cash_kind(line: Line, asset: str | None) -> CashKind | None:
+    """The kind of cash that a line is, by its label or its description, if its price does not speak against that."""
+    kind, description = cash_kind(line.label), line.fields.get("description", "")
+    price = line.value / line.quantity if line.quantity and math.isnan(line.price) else line.price
+    is_at_par, is_priced = math.isclose(price, 1, rel_tol=_CENT), not math.isnan(price)
     if asset is None:
-        if kind and (kind != "fund" or not is_priced or is_at_par):
-            return True
-        # A fund that is known by its name alone need not have a price of 1, so its value must be given.
-        has_value = not math.isnan(line.worth) or math.isnan(line.quantity)
-        return (description is not None or (kind is not None and " " in line.label)) and has_value
+        if kind and kind != "fund":
+            return kind
+        if is_at_par or (kind and not is_priced):
+            names = (line.label, description)
+            return kind or cash_kind(description) or ("fund" if any(map(names_money_fund, names)) else None)
+        if abs(line.quantity) > 0 and line.quantity != line.value:  # shares at another price, which must be sold first
+            return None
+        return cash_kind(description) or ("fund" if any(map(is_money_market_fund, (line.label, description))) else None)
     # CASH and USD are tickers too, but a line of cash counts no shares, or counts them at a price of 1.
     if kind is None or kind == "fund":
-        return False
-    if "quantity" in line.fields and not re.search(r"\d", line.fields["quantity"]):
-        return True
+        return None
+    if "quantity" in line.fields and not any(map(str.isdigit, line.fields["quantity"])):
+        return kind
     if asset.isupper() and line.label != asset and not is_priced:
         raise InputError(f"line {line.number} may be cash or the asset {asset}. Write {asset}, or Cash balance.")
-    return asset.isupper() and line.label != asset and is_at_par
+    return kind if asset.isupper() and line.label != asset and is_at_par else None
 
 
 def _is_total(line: Line, asset: str | None, above: list[Line]) -> bool:
     """A label that could be a ticker or a company, such as SUM or Total, makes a total only if the figures fit."""
     if line.header is None:
         return True
-    is_subtotal = any(fold(line.label) == fold(f"{part.label} total") for part in above[-1:])
-    if line.label and not is_subtotal and not is_total(line.label.lower()):
+    is_part = is_subtotal(line.label) or any(fold(line.label) == fold(f"{part.label} total") for part in above[-1:])
+    if line.label and not is_part and not is_total(line.label.lower()):
         return False
-    is_plain = (is_subtotal or is_total(line.label)) and line.label != asset
+    is_plain = (is_part or is_total(line.label)) and line.label != asset
     if is_plain and math.isnan(line.quantity):
         return True
     parts = [part for part in above if part.kind in ("position", "cash")]
@@ -111,6 +182,6 @@ def _sums_up(total: Line, parts: list[Line]) -> bool:
     given = {role: figure for role in SIZES if not math.isnan(figure := getattr(total, role))}
     figures = {role: [getattr(part, role) for part in parts] for role in given}
     return bool(given) and all(
-        adds_up(abs(figure), [abs(sum(x for x in figures[role] if not math.isnan(x)))], _DIGITS * len(parts))
+        adds_up(abs(figure), [abs(sum(x for x in figures[role] if not math.isnan(x)))], 1e-4 * len(parts))
         for role, figure in given.items()
     )

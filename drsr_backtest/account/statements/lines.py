@@ -8,8 +8,8 @@ from typing import Literal
 
 import pandas as pd
 
-from drsr_backtest.account.statements.columns import PERCENT, SIZES, WEIGHT, Columns, Header, header_of, naming
-from drsr_backtest.account.statements.labels import cash_kind, is_summary, speaks_of_cash
+from drsr_backtest.account.statements.columns import PERCENT, SIZES, WEIGHT, Columns, Header, header_of
+from drsr_backtest.account.statements.labels import CashKind, cash_kind, is_summary, speaks_of_cash
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.quotation import CURRENCIES
 from drsr_backtest.market.spellings import NameMatcher, fold
@@ -52,6 +52,7 @@ class Line:
     fields: dict[str, str] = field(default_factory=dict)
     title: str = ""
     kind: Literal["position", "cash", "total", "note"] = "note"
+    cash_kind: CashKind | None = None
     asset: str = ""
     quantity: float = math.nan
     price: float = math.nan
@@ -62,6 +63,11 @@ class Line:
     remark: str = ""
 
     @property
+    def is_empty(self) -> bool:
+        """Whether its quantity, its value and its weight are all 0 or missing, as those of a closed position are."""
+        return is_zero("".join(self.fields.get(role, "") for role in SIZES))
+
+    @property
     def worth(self) -> float:
         """Its value, or else its quantity at its price. A unit of cash has the price 1."""
         if self.kind == "cash" and not abs(self.value) > 0 and abs(self.quantity) > 0:
@@ -69,6 +75,11 @@ class Line:
         if self.kind == "cash" and self.quantity == 0 and math.isnan(self.value):
             return 0.0
         return self.quantity * self.price if math.isnan(self.value) else self.value
+
+
+def is_zero(text: str) -> bool:
+    """Whether a field has no digit but 0."""
+    return set(text).isdisjoint("123456789")
 
 
 def split_lines(rows: list[Row], headers: dict[int, Header], assets: NameMatcher) -> list[Line]:
@@ -144,8 +155,6 @@ def find_headers(rows: list[Row], assets: NameMatcher, columns: Columns) -> dict
             below = [later for _, later in rows[position + 1 :] if numbers & set(later)]
             if header := header_of(fields, below, assets, columns):
                 headers[number] = header
-    if columns and not headers:
-        raise InputError(f"no line has the columns of {naming(**columns)} and a quantity, value or weight.")
     return headers
 
 
@@ -195,7 +204,7 @@ def _summary(number: int, row: list[str], above: list[str], numbers: set[str]) -
             has_one_amount = is_amount[position + 1] and not is_amount[position + 2]
             if is_summary(label) and has_one_amount:
                 pairs.append((label, parts[position + 1]))
-            elif speaks_of_cash(label) and re.search(r"\d(?!.*%)", padded[position + 1]):
+            elif speaks_of_cash(label) and re.search(r"[1-9](?!.*%)", padded[position + 1]):
                 raise InputError(
                     f"line {number} speaks of cash or a loan, but its amount is in doubt. Write it as Cash,1000 or "
                     "Margin loan,1000, or remove it."
@@ -214,13 +223,15 @@ def _cash_columns(lines: list[Line], numbers: set[str]) -> list[Line]:
     """The cash of a table that repeats it in a column of its own."""
     found: dict[tuple[str, str], Line] = {}
     for line in lines:
-        for column, name in enumerate(line.header.names if line.header else ()):
-            is_free = line.header is not None and column not in line.header.columns.values()
+        if (header := line.header) is None:
+            continue
+        for column, name in enumerate(header.names):
+            is_free = column not in header.columns.values()
             if is_free and "cash" in fold(name) and cash_kind(name) and (amount := line.row[column]) in numbers:
                 cash = Line(line.number, name, fields={"value": amount, "account": line.fields.get("account", "")})
                 if found.setdefault((name, cash.fields["account"]), cash).fields["value"] != amount:
                     raise InputError(
-                        f"its column {name!r} has several amounts. Remove it, or give {naming(note=name)}."
+                        f"its column {name!r} has several amounts. Remove it, or give {header.advice(note=name)}."
                     )
     return list(found.values())
 

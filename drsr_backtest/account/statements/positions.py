@@ -10,11 +10,17 @@ import pandas as pd
 
 from drsr_backtest.account.statements import figures
 from drsr_backtest.account.statements.columns import PLAIN_DATE, VAGUE, Columns, Header, naming
-from drsr_backtest.account.statements.kinds import classify
+from drsr_backtest.account.statements.kinds import AT_PAR, LOT, WORTHLESS, classify
 from drsr_backtest.account.statements.labels import cash_kind
 from drsr_backtest.account.statements.lines import FORM, NO_HEADER, Line, find_headers, split_lines
 from drsr_backtest.account.statements.statements import statement_rows
-from drsr_backtest.account.statements.sums import open_meanings, settle_sums, unexplained_totals, unread_amounts
+from drsr_backtest.account.statements.sums import (
+    misread_cash,
+    open_meanings,
+    settle_sums,
+    unexplained_totals,
+    unread_amounts,
+)
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.spellings import NameMatcher, fold
 from drsr_backtest.notice import Notice
@@ -44,6 +50,7 @@ class Positions:
         currency: that of the values and the cash, if the file names it.
         totals: the totals that the file's own lines do not add up to.
         doubts: why the amounts are too uncertain to trade on, each with its remedy.
+        has_cash: the cash is known, even if it is 0.
     """
 
     weights: pd.Series | None
@@ -55,11 +62,7 @@ class Positions:
     currency: str | None = None
     totals: tuple[Line, ...] = ()
     doubts: tuple[str, ...] = ()
-
-    @property
-    def has_cash(self) -> bool:
-        """Whether the cash is known, even if it is 0."""
-        return bool(self.cash) or any(line.kind == "cash" for line in self.lines)
+    has_cash: bool = False
 
 
 def read_positions(
@@ -68,27 +71,29 @@ def read_positions(
     encoding: str | None = None,
     decimal: str | None = None,
     columns: Columns | None = None,
-    cash: float = 0.0,
+    cash: float | None = None,
 ) -> Positions:
     """The positions in `assets`.
 
     `decimal` is "point" or "comma", for amounts such as 1,250. `columns` names the column of some roles, and `cash`
     is the money beside a file that states none.
     """
-    names, headers = NameMatcher(assets), dict[int, Header]()
+    names = NameMatcher(assets)
     rows = read_rows(path, encoding, lambda text: names.find(text) or ("cash" in text.casefold() and cash_kind(text)))
+    hint = ""
     try:
         wanted = statement_rows(rows)
         headers = find_headers(wanted, names, columns or {})
-        return _positions(_every_line(rows, _split(wanted, headers, names)), names, decimal, cash)
-    except InputError as error:
-        message = f"Holdings in {path}: {error}"
         if not headers and len(found := _likely_header(rows)) > 1:
-            message += (
+            hint = (
                 f" Its columns are {listed([quoted(name) for name in found], 40)}. Say which is the asset, and which "
                 f"the quantity, the value or the weight, as in {naming(asset='NAME', quantity='NAME')}."
             )
-        raise InputError(message) from None
+        if columns and not headers:
+            raise InputError(f"no line has the columns of {naming(**columns)} and a quantity, value or weight.")
+        return _positions(_every_line(rows, _split(wanted, headers, names)), names, decimal, cash)
+    except InputError as error:
+        raise InputError(f"Holdings in {path}: {error}{hint}") from None
 
 
 def _split(rows: list[Row], headers: dict[int, Header], names: NameMatcher) -> list[Line]:
@@ -125,7 +130,7 @@ def _every_line(rows: list[Row], lines: list[Line]) -> list[Line]:
     return sorted(lines, key=lambda line: line.number)
 
 
-def _positions(lines: list[Line], names: NameMatcher, decimal: str | None, added_cash: float) -> Positions:
+def _positions(lines: list[Line], names: NameMatcher, decimal: str | None, added_cash: float | None) -> Positions:
     """Weights and amounts each serve alone, so a fault in one is an error only if the other is of no use."""
     entries = [line for line in lines if line.fields]
     _take_small_values_as_weights(entries)
@@ -144,9 +149,13 @@ def _positions(lines: list[Line], names: NameMatcher, decimal: str | None, added
     sides = {line: figures.apply_side(line) for line in entries if line.kind in ("position", "cash")}
     held = [line for line in entries if line.kind == "position"]
     _require_one_date([line for line, side in sides.items() if line.asset or not side])
-    doubts = [*settle_sums(entries), *open_meanings(sides)] if has_amounts else []
+    doubts = (
+        [*settle_sums(entries, added_cash is not None), *open_meanings(sides), *misread_cash(lines)]
+        if has_amounts
+        else []
+    )
     cash = [line for line in entries if line.kind == "cash"]
-    doubts += unread_amounts(lines) if has_amounts and not added_cash else ()
+    doubts += unread_amounts(lines) if has_amounts and (cash or added_cash is None) else ()
     if added_cash and (cash or not has_amounts):
         cause = f"line {cash[0].number} states the cash" if cash else "it has no quantities or values"
         raise InputError(f"{cause}, so it cannot be given with cash. Leave that out.")
@@ -158,7 +167,7 @@ def _positions(lines: list[Line], names: NameMatcher, decimal: str | None, added
         except InputError as error:
             faults.append(error)
     is_priced = quantities is not None or values is not None
-    balance = math.fsum(line.worth for line in cash) + added_cash if is_priced else 0.0
+    balance = math.fsum(line.worth for line in cash) + (added_cash or 0.0) if is_priced else 0.0
     if has_weights:
         try:
             weights = _written_weights(held, [line for line in cash if line.header], lines)
@@ -174,7 +183,10 @@ def _positions(lines: list[Line], names: NameMatcher, decimal: str | None, added
         weights = values / wealth
     notices = (*_notices(lines, is_priced, faults), *cash_notices(weights))
     totals = tuple(unexplained_totals(lines)) if is_priced else ()
-    return Positions(weights, quantities, values, balance, notices, tuple(lines), currency, totals, tuple(doubts))
+    has_cash = bool(cash) or added_cash is not None
+    return Positions(
+        weights, quantities, values, balance, notices, tuple(lines), currency, totals, tuple(doubts), has_cash
+    )
 
 
 def _take_small_values_as_weights(lines: list[Line]) -> None:
@@ -223,11 +235,11 @@ def _amounts(held: list[Line], cash: list[Line]) -> tuple[pd.Series | None, pd.S
 def _written_weights(held: list[Line], cash: list[Line], lines: list[Line]) -> pd.Series:
     weights: dict[str, float] = {}
     for line in held:
-        if line.asset in weights:
+        if weights.get(line.asset) and line.weight:
             raise InputError(f"line {line.number} names {line.asset!r} again. Give each asset one line.")
         if not math.isfinite(line.weight):
             raise InputError(f"line {line.number} names an asset, but its weight cannot be read. {FORM}")
-        weights[line.asset] = line.weight
+        weights[line.asset] = weights.get(line.asset, 0.0) + line.weight
     total = math.fsum(weights.values())
     balance = math.fsum(line.weight for line in cash if math.isfinite(line.weight))
     in_percent = {figures.is_in_percent(line) for line in held if line.weight}
@@ -268,7 +280,15 @@ def _notices(lines: list[Line], has_amounts: bool, faults: list[InputError]) -> 
         ("holdings-lines-passed-over", "passed over"): [f"line {line.number}" for line in unread],
         ("holdings-lines-added", "added up the lines of"): list(assets[assets.duplicated()].unique()),
         ("holdings-accounts-added", "added up the accounts"): accounts if len(accounts) > 1 else [],
-        ("holdings-cash", "counted as cash"): [line.label for line in lines if line.kind == "cash" and has_amounts],
+        ("holdings-cash", "counted as cash"): [
+            f"line {line.number} ({AT_PAR})" if line.remark == AT_PAR else line.label
+            for line in lines
+            if line.kind == "cash" and has_amounts
+        ],
+        ("holdings-lots", "passed over the lots on"): [f"line {line.number}" for line in lines if line.remark == LOT],
+        ("holdings-worth-nothing", "passed over, as worth nothing,"): [
+            f"line {line.number} {line.label}".strip() for line in lines if line.remark == WORTHLESS
+        ],
         ("holdings-listing-assumed", "took"): [f"{line.label} as {line.asset}" for line in held if line.remark],
         ("holdings-total-assumed", "took for a total, as it sums up the lines above,"): [
             f"line {line.number} {line.label}".strip() for line in lines if line.kind == "total" and line.remark
@@ -277,5 +297,11 @@ def _notices(lines: list[Line], has_amounts: bool, faults: list[InputError]) -> 
     for (code, words), items in found.items():
         if items:
             yield Notice(code, f"Holdings: {words} {listed(items)}.")
+    for header in dict.fromkeys(line.header for line in held):
+        if header and header.alternatives:
+            role, others = header.basis, header.alternatives
+            text = f"read the column {header.name(role)!r} as the {role}, and not {listed(list(map(repr, others)))}"
+            advice = header.advice(**{role: others[0]})
+            yield Notice("holdings-column-chosen", f"Holdings: {text}. To choose another, give it as in {advice}.")
     for fault in faults:
         yield Notice("holdings-columns-unused", f"Holdings: some columns are not used, because {fault}")

@@ -3,7 +3,7 @@
 import math
 import re
 
-from drsr_backtest.account.statements.columns import Header, naming
+from drsr_backtest.account.statements.columns import Header
 from drsr_backtest.account.statements.lines import Line
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.quotation import unit_in
@@ -47,14 +47,27 @@ _HOLDING = re.compile(
 )
 
 
+def derivative_entry(line: Line) -> str:
+    """The entry which shows that a line is an option, a future or the like. It is empty for any other line."""
+    if _OPTION.fullmatch(description := fold(line.fields.get("description", ""))):
+        return description
+    for column, (name, text) in enumerate(zip(line.header.names if line.header else (), line.row, strict=False)):
+        if line.header and column not in line.header.columns.values():
+            word, entry = normalised(name), fold(text)
+            is_contract = _CONTRACT.fullmatch(word) and re.search("[a-z1-9]", entry) and entry != "n/a"
+            if is_contract or ((_TYPE.fullmatch(word) or _CLASS.fullmatch(word)) and _DERIVATIVE.search(entry)):
+                return entry
+    return ""
+
+
 def side_of(line: Line, header: Header, is_signed: bool) -> str:
     """What a line's columns say of it: "short", "long", "bought", "deposit" or nothing.
 
     `is_signed` says that its figures are negative.
     """
     found = set()
-    if line.kind == "position" and _OPTION.fullmatch(description := fold(line.fields.get("description", ""))):
-        raise InputError(f"line {line.number} is a derivative ({description}), and not {line.asset}. Remove it.")
+    if line.kind == "position" and (entry := derivative_entry(line)):
+        raise InputError(f"line {line.number} is a derivative ({entry}), and not {line.asset}. Remove it.")
     if line.kind == "position" and not is_signed and _SHORT_TITLE.fullmatch(fold(line.title)):
         raise InputError(f"line {line.number} stands under {line.title!r}, but has no sign. Make each short negative.")
     count = f"{header.name('quantity')} {line.fields.get('quantity', '')}"
@@ -62,7 +75,7 @@ def side_of(line: Line, header: Header, is_signed: bool) -> str:
     if line.kind == "position" and is_money and header.columns["quantity"] not in header.chosen:
         raise InputError(
             f"line {line.number} has money in place of a number of shares. If the column holds values, give "
-            f"{naming(value=header.name('quantity'))}."
+            f"{header.advice(value=header.name('quantity'))}."
         )
     for column, (name, entry) in enumerate(zip(header.names, line.row, strict=False)):
         is_side = column == header.columns.get("side")
@@ -72,7 +85,8 @@ def side_of(line: Line, header: Header, is_signed: bool) -> str:
                 raise InputError(
                     f"line {line.number} has {quoted(entry)} in the column {quoted(name)}, which may change what the "
                     "line means. Give each position as it is held now, without trades. For a side, write long or short "
-                    f"there, with {naming(side=name)}. If the column changes nothing, give {naming(note=name)}."
+                    f"there, with {header.advice(side=name)}. If the column changes nothing, give "
+                    f"{header.advice(note=name)}."
                 )
             found.add(side)
     if "long" in found and (is_signed or "short" in found):
@@ -82,12 +96,9 @@ def side_of(line: Line, header: Header, is_signed: bool) -> str:
 
 def _meaning(column: str, entry: str, line: Line, is_signed: bool) -> str | None:
     """None if the entry is not understood."""
-    is_contract = _CONTRACT.fullmatch(column) and re.search("[a-z1-9]", entry) and entry != "n/a"
     is_side, is_type, is_class = (pattern.fullmatch(column) for pattern in (_SIDE, _TYPE, _CLASS))
-    if line.kind == "position" and (is_contract or ((is_type or is_class) and _DERIVATIVE.search(entry))):
-        raise InputError(
-            f"line {line.number} is a derivative ({entry}), and not {line.asset} itself. Remove that line."
-        )
+    if line.is_empty and (_ENDED.fullmatch(entry) or _SOLD.fullmatch(entry) or _CLOSING.fullmatch(column)):
+        return ""
     if not (is_side or is_type or is_class):
         is_apart = _SET_ASIDE.fullmatch(column) and re.search("[1-9]", entry) and _may_lack_shares(line, entry)
         return None if is_apart or _hides_meaning(column, entry, is_signed) else ""

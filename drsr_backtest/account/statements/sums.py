@@ -3,15 +3,14 @@
 import math
 import re
 from collections.abc import Iterator
-from itertools import accumulate
+from itertools import accumulate, takewhile
 
 import pandas as pd
 
-from drsr_backtest.account.statements.columns import VAGUE, giving_cash, naming
-from drsr_backtest.account.statements.figures import is_vague
-from drsr_backtest.account.statements.kinds import adds_up
-from drsr_backtest.account.statements.labels import cash_kind, is_no_wealth, speaks_of_cash
-from drsr_backtest.account.statements.lines import Line
+from drsr_backtest.account.statements.columns import VAGUE, giving_cash
+from drsr_backtest.account.statements.figures import adds_up, amounts_in, is_vague
+from drsr_backtest.account.statements.labels import is_no_cash, is_no_wealth, is_subtotal, speaks_of_cash
+from drsr_backtest.account.statements.lines import Line, is_zero
 from drsr_backtest.account.statements.sides import is_understood
 from drsr_backtest.market.quotation import CURRENCIES
 from drsr_backtest.market.spellings import fold
@@ -21,38 +20,37 @@ from drsr_backtest.wording import listed
 _ACCOUNT = re.compile(r"(?i).*(account|\b(ira|isa|sipp|depot|konto)\b|(\.\.|xx|\*|-)\d{3}).*")
 _ALL_ACCOUNTS = re.compile(r"(all|combined|consolidated|household)([ -](accounts?|portfolios?|view))?:?")
 _BOUGHT_ON = re.compile(r"(?i)acq|purchas|buy|bought|open|trade|entry|lot|since|holding ?period|kauf|koop|achat")
-# The labels of figures that cannot be cash.
-_NO_CASH = re.compile(
-    r"(?i).*(\b(no|nr|id|of|at|on|year|page|rows?|holder|client|power)\b|number|date|gain|loss|cost|change|return|p&l|p/l).*"
-    r"|(account|depot|konto|portfolio|phone|tel|version):?|.*(nummer|kaufwert|einstand|\binvested|profit).*"
-    r"|(securities|stocks|equities|positions|holdings|investments|market)( value)?:?"
-)
 
 
-def settle_sums(lines: list[Line]) -> list[str]:
-    """Turn the cash that a file states twice into notes. Returns a sentence on each amount that stays in doubt."""
+def settle_sums(lines: list[Line], is_cash_given: bool) -> list[str]:
+    """Turn the cash that a file states twice into notes, and return a sentence on each amount that stays in doubt."""
     held = [line.worth for line in lines if line.kind == "position"]
     totals = [line.value for line in lines if line.kind == "total"]
 
     def is_confirmed(cash: list[Line]) -> bool:
         return any(adds_up(total, held + [line.worth for line in cash]) for total in totals)
 
-    table, summary, total, available = _cash_statements([line for line in lines if line.kind == "cash"])
-    readings = [table, summary, total, available, table + summary, table + total, table + available]
-    readings = [cash for cash in readings if cash]
-    counted = next(filter(is_confirmed, readings), readings[0] if readings else [])
-    others = [cash for cash in (table, summary, total) if cash and cash[0] not in counted]
-    others += [available] if available and available[0].header and available[0] not in counted else []
+    table, summary, total, settled, available = _cash_statements([line for line in lines if line.kind == "cash"])
+    known = [cash for cash in (table, summary, total, settled) if cash]
+    # What is available may be credit, so it counts only if a total confirms it.
+    readings = [*known, available, *(table + cash for cash in (summary, total, settled, available))]
+    counted = next((cash for cash in readings if cash and is_confirmed(cash)), known[0] if known else [])
+    in_table = [cash for cash in (settled, available) if cash and cash[0].header]
+    others = [cash for cash in (table, summary, total, *in_table) if cash and cash[0] not in counted]
     for line in lines:
         if line.kind == "cash" and line not in counted:
-            line.value, line.kind, line.remark = line.worth, "note", "cash that other lines state"
+            remark = "may include credit" if line.cash_kind == "available" else "cash that other lines state"
+            line.value, line.kind, line.remark = line.worth, "note", remark
     if is_confirmed(counted):
         return []
     doubts = [] if is_confirmed([]) else list(_repeated_lines(lines))
+    if not counted:
+        unsure = [] if is_cash_given else [line for line in available if line.worth]
+        return doubts + [_question(line.number, f"{line.value:,.2f}", line.label, has_cash=False) for line in unsure]
     agreeing = [cash for cash in others if adds_up(_sum(cash), [line.worth for line in counted])]
     # Of several rows below one label, the later ones may be about something else.
     labels = {line.label if line.label in " ".join(line.row) else line.number for line in summary if line.worth}
-    may_overlap = counted is available or (counted is summary and len(labels) > 1)
+    may_overlap = counted is settled or (counted is summary and len(labels) > 1)
     if len(agreeing) < len(others) or (not agreeing and len(counted) > 1 and (may_overlap or _repeats(counted))):
         amounts = [f"{line.worth:,.2f} on line {line.number}" for cash in (counted, *others) for line in cash]
         doubts.append(
@@ -62,15 +60,14 @@ def settle_sums(lines: list[Line]) -> list[str]:
     return doubts
 
 
-def _cash_statements(cash: list[Line]) -> tuple[list[Line], list[Line], list[Line], list[Line]]:
-    """The ways in which a file states its cash: in the table, in a summary, as a total, and as what is available."""
-    kinds = {line: cash_kind(line.label) for line in cash}
-    parts = [line for line in cash if kinds[line] not in ("total", "available")]
+def _cash_statements(cash: list[Line]) -> list[list[Line]]:
+    """The ways in which a file states its cash: in the table, in a summary, as a total, as settled and as available."""
+    parts = [line for line in cash if line.cash_kind not in ("total", "settled", "available")]
     has_table = any(line.header for line in parts)
-    table = [line for line in parts if line.header or (has_table and kinds[line] in ("pending", "loan"))]
-    available = {line.worth: line for line in cash if kinds[line] == "available"}
-    summary, totals = [line for line in parts if line not in table], [line for line in cash if kinds[line] == "total"]
-    return table, summary, totals, list(available.values())
+    table = [line for line in parts if line.header or (has_table and line.cash_kind in ("pending", "loan"))]
+    totals = [line for line in cash if line.cash_kind == "total"]
+    spendable = ({line.worth: line for line in cash if line.cash_kind == kind} for kind in ("settled", "available"))
+    return [table, [line for line in parts if line not in table], totals, *(list(each.values()) for each in spendable)]
 
 
 def _sum(lines: list[Line]) -> float:
@@ -81,7 +78,7 @@ def _repeated_lines(lines: list[Line]) -> Iterator[str]:
     """Lines of one name in one account are added up only if nothing suggests that they mean different things."""
     groups: dict[tuple[str, str], list[Line]] = {}
     for line in lines:
-        if line.kind in ("position", "cash") and line.header:
+        if line.kind in ("position", "cash") and line.header and not line.is_empty:
             groups.setdefault((line.asset or line.label, _account(line)), []).append(line)
     accounts = {line.fields.get("account") or line.title for same in groups.values() for line in same}
     for account in sorted(accounts) if len(accounts) > 1 else ():
@@ -93,10 +90,10 @@ def _repeated_lines(lines: list[Line]) -> Iterator[str]:
             continue
         if len({line.header for line in same}) > 1 and len({line.quantity < 0 for line in same}) == 1:
             yield f"{where}, in tables that are not seen to be of different accounts. Give it one line."
-        elif column := _telling_column(same):
+        elif (header := same[0].header) and (column := _telling_column(same)):
             yield (
-                f"{where}, which differ in the column {column!r}. Give it one line, or {naming(note=column)} to have "
-                "them added up."
+                f"{where}, which differ in the column {column!r}. Give it one line, or {header.advice(note=column)} to "
+                "have them added up."
             )
         elif same[0].asset and _repeats(same) and not _are_lots(same):
             yield f"{where}, and one of them may sum up or repeat the others. Give it one line."
@@ -149,7 +146,7 @@ def open_meanings(sides: dict[Line, str]) -> Iterator[str]:
             name = line.header.name("value")
             yield (
                 f"The column {name!r} of the holdings may count shares or money, and is read as money. Settle it with "
-                f"{naming(quantity=name)} or {naming(value=name)}."
+                f"{line.header.advice(quantity=name)} or {line.header.advice(value=name)}."
             )
             break
     if "bought" in sides.values() and any(sides[line] == "deposit" for line in cash):
@@ -160,7 +157,7 @@ def open_meanings(sides: dict[Line, str]) -> Iterator[str]:
     for line in cash:
         if fold(line.label).startswith("margin balance") and line.worth > 0:
             yield f"Line {line.number} of the holdings may be a loan or a credit. Name it 'Margin loan' or 'Cash'."
-    balances = {line.unit: line for line in cash if cash_kind(line.label) == "balance" and line.worth}
+    balances = {line.unit: line for line in cash if line.cash_kind == "balance" and line.worth}
     if None in balances and len(balances) > 1 and not any(line.unit for line in sides if line.asset):
         yield (
             f"Line {balances[None].number} of the holdings names no currency, and may be in another than the rest of "
@@ -176,15 +173,44 @@ def unread_amounts(lines: list[Line]) -> Iterator[str]:
     for line in lines:
         texts = [text for text in line.row if text and text not in CURRENCIES]
         label, amount, *_ = [*(texts[0].rsplit(": ", 1) if len(texts) == 1 else texts), "", ""]
-        may_be_cash = speaks_of_cash(label) or (re.match(r"\D", label) and not _NO_CASH.fullmatch(label))
+        may_be_cash = speaks_of_cash(label) or (
+            re.match(r"\D", label) and not is_no_cash(label) and not is_subtotal(label)
+        )
         is_unread = may_be_cash and not line.fields and not line.remark and not is_no_wealth(label)
-        if is_unread and "%" not in amount and is_number(pd.Series([amount], dtype=TEXT))[0]:
-            found = f"line {line.number} has {amount} as {label!r}"
-            yield (
-                f"The holdings state their cash, but {found}, which may change it. Keep one line with all the cash."
-                if cash
-                else f"The holdings state no cash, but {found}. Give the cash as {giving_cash()}, or remove that line."
-            )
+        if is_unread and "%" not in amount and not is_zero(amount) and is_number(pd.Series([amount], dtype=TEXT))[0]:
+            yield _question(line.number, amount, label, has_cash=bool(cash))
+
+
+def _question(number: int, amount: str, label: str, has_cash: bool) -> str:
+    """The sentence that asks the user about an amount whose label is not known to be cash."""
+    found = f"line {number} has {amount} as {label!r}"
+    if has_cash:
+        return f"The holdings state their cash, but {found}, which may change it. Keep one line with all the cash."
+    return f"The holdings state no cash, but {found}. Give the cash as {giving_cash()}, even if it is 0."
+
+
+def misread_cash(lines: list[Line]) -> Iterator[str]:
+    """A sentence on each line of cash that its own price or its subtotal contradicts, as when it lacks a field.
+
+    A position's amount is checked against our prices. Cash has no such check, and so needs these.
+    """
+    remedy = "Check that its fields stand under the right columns."
+    for line in lines:
+        if line.kind == "cash" and line.price > 0 and line.price != 1 and abs(line.quantity) > 0:
+            is_exchanged = math.isnan(line.value) and line.label.upper() in CURRENCIES
+            if not is_exchanged and not math.isclose(line.quantity * line.price, line.value, rel_tol=0.01):
+                yield f"Line {line.number} of the holdings is cash, but has a price of {line.price:,.7g}. {remedy}"
+    for place, subtotal in enumerate(lines):
+        if is_subtotal(subtotal.label) and (amounts := amounts_in(subtotal.row)):
+            above = lines[:place][::-1]
+            section = list(takewhile(lambda line: line.kind in ("position", "cash") and line.header, above))
+            sums = _sum(section), _sum([line for line in above if line.kind in ("position", "cash")])
+            is_of_cash = bool(section) and all(line.kind == "cash" for line in section)
+            if is_of_cash and not any(adds_up(amount, [found]) for amount in amounts for found in sums):
+                yield (
+                    f"The cash on line {section[0].number} of the holdings is read as {sums[0]:,.2f}, which is not its "
+                    f"subtotal on line {subtotal.number}. {remedy}"
+                )
 
 
 def unexplained_totals(lines: list[Line]) -> list[Line]:

@@ -1,0 +1,20 @@
+"""A small account whose orders are known: with 3,000 of cash, equal weights sell 20 AAA and buy 40 BBB."""
+
+import drsr_backtest as drsr
+
+EQUAL = {"equal": drsr.EqualWeight()}
+TABLE = "Symbol,Quantity,Value\nAAA,120,6000\nBBB,10,1000\n"
+ORDERS = {"AAA": -20, "BBB": 40}
+
+
+def traded(latest):
+    """The shares of each order, negative for a sale."""
+    table = latest.orders["equal"].table
+    return table["shares"].where(table["side"] == "buy", -table["shares"]).to_dict()
+
+
+def reason(latest):
+    """The notice that says why there are weights, but no orders."""
+    assert latest.orders == {} and latest.weights["equal"].tolist() == [0.5, 0.5]
+    (notice,) = (notice for notice in latest.notices if notice.code == "no-orders")
+    return notice
