@@ -46,7 +46,7 @@ def kept_positions(book: Book, target: Floats, terms: Terms) -> NDArray[np.bool_
     """Mark the positions whose target is their present weight, up to a solver's noise. They get no order."""
     change = np.abs(target - book.values / book.wealth)
     noise = np.clip(terms.prices * terms.lots / book.wealth / 2, SUM_TOLERANCE, _UNSEEN_TRADE)
-    return (change < noise) & (np.abs(target) >= SUM_TOLERANCE) & (book.shares != 0)
+    return np.asarray((change < noise) & (np.abs(target) >= SUM_TOLERANCE) & (book.shares != 0))
 
 
 def _ideal_values(book: Book, target: Floats, rates: Floats, is_kept: NDArray[np.bool_]) -> tuple[Floats, float]:
