@@ -78,28 +78,32 @@ def from_days(daily: Floats, periods: int, half_life: float | None) -> Floats:
     With a `half_life`, in periods, each day is first rescaled to today's volatility. Either way, each column's mean is
     its mean daily return, compounded over one period.
     """
-    days = len(daily)
-    length = days / periods
+    length = len(daily) / periods
     summed = max(round(length), 1)
+    logs = _centred_logs(daily)
+    if half_life is not None:
+        rescale(logs, half_life * length)
+        if max(logs.max(), -logs.min()) > _LARGEST_RESCALED_MOVE:
+            limits = np.maximum(np.abs(_centred_logs(daily)).max(axis=0), _LARGEST_RESCALED_MOVE)
+            np.clip(logs, -limits, limits, out=logs)
+    rows: Floats = sliding_window_view(logs, summed, axis=0) @ np.full(summed, (length / summed) ** 0.5)
+    np.exp(rows, out=rows)
+    # Keeping the mean of the logarithms would not do, since any added variance would then raise the mean return.
+    # The gross returns are scaled, and not shifted, so that none falls below zero.
+    rows *= (1 + np.maximum(_column_means(daily), _MOST_BEHIND)) ** length / _column_means(rows)
+    rows -= 1
+    return rows
+
+
+def _centred_logs(daily: Floats) -> Floats:
+    """Return the log returns less their mean, as a new array."""
     logs: Floats = np.maximum(daily, _MOST_BEHIND)
     np.log1p(logs, out=logs)
-    logs -= logs.sum(axis=0) / days
-    if half_life is not None:
-        limits = np.maximum(np.maximum(logs.max(axis=0), -logs.min(axis=0)), _LARGEST_RESCALED_MOVE)
-        rescale(logs, half_life * length)
-        np.clip(logs, -limits, limits, out=logs)
-    sums: Floats = sliding_window_view(logs, summed, axis=0) @ np.full(summed, (length / summed) ** 0.5)
-    means = np.expm1(length * np.log1p(np.maximum(daily.sum(axis=0) / days, _MOST_BEHIND)))
-    return _with_means(np.expm1(sums, out=sums), means)
+    logs -= _column_means(logs)
+    return logs
 
 
-def _with_means(returns: Floats, means: Floats) -> Floats:
-    """Give each column its mean, in place, by scaling its gross returns. So no row falls below -100%.
-
-    Keeping the mean of the logarithms would not do, since any added variance would then raise the mean return.
-    """
-    present = returns.sum(axis=0) / len(returns)
-    growth = (means - present) / (1 + present)
-    returns *= 1 + growth
-    returns += growth
-    return returns
+def _column_means(values: Floats) -> Floats:
+    """Return each column's mean, by a matrix product, which is quicker than a sum."""
+    means: Floats = np.ones(len(values)) @ values / len(values)
+    return means
