@@ -15,7 +15,7 @@ MOST_WORKERS = 8  # each holds its own libraries and its own copy of the largest
 
 
 def are_built_in(strategies: Iterable[Strategy]) -> bool:
-    """Whether all are known to keep no state and to travel well. Users' code goes to workers only on request."""
+    """Whether no strategy runs a user's code, which may keep state and so goes to workers only on request."""
     return all(
         type(strategy) in BUILT_IN.values() and not callable(getattr(strategy, "expected_returns", None))
         for strategy in strategies

@@ -19,7 +19,7 @@ _CONSTANT = 1e-14
 
 
 class Trade(NamedTuple):
-    """One rebalance.
+    """The trade of one rebalance, as a cost model sees it.
 
     Attributes:
         sizes: the amount of each asset that is bought or sold, as a share of wealth.
@@ -54,7 +54,7 @@ class CostModel(Protocol[Event]):
 
 
 def rates_by_asset(given: float | Mapping[str, float], assets: list[str], key: str, notices: list[str]) -> Floats:
-    """The basis points of the setting `key` as one decimal for each asset."""
+    """Turn the basis points of the setting `key` into one decimal rate for each asset."""
     basis_points = given if isinstance(given, Mapping) else {OTHERS: given}
     for name in sorted(basis_points.keys() - {OTHERS, *assets}):
         raise InputError(f"{option(key)} names {name!r}, which is not an asset of this run. {suggestion(name, assets)}")
@@ -117,7 +117,7 @@ class Impact:
         return float(self._impact * total * (self._capital * trade.growth) ** 0.5)
 
     def _illiquidity(self, stop: int) -> Floats:
-        """Each asset's deviation over the root of its mean volume; NaN if its price moves and it never had a volume."""
+        """Each asset's deviation over the root of its mean volume. It is NaN if the price moves and has no volume."""
         rows = slice(max(stop - self._rows, 0), stop)
         centred = self._returns[rows] - self._returns[rows].sum(axis=0) / (count := rows.stop - rows.start)
         deviations = np.sqrt(np.einsum("ij,ij->j", centred, centred) / (count - 1))  # quicker than np.std
@@ -141,7 +141,7 @@ class Impact:
 
 
 class Borrow:
-    """`borrow_bps` a year on short positions."""
+    """The fee for borrowing assets: `borrow_bps` a year on short positions."""
 
     def __init__(self, market: Market, settings: RunSettings, notices: list[str]) -> None:
         self._rates = rates_by_asset(settings.borrow_bps, market.returns.columns.tolist(), "borrow_bps", notices)
@@ -152,7 +152,7 @@ class Borrow:
 
 
 class Margin:
-    """`margin_bps` a year on negative cash, on top of its interest."""
+    """The fee for borrowing money: `margin_bps` a year on negative cash, on top of its interest."""
 
     def __init__(self, market: Market, settings: RunSettings, notices: list[str]) -> None:
         self._rates = settings.margin_bps / BASIS_POINTS / market.trailing_periods_per_year()
@@ -180,7 +180,7 @@ class Interest:
 
 
 class Registered(NamedTuple, Generic[Event]):
-    """A model, which is in force if `setting` is not at its default. `build` may add to the run's notices."""
+    """An entry for a cost model, which applies if `setting` is not at its default. `build` may add notices."""
 
     column: str
     setting: str
@@ -202,5 +202,5 @@ COST_COLUMNS = (*(model.column for model in COST_MODELS), *(model.column for mod
 def in_force(
     models: tuple[Registered[Event], ...], market: Market, settings: RunSettings, notices: list[str]
 ) -> dict[str, CostModel[Event]]:
-    """The models that the settings switch on, by column."""
+    """Build the cost models that the settings switch on, by their columns in the table of periods."""
     return {model.column: model.build(market, settings, notices) for model in models if settings.is_set(model.setting)}

@@ -27,7 +27,7 @@ def walk_in_parallel(
     workers: int,
     helpers: Helpers | None,
 ) -> dict[str, Record]:
-    """The same records as `walk_forward` gives. With `helpers`, this process is one of the workers."""
+    """Do the work of `walk_forward` in `workers` processes. With `helpers`, this process is one of them."""
     free = {name: strategy for name, strategy in strategies.items() if ignores_holdings(strategy)}
     if not free and len(strategies) == 1:
         return walk_forward(timeline, strategies, first, advance, decided, optional)
@@ -80,7 +80,7 @@ def require_portable(strategies: Mapping[str, object]) -> None:
 
 
 def _with_file_name(message: str, strategies: Mapping[str, Strategy]) -> str:
-    """Code from a script or a notebook loses the name of its file on the way to a worker."""
+    """Put a strategy's file name back into an error. Code from a script or a notebook loses it in a worker."""
     for name, strategy in strategies.items():
         code = getattr(strategy.allocate, "__code__", None)
         if code and message.startswith(f"Strategy {name!r} "):

@@ -82,7 +82,7 @@ class RunSettings(Schema):
         return bool(getattr(self, key) != RunSettings.model_fields[key].default)
 
     def identity(self) -> dict[str, Any]:
-        """The values to hash. Later settings count only where they are set, so stored sweeps keep their cells."""
+        """The values that name a sweep's cell. Newer settings count only if set, so stored sweeps keep their cells."""
         return self.model_dump(exclude={key for key in _SINCE_FORMAT_2 if not self.is_set(key)})
 
     @property
@@ -93,5 +93,5 @@ class RunSettings(Schema):
 
 
 def run_settings(values: Mapping[str, Any]) -> RunSettings:
-    """The checked settings among `values`, which may hold other keys, as the record of a run does."""
+    """Check the run's settings among `values`. Other keys, such as a stored run has, are ignored."""
     return parse(RunSettings, {key: values[key] for key in RunSettings.model_fields if key in values}, spell=option)

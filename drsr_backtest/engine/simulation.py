@@ -89,7 +89,7 @@ class _Pending(NamedTuple):
 
 
 class Simulation:
-    """Carries decisions to their trades, `lag` rows later, and earns each row from `first` on."""
+    """One strategy's portfolio in a run. It trades each decision `lag` rows later, and earns each row from `first`."""
 
     def __init__(self, timeline: Timeline, first: int) -> None:
         self._timeline = timeline

@@ -8,7 +8,7 @@ from typing import Any
 
 @lru_cache(maxsize=1)
 def _controller(modules_loaded: int) -> Any:
-    """Finding the loaded libraries takes milliseconds, so it is done again only after an import."""
+    """Find the BLAS libraries that are loaded. That takes milliseconds, so it is repeated only after an import."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
@@ -20,7 +20,7 @@ class OneThread(ExitStack):
     _modules_loaded = 0
 
     def renew(self) -> None:
-        """Cheap enough for every period: a strategy may import a library with a BLAS of its own at any time."""
+        """Limit any BLAS that was loaded since the last call. A strategy may import one at any time."""
         if len(sys.modules) != self._modules_loaded:
             self.enter_context(_controller(len(sys.modules)).limit(limits=1))
             self._modules_loaded = len(sys.modules)

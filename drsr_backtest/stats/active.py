@@ -11,7 +11,7 @@ ACTIVE_COLUMNS = ("tracking_error", "information_ratio", "active_return", "activ
 
 
 def active_figures(returns: ArrayLike, benchmark: ArrayLike, year: float, q: float = RISK_Q) -> dict[str, float]:
-    """The `ACTIVE_COLUMNS`, for `year` periods in a year. They end at the strategy's ruin, which leaves no ratio."""
+    """Measure the `ACTIVE_COLUMNS`, with `year` periods in a year. A ruined strategy is measured up to its ruin."""
     earned = until_ruin(returns)
     if not len(earned):
         return dict.fromkeys(ACTIVE_COLUMNS, math.nan)

@@ -13,7 +13,7 @@ THE_BENCHMARK = "the benchmark"  # in a sentence, whatever tables call it
 
 
 class Baseline(NamedTuple):
-    """One of the strategies, or else what must be added to them.
+    """The series that strategies are compared with: one of them, or else one that must be added.
 
     Attributes:
         name: what tables and charts call it.
@@ -64,7 +64,7 @@ def benchmark_name(names: Collection[str]) -> str:
 
 
 def namesake_notice(names: Collection[str]) -> list[Notice]:
-    """For data with a benchmark: how to tell it from a strategy that has its name."""
+    """The notice that the benchmark goes by another name, if a strategy is itself named "benchmark"."""
     text = f"A strategy is named {BENCHMARK}, so the data's benchmark goes by the name {benchmark_name(names)!r}."
     return [Notice("benchmark-namesake", text)] if BENCHMARK in names else []
 

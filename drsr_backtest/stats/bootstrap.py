@@ -42,7 +42,7 @@ class Interval:
 
 @cache
 def arch() -> Any:
-    """`arch.bootstrap`, whose import is most of a report's time. Collecting garbage meanwhile adds a fifth to it."""
+    """Import `arch.bootstrap` on first use. Garbage collection is paused, as it adds a fifth to this slow import."""
     collecting = gc.isenabled()
     gc.disable()
     try:
@@ -53,7 +53,7 @@ def arch() -> Any:
 
 
 def standard_error(terms: Floats, block: int) -> Floats:
-    """Of the mean along the last axis, from the spread of the sums of neighbours, wrapping round.
+    """The standard error of the mean along the last axis, from the spread of circular sums of neighbouring terms.
 
     A sum spans at least a block, and 1.3 times the root of the number of periods, which Lazarus, Lewis, Stock and
     Watson (2018) advise for tests that keep their size.
@@ -74,7 +74,7 @@ def pivots(terms: Floats, estimate: float, block: int) -> Floats:
 
 
 def quantile(values: Floats, share: float) -> float:
-    """The first of the values that has this share of them at or below it."""
+    """The quantile at `share`, rounded up to one of the values."""
     return float(np.quantile(values, share, method="higher"))
 
 
@@ -93,7 +93,7 @@ def block_length(terms: Floats) -> int:
 
 
 def draws(periods: int, block: int, resamples: int) -> Iterator[Indices]:
-    """Batches of resample x period positions, in blocks of mean length `block`.
+    """Yield the resamples in batches. Each row lists the periods drawn, in blocks of mean length `block`.
 
     All block lengths use the same random numbers, so near lengths draw nearly the same dates.
     """

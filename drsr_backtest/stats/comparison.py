@@ -26,12 +26,12 @@ def risk_gaps(returns: Floats, baseline: Floats, q: float = RISK_Q) -> Columns:
 
 
 def sharpe_gaps(excess: Floats, baseline: Floats, periods_per_year: float) -> Columns:
-    """As `risk_gaps`, for the annual Sharpe ratio."""
+    """`sharpe_diff`, the gap in the annual Sharpe ratio, with its interval and p-value for each strategy."""
     return _columns("sharpe_diff", differences(excess, baseline, sharpe_terms), math.sqrt(periods_per_year))
 
 
 def mean_gaps(excess: Floats, baseline: Floats, periods_per_year: float) -> Columns:
-    """As `risk_gaps`, for the annual mean return."""
+    """`mean_diff`, the gap in the annual mean return, with its interval and p-value for each strategy."""
     return _columns("mean_diff", differences(excess, baseline, mean_terms), periods_per_year)
 
 

@@ -26,7 +26,7 @@ def probability_above(sharpe: float, benchmark: float, periods: int, skewness: f
 
 
 def deflated_sharpe(returns: Floats, risk_free: Floats, benchmark: float) -> float:
-    """`probability_above` for these returns; NaN where they have no Sharpe ratio."""
+    """The confidence that the true Sharpe ratio of these returns passes `benchmark`. NaN if they have no ratio."""
     sharpe, excess = metrics.sharpe(returns, 1, risk_free), returns - risk_free
     if math.isnan(sharpe):
         return math.nan

@@ -12,7 +12,7 @@ _TYPICAL_DEVIATION = 0.01  # puts a residual shock, which is in deviations, on t
 
 
 def merge_near_points(values: Floats, cases: NDArray[Any]) -> tuple[Floats, Indices]:
-    """Merged rows, worst first within each case, and the row that each one stands for.
+    """Merge the near points of each case. Give the merged rows, worst first, and the position of each in `values`.
 
     The columns are probability, portfolio return, residual shock and the variables; `cases` labels each row's case.
     """
@@ -20,7 +20,7 @@ def merge_near_points(values: Floats, cases: NDArray[Any]) -> tuple[Floats, Indi
     merged, kept = values[order], np.ones(len(order), dtype=bool)
     places, cases = np.nan_to_num(merged[:, 1:]), cases[order]
     places[:, 1] *= _TYPICAL_DEVIATION
-    # Twins earn about the same, but so may other points of the same piece of the loss, which can lie between them.
+    # Near points have about the same return, but other points may be sorted between them, so every gap is tried.
     for gap in range(1, int(np.unique(cases, return_counts=True)[1].max(initial=0))):
         near = (cases[gap:] == cases[:-gap]) & (np.abs(places[gap:] - places[:-gap]) <= _SAME_POINT).all(axis=1)
         for row in np.flatnonzero(near)[::-1].tolist():

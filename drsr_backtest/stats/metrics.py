@@ -52,7 +52,7 @@ def volatility(returns: ArrayLike, periods_per_year: float) -> float:
 def sharpe(returns: ArrayLike, periods_per_year: float, risk_free: ArrayLike = 0.0) -> float:
     """The annualised mean over the deviation (N - 1) of the excess returns. `risk_free` is a rate per period.
 
-    After ruin there is none: the mean return can be positive although nothing is left.
+    After ruin the ratio is NaN, since the mean return can be positive although nothing is left.
     """
     excess = _floats(returns) - _floats(risk_free)
     deviation = excess.std(ddof=1) if len(excess) > 1 and not is_ruined(returns) else 0.0
@@ -60,14 +60,14 @@ def sharpe(returns: ArrayLike, periods_per_year: float, risk_free: ArrayLike = 0
 
 
 def sortino(returns: ArrayLike, periods_per_year: float, risk_free: ArrayLike = 0.0) -> float:
-    """As `sharpe`, over the root mean square of the shortfall below the risk-free rate, taken over all periods."""
+    """The annualised mean excess return over the root mean square of the shortfall below the risk-free rate."""
     excess = _floats(returns) - _floats(risk_free)
     downside = math.sqrt(np.mean(np.minimum(excess, 0) ** 2)) if len(excess) > 1 and not is_ruined(returns) else 0.0
     return float(excess.mean() / downside * math.sqrt(periods_per_year)) if downside > FLAT else math.nan
 
 
 def expectile(values: Floats, q: float) -> Floats:
-    """The e with q mean (x - e)+ = (1 - q) mean (e - x)+ along the last axis, for q of 0.5 or more.
+    """The q-expectile along the last axis: the e with q mean (x - e)+ = (1 - q) mean (e - x)+, for q of 0.5 or more.
 
     Newton's steps from the mean rise to it, and reach it exactly once no further value is passed.
     """

@@ -90,9 +90,10 @@ def loss_interval(values: Floats, level: float, loss: Loss | None, resamples: in
 
 
 def _resampled_ends(values: Floats, block: int, resamples: int) -> tuple[float, float]:
-    """Each end is the farther of the symmetric and the equal-tailed one, since losses are skewed.
+    """The ends of a bootstrap interval for the mean loss.
 
-    No resample holds a worse period than the sample does, so the upper end adds one more of the worst.
+    Losses are skewed, so each end is the farther of the symmetric and the equal-tailed one. No resample holds a worse
+    period than the sample does, so the upper end adds one more of the worst.
     """
     mean, error = float(values.mean()), float(bootstrap.standard_error(values, block))
     batches = bootstrap.draws(len(values), block, resamples)

@@ -18,7 +18,7 @@ Terms = Callable[[Floats], Floats]
 
 
 def mean_terms(values: Floats) -> Floats:
-    """The terms of a mean are the values themselves."""
+    """The series whose mean is the mean of the values, which is the values themselves."""
     return values
 
 
@@ -50,10 +50,10 @@ def risk_terms(returns: Floats, q: float = RISK_Q) -> Floats:
 
 
 def differences(series: Floats, baseline: Floats, terms: Terms, resamples: int = RESAMPLES) -> list[Interval]:
-    """Each row of `series` (strategy x period) minus its baseline, in the statistic that `terms` gives.
+    """For each row of `series` (strategy x period), its statistic less its baseline's. `terms` defines the statistic.
 
     The baseline is one series, or one for each row. An interval is symmetric, holds on its own, and depends on no other
-    row. The p-values hold together.
+    row. The p-values are adjusted for all the rows together.
     """
     baselines, periods = np.broadcast_to(baseline, series.shape), series.shape[1]
     if periods < 2:
@@ -92,9 +92,10 @@ def _noise(terms: Floats) -> Floats:
 
 
 def _adjusted_p_values(ratios: list[Floats]) -> list[float]:
-    """Westfall and Young's (1993) step-down on the least p-value. Each row is a t-ratio, and then its resamples'.
+    """Adjust p-values for multiple comparisons, by Westfall and Young's (1993) step-down on the least p-value.
 
-    A ratio counts by its rank in its own row. By size, the wild ratios of a nearly flat strategy would hide all others.
+    Each of `ratios` holds one comparison's absolute t-ratio, followed by those of its resamples. A ratio counts by its
+    rank among these, since the very large ratios of a nearly flat strategy would otherwise hide all others.
     """
     scores = []
     for sizes in ratios:
@@ -120,7 +121,7 @@ def confidence_set(excess: Floats, resamples: int = RESAMPLES) -> Floats:
         return p_values
     terms = sharpe_terms(excess)
     usable = np.flatnonzero(np.isfinite(terms).all(axis=1))
-    # The test divides by the spread of each pair's difference, so twins enter once and share the answer.
+    # The test divides by the spread of each pair's difference, so identical strategies enter it only once.
     twin = {row: next(r for r in usable if np.abs(terms[r] - terms[row]).mean() <= _SAME) for row in usable}
     distinct = sorted(set(twin.values()))
     found = dict.fromkeys(distinct, 1.0)

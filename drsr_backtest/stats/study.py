@@ -126,7 +126,7 @@ class Study:
 
     @property
     def strategies(self) -> dict[str, Entry]:
-        """The entries without the benchmark."""
+        """The entries that are strategies, which leaves out the benchmark."""
         return {name: entry for name, entry in self.entries.items() if name != self.benchmark}
 
     @property
@@ -166,7 +166,7 @@ class Study:
 
 
 def find_baseline(runs: Mapping[str, Run], baseline: str | None) -> Baseline:
-    """The baseline of labelled runs. A name without a label means the first run that has it."""
+    """Find the baseline among the strategies of labelled runs. A bare name means the first run that has it."""
     models = {_prefix(label) + name: _model(run, name) for label, run in runs.items() for name in run.returns}
     if isinstance(baseline, str) and baseline not in models:
         baseline = next((_prefix(label) + baseline for label, run in runs.items() if baseline in run.returns), baseline)

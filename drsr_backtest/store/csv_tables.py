@@ -39,7 +39,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 
 def read_table(content: bytes, kinds: Sequence[Kind]) -> pd.DataFrame:
-    """The inverse of `write_table`. Columns past `kinds` are numbers.
+    """Read a table that `write_table` wrote. `kinds` are those of the leading columns, and the rest are numbers.
 
     Raises ValueError or csv.Error where the content is not such a table.
     """
