@@ -1,4 +1,4 @@
-"""The dates that one entry can stand for, in each order of day, month and year."""
+"""Find the dates that one entry can stand for, in each order of day, month and year."""
 
 import re
 import unicodedata
@@ -47,7 +47,7 @@ ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 Day = tuple[int, int, int]
 
 
-class Spelling(NamedTuple):
+class PossibleDates(NamedTuple):
     """What one entry can mean: a (year, month, day) for each order, a time in seconds, and an offset from UTC."""
 
     days: dict[str, Day]
@@ -57,7 +57,7 @@ class Spelling(NamedTuple):
 
 def looks_like_date(entry: str, counts: bool = False) -> bool:
     """Whether an entry has a date's shape, valid or not. With `counts`, spreadsheet serials and Unix times do too."""
-    return _spelling(entry) is not None or (counts and _serial_or_unix_time(entry) is not None)
+    return _written_date(entry) is not None or (counts and _serial_or_unix_time(entry) is not None)
 
 
 def is_whole_month(entry: str) -> bool:
@@ -75,27 +75,29 @@ def month_of(entry: str) -> int | None:
 
 
 def _folded(entry: str) -> str:
+    """Strip an entry of case, accents and a spreadsheet's leading apostrophe."""
     text = "".join(c for c in unicodedata.normalize("NFKD", entry) if not unicodedata.combining(c)).casefold()
     return unicodedata.normalize("NFC", text).lstrip("'")
 
 
-def spelling_of(entry: str) -> Spelling | None:
+def possible_dates(entry: str) -> PossibleDates | None:
     """The possible dates of an entry that is known to hold one."""
-    return _spelling(entry) or _serial_or_unix_time(entry)
+    return _written_date(entry) or _serial_or_unix_time(entry)
 
 
 @lru_cache(maxsize=2**16)
-def _spelling(entry: str) -> Spelling | None:
+def _written_date(entry: str) -> PossibleDates | None:
+    """Parse an entry that is written as a date, with any time and zone. Give None if it has no such shape."""
     if not 3 < len(entry) < 60:
         return None
     text = _MARKED_MONTH.sub(r"\1-\2", _R_PREFIX.sub("", _folded(entry)))
     if compact := _COMPACT.fullmatch(text):
-        return Spelling(_every_order((int(compact[1]), int(compact[2]), int(compact[3] or 1))))
+        return PossibleDates(_every_order((int(compact[1]), int(compact[2]), int(compact[3] or 1))))
     if (week := _ISO_WEEK.fullmatch(text)) and 0 < int(week[2]) <= date(int(week[1]) or 1, 12, 28).isocalendar().week:
-        return Spelling(_every_order(date.fromisocalendar(int(week[1]) or 1, int(week[2]), 5).timetuple()[:3]))
+        return PossibleDates(_every_order(date.fromisocalendar(int(week[1]) or 1, int(week[2]), 5).timetuple()[:3]))
     if quarter := _QUARTER.fullmatch(text):
         month = 3 * int(quarter[2] or quarter[3] or quarter[4])
-        return Spelling(_every_order((_year(quarter[1] or quarter[5]), month, 31 if month in (3, 12) else 30)))
+        return PossibleDates(_every_order((_year(quarter[1] or quarter[5]), month, 31 if month in (3, 12) else 30)))
     if len(entry) == 4:
         return None
     text = re.sub(r"^\d{4}-\d\d-\d\d/(?=\d{4}-)", "", text)  # pandas writes a week as first/last.
@@ -103,10 +105,11 @@ def _spelling(entry: str) -> Spelling | None:
     if time := _TIME.search(text):
         text, (seconds, offset) = text[: time.start()], _clock(time)
     days = _days(text)
-    return Spelling(days, seconds, offset) if days else None
+    return PossibleDates(days, seconds, offset) if days else None
 
 
 def _clock(time: re.Match[str]) -> tuple[int, int | None]:
+    """Turn a matched time into seconds since midnight, and its offset from UTC in seconds if it states one."""
     hour = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
     seconds = min(3600 * hour + 60 * int(time[2]) + int(time[3] or 0), 86_399)
     if time[6]:
@@ -119,7 +122,7 @@ def _every_order(day: Day) -> dict[str, Day]:
 
 
 def _year(digits: str) -> int:
-    """Two digits stand for the latest such year that is not beyond the next."""
+    """Turn digits into a year. Two digits stand for the latest such year that is not beyond the next."""
     if len(digits) > 2:
         return int(digits)
     latest = date.today().year + 1
@@ -127,6 +130,7 @@ def _year(digits: str) -> int:
 
 
 def _days(text: str) -> dict[str, Day]:
+    """Map each order of day, month and year that a date's text can have to the date that it then means."""
     if compact := _COMPACT.fullmatch(text):
         return _every_order((int(compact[1]), int(compact[2]), int(compact[3] or 1)))
     if re.fullmatch(r"[-+]?\d*[., ]?\d+-?|\d{1,3}([., ]\d{3})+([.,]\d+)?", text) and not re.fullmatch(
@@ -156,6 +160,7 @@ def _days(text: str) -> dict[str, Day]:
 
 
 def _named_month(text: str, month: int, numbers: list[str]) -> dict[str, Day]:
+    """Map each possible order to its date, for a text that names its month in letters."""
     if len(numbers) == 1 and len(numbers[0]) > 1:
         return _every_order((_year(numbers[0]), month, 1))
     if len(numbers) != 2:
@@ -172,8 +177,8 @@ def _named_month(text: str, month: int, numbers: list[str]) -> dict[str, Day]:
     )
 
 
-def _serial_or_unix_time(entry: str) -> Spelling | None:
-    """Days since 1900 as spreadsheets count them, or Unix time in seconds or a finer unit."""
+def _serial_or_unix_time(entry: str) -> PossibleDates | None:
+    """Parse a count of days since 1900, as spreadsheets write it, or Unix time in seconds or a finer unit."""
     if _SERIAL.fullmatch(entry):
         stamp, offset = _EXCEL_ZERO + pd.Timedelta(seconds=round(float(entry.replace(",", ".")) * 86_400)), None
     elif _EPOCH.fullmatch(entry):
@@ -184,4 +189,4 @@ def _serial_or_unix_time(entry: str) -> Spelling | None:
     else:
         return None
     seconds = 3600 * stamp.hour + 60 * stamp.minute + stamp.second
-    return Spelling(_every_order((stamp.year, stamp.month, stamp.day)), seconds, offset)
+    return PossibleDates(_every_order((stamp.year, stamp.month, stamp.day)), seconds, offset)

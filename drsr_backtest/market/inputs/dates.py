@@ -9,7 +9,7 @@ import pandas as pd
 
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.calendar import SATURDAY
-from drsr_backtest.market.inputs.date_spellings import ORDERS, Spelling, spelling_of
+from drsr_backtest.market.inputs.date_spellings import ORDERS, PossibleDates, possible_dates
 from drsr_backtest.market.inputs.dating import wall_clock
 from drsr_backtest.market.inputs.request import Request
 from drsr_backtest.wording import option, quoted
@@ -25,9 +25,10 @@ _YEAR = re.compile(r"(1[789]\d\d|20\d\d)(\.0| \[YR\d{4}\])?")
 def parse_dates(
     entries: pd.Series, label: str, request: Request, place: Callable[[int], str], *, as_written: bool = False
 ) -> tuple[pd.DatetimeIndex, list[str]]:
-    """Naive stamps on the exchange's clock, and how they were read. `place` names a row for messages.
+    """Parse dates to naive stamps on the exchange's clock, and say how they were read.
 
-    With `as_written`, no stamp is moved to another zone, and even spacing does not settle the order of day and month.
+    `place` names a row for messages. With `as_written`, no stamp is moved to another zone, and even spacing does not
+    settle the order of day and month.
     """
     codes, unique = pd.factorize(entries)
     texts = list(unique)
@@ -35,20 +36,20 @@ def parse_dates(
     def fault(position: int) -> str:
         return f"{label}, {place(int((codes == position).argmax()))}: {quoted(texts[position])}"
 
-    spellings = []
+    meanings = []
     for position, text in enumerate(texts):
-        spelling = spelling_of(text)
-        if spelling is None:
+        meaning = possible_dates(text)
+        if meaning is None:
             raise InputError(f"{fault(position)} is not a date. Correct it, or remove that row.")
-        spellings.append(spelling)
-    days, steps = _choose_order(spellings, request, fault, by_spacing=not as_written)
+        meanings.append(meaning)
+    days, steps = _choose_order(meanings, request, fault, by_spacing=not as_written)
     if all(text.removesuffix(".0").isdecimal() and len(text) in (5, 7) for text in texts) and _counts_from_1960(days):
         days, steps = days + _SAS_OFFSET, ["dates as days since 1960"]
     if as_written:
         return days[codes], steps
-    local = days + pd.to_timedelta([spelling.seconds for spelling in spellings], unit="s")
-    if all(spelling.offset is not None for spelling in spellings):
-        utc = local - pd.to_timedelta([spelling.offset for spelling in spellings], unit="s")
+    local = days + pd.to_timedelta([meaning.seconds for meaning in meanings], unit="s")
+    if all(meaning.offset is not None for meaning in meanings):
+        utc = local - pd.to_timedelta([meaning.offset for meaning in meanings], unit="s")
         local = wall_clock(local, utc, request.timezone, label)
         moved = (local.normalize() != days).any()
         steps.append("stamps moved to the exchange's date" if moved else "time zone dropped, dates kept")
@@ -59,31 +60,35 @@ def parse_dates(
 
 
 def _counts_from_1960(days: pd.DatetimeIndex) -> bool:
-    """SAS and Stata count days from 1960. Taken for a spreadsheet's, their weeks run from Tuesday to Saturday."""
+    """Whether serial dates count from 1960, as those of SAS and Stata do, and not from 1900.
+
+    Read as a spreadsheet's, their weeks would run from Tuesday to Saturday, or their months would not end on time.
+    """
     later, weekdays = days + _SAS_OFFSET, set(days.day_of_week)
     is_shifted = len(weekdays) > 2 and SATURDAY in weekdays and later.day_of_week.max() < SATURDAY
     return bool(len(days) > 5 and later.max() < pd.Timestamp.now() and (is_shifted or later.is_month_end.all()))
 
 
-def _in_order(spellings: list[Spelling], order: str) -> pd.DatetimeIndex:
+def _in_order(meanings: list[PossibleDates], order: str) -> pd.DatetimeIndex:
     """The dates in one order, with NaT where an entry cannot be read so."""
-    days = (spelling.days.get(order, (0, 0, 0)) for spelling in spellings)
+    days = (meaning.days.get(order, (0, 0, 0)) for meaning in meanings)
     texts = [f"{year:04}-{month:02}-{day:02}" if 1700 < year < 2250 else "" for year, month, day in days]
     return pd.DatetimeIndex(pd.to_datetime(texts, format="%Y-%m-%d", errors="coerce"))
 
 
 def _choose_order(
-    spellings: list[Spelling], request: Request, fault: Callable[[int], str], by_spacing: bool
+    meanings: list[PossibleDates], request: Request, fault: Callable[[int], str], by_spacing: bool
 ) -> tuple[pd.DatetimeIndex, list[str]]:
-    readings = {order: _in_order(spellings, order) for order in ORDERS}
+    """Read the dates in the one order of day, month and year that fits them all, or else ask. Also name the order."""
+    by_order = {order: _in_order(meanings, order) for order in ORDERS}
     valid: dict[str, pd.DatetimeIndex] = {}
     for order in [request.date_order] if request.date_order else ORDERS:
-        if not readings[order].hasnans and not any(readings[order].equals(other) for other in valid.values()):
-            valid[order] = readings[order]
+        if not by_order[order].hasnans and not any(by_order[order].equals(other) for other in valid.values()):
+            valid[order] = by_order[order]
     if not valid:
-        order = request.date_order or min(readings, key=lambda order: readings[order].isna().sum())
-        position = int(readings[order].isna().argmax())
-        if all(pd.isna(dates[position]) for dates in readings.values()):
+        order = request.date_order or min(by_order, key=lambda order: by_order[order].isna().sum())
+        position = int(by_order[order].isna().argmax())
+        if all(pd.isna(dates[position]) for dates in by_order.values()):
             raise InputError(f"{fault(position)} is not a valid date. Correct it.")
         raise InputError(
             f"{fault(position)} is not a date when read {_ORDER_NAMES[order]}, as "
@@ -100,18 +105,18 @@ def _choose_order(
             f"{others[0][1][position]:%Y-%m-%d} ({_ORDER_NAMES[others[0][0]]}). "
             f"Say which with {request.origin.choices('date_order', list(valid))}."
         )
-    obvious = all(dates.equals(other) for other in readings.values())
+    obvious = all(dates.equals(other) for other in by_order.values())
     return dates, [] if obvious else [f"dates {_ORDER_NAMES[order]}"]
 
 
 def _evenly_spaced(dates: pd.DatetimeIndex) -> bool:
-    """Read in the wrong order, a run of dates breaks into clumps with long holes between, or spreads over years."""
+    """Whether dates are about evenly spaced. Read in the wrong order, they fall into clumps or spread over years."""
     steps = np.diff(np.unique(dates.to_numpy())) / np.timedelta64(1, "D")
     return not steps.size or bool(steps.min() <= 31 and steps.max() <= 5 * np.median(steps) + 7)
 
 
 def numbered_months(entries: list[str]) -> dict[int, str]:
-    """The date at each position of a run such as 2015.01, 2015.02."""
+    """Map each position of a run such as 2015.01, 2015.02 to its month. It is empty if there is no such run."""
     months = _months(entries)
     steps = _steps(months.values())
     if len(steps) < 2 or steps.count(1) <= 0.8 * len(steps) or numbered_quarters(entries):
@@ -120,7 +125,7 @@ def numbered_months(entries: list[str]) -> dict[int, str]:
 
 
 def numbered_quarters(entries: list[str]) -> dict[int, str]:
-    """The date at each position of a run such as 2015.4, 2016.1, or 20154, 20161."""
+    """Map each position of a run such as 2015.4, 2016.1, or 20154, 20161, to its quarter."""
     found = {n: match for n, entry in enumerate(entries) if (match := _YEAR_QUARTER.fullmatch(entry))}
     steps = _steps(4 * int(match[1]) + int(match[2]) for match in found.values())
     # Months and spreadsheet serials go on beyond 4.
@@ -131,7 +136,7 @@ def numbered_quarters(entries: list[str]) -> dict[int, str]:
 
 
 def numbered_years(entries: list[str]) -> dict[int, str]:
-    """The date at each position of a run such as 2015, 2016."""
+    """Map each position of a run such as 2015, 2016 to the last day of its year."""
     years = {position: int(match[1]) for position, entry in enumerate(entries) if (match := _YEAR.fullmatch(entry))}
     steps = _steps(years.values())
     return {position: f"{year}-12-31" for position, year in years.items()} if steps[1:] and set(steps) == {1} else {}

@@ -86,13 +86,14 @@ def member_spells(rows: list[Row], label: str, request: Request, assets: NameMat
 
 
 def _described(label: str, header: list[str], entries: pd.DataFrame) -> str:
+    """Say what columns a table has, or how it starts, for an error."""
     if any(header):
         return f"{label} has the columns {listed(header)}"
     return f"{label} has no header, and starts with the entries {listed(entries.iloc[0].tolist())}"
 
 
 def _dates_down(rows: list[Row]) -> list[Row]:
-    """The rows, transposed if the first holds the only dates."""
+    """Transpose the rows if the first holds the only dates."""
     if not rows or sum(map(looks_like_date, rows[0].entries)) < 2:
         return rows
     below = {entry for row in rows[1:] for entry in row.entries[1:]} - {""}
@@ -103,7 +104,7 @@ def _dates_down(rows: list[Row]) -> list[Row]:
 
 
 def _split_header(rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """The header, if there is one, and the rows below it. Titles above it are skipped."""
+    """Split the rows into the header, which may be empty, and those below it. Titles above it are skipped."""
     undated = list(takewhile(lambda row: not any(map(looks_like_date, row.entries)), rows))
     keys = [set(map(_key, row.entries)) for row in rows[: max(len(undated), _TITLE_ROWS)]]
     timed = [at for at, names in enumerate(keys) if any(map(_TIME_HEADER.fullmatch, names))]
@@ -116,6 +117,7 @@ def _split_header(rows: list[Row]) -> tuple[list[str], list[Row]]:
 
 
 def _from_spells(names: pd.Series, times: pd.DataFrame, label: str, request: Request) -> pd.DataFrame:
+    """Build the spells from a column of names and the columns of start and end. A month or a year counts whole."""
     ends = times.iloc[:, 1] if times.shape[1] > 1 else pd.Series("", times.index)
     # Both columns are read together, since one file has one order of day and month.
     days = _days_of(pd.concat([times.iloc[:, 0], ends]), label, request)
@@ -140,7 +142,7 @@ def _key(name: str) -> str:
 
 
 def _member_name(entry: str) -> str:
-    """pandas writes a list with its brackets and quotes."""
+    """Strip a member's name of the brackets and quotes with which pandas writes a list."""
     return asset_name(from_field(entry).strip(" []'\""))
 
 
@@ -237,10 +239,12 @@ def _is_mark(entry: str) -> bool:
 
 
 def _excludes_some(marks: pd.Series) -> bool:
+    """Whether a column marks some rows as members and others not."""
     return len({bool(_MEMBER.fullmatch(entry)) for entry in marks.unique()}) > 1
 
 
 def _spells_of(by_day: dict[pd.Timestamp, set[str]]) -> pd.DataFrame:
+    """Turn the set of members on each day into spells."""
     spellings = {entry: _member_name(entry) for entry in set().union(*by_day.values())}
     since: dict[str, pd.Timestamp] = {}
     spells = []

@@ -20,7 +20,7 @@ _EVERY_SHEET = "all"
 
 
 def read_path(path: Path, kind: Kind, request: Request) -> list[Reading]:
-    """The series of a file, or of every data file in a folder."""
+    """Read the series of a file, or of every data file in a folder."""
     readings = [
         reading
         for file in data_files(path)
@@ -30,13 +30,14 @@ def read_path(path: Path, kind: Kind, request: Request) -> list[Reading]:
 
 
 def read_bytes(raw: bytes, label: str, filename: str, kind: Kind, request: Request) -> list[Reading]:
-    """The series of one file's content: one reading, or one for each member of a zip or sheet asked for."""
+    """Read the series of one file's content: one reading, or one for each member of a zip or sheet asked for."""
     documents = open_documents(raw, label, filename, request.encoding, origin=request.origin)
     readings = [reading for document in documents for reading in _read_document(document, kind, request)]
     return _noting_others(readings, label, passed_over_members(raw))
 
 
 def _noting_others(readings: list[Reading], label: str, others: list[str]) -> list[Reading]:
+    """Add a notice that names the `others`, the files of a folder or archive that were not read."""
     if others:
         readings[0].notices.append(
             Notice("files-passed-over", f"In {label}, {listed(others)} is not read, as it is no data file.")
@@ -45,6 +46,7 @@ def _noting_others(readings: list[Reading], label: str, others: list[str]) -> li
 
 
 def _read_document(document: Document, kind: Kind, request: Request) -> list[Reading]:
+    """Read the one table of a document, or the chosen sheets of a workbook."""
     label, asked = document.label, getattr(request, run_wide_key("sheet", kind))
     if document.format != WORKBOOK:
         reading = _read(Sheet(document.grids[""], label, document.name, kind, request, asked), document.format)

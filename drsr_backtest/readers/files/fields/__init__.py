@@ -1,1 +1,1 @@
-"""A file's entries as text, and the dates, numbers and column names that they spell."""
+"""Hold a file's entries as text, and parse the numbers and column names that they spell."""

@@ -1,4 +1,4 @@
-"""What the names of columns mean, in the languages of the larger exchanges."""
+"""Tell what the name of a column means, in the languages of the larger exchanges."""
 
 import re
 import unicodedata
@@ -48,7 +48,7 @@ _IDENTIFIER = re.compile(r"(stock)?(tickers?|symbols?)|tic|ric|asset")
 
 @lru_cache(maxsize=4096)
 def normalised(name: str) -> str:
-    """A name without case, accents, punctuation, a leading number or a unit in brackets: '4. Close ($)' is close."""
+    """Strip a name of case, accents, punctuation, a leading number and a bracketed unit: '4. Close ($)' is close."""
     bare = re.sub(r"^\d+[a-z]?\. |\s*[(\[].*[)\]]\s*$", "", name) or name
     letters = unicodedata.normalize("NFKD", bare.casefold().replace("\N{LATIN SMALL LETTER DOTLESS I}", "i"))
     return unicodedata.normalize("NFC", "".join(letter for letter in letters if letter.isalnum()))
@@ -95,7 +95,7 @@ def is_adjustment_name(name: str) -> bool:
 
 
 def split_name(name: str) -> tuple[str, str] | None:
-    """The asset and the field of a joined name, such as AAPL.Close, Adj Close_AAPL or ('Close', 'AAPL')."""
+    """Split a joined name, such as AAPL.Close, Adj Close_AAPL or ('Close', 'AAPL'), into its asset and its field."""
     name = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1|\2", name)
     cuts = [(name[: cut.start()], name[cut.end() :]) for cut in re.finditer(r"[ ._:|/-]+", name)]
     pairs = [pair for left, right in cuts for pair in ((left, right), (right, left)) if pair[0] and field_of(pair[1])]
@@ -103,7 +103,10 @@ def split_name(name: str) -> tuple[str, str] | None:
 
 
 def shares_traded_rank(name: str) -> int:
-    """0 unless a column of this name counts the shares traded. Beside a count, "Volumen" is their value."""
+    """Rate how surely a column of this name counts the shares traded: 2 for surely, 1 for probably, or 0.
+
+    "Volumen" is only probable, since beside a count of shares it is their value.
+    """
     if re.fullmatch("stuecke|shares?(traded|volume)", normalised(name)):
         return 2
     return int(_SHARES_TRADED.fullmatch(normalised(name)) is not None)

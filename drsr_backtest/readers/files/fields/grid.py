@@ -1,4 +1,4 @@
-"""The entries of a file as text. Every format is converted to this before its layout is recognised."""
+"""Hold the entries of a file as text. Every format is converted to a grid before its layout is recognised."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ TEXT = _text_dtype()
 
 
 def matches(entries: pd.Series, pattern: str) -> np.ndarray:
-    """Which entries match a regular expression in full."""
+    """Mark the entries that match a regular expression in full."""
     found = pc.match_substring_regex(pa.array(entries, pa.large_string()), f"^(?:{pattern})$")
     return np.asarray(found.to_numpy(zero_copy_only=False), dtype=bool)
 
@@ -75,7 +75,7 @@ class Grid:
 
 
 def grid_of(rows: Iterable[tuple[int, list[str]]], label: str) -> Grid:
-    """A grid from (line, entries) pairs. Empty rows are left out."""
+    """Build a grid from (line, entries) pairs. Empty rows are left out."""
     lines: list[int] = []
     lengths: list[int] = []
 
@@ -100,7 +100,7 @@ def grid_of(rows: Iterable[tuple[int, list[str]]], label: str) -> Grid:
 
 
 def grid_of_frame(frame: pd.DataFrame, label: str) -> Grid:
-    """A typed table as the text that it would be saved as. Floats keep every bit."""
+    """Build the grid of text that a typed table would be saved as. Floats keep every bit."""
     if not (isinstance(frame.index, pd.RangeIndex) and frame.index.name is None):
         frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
     check_shape(frame.shape[1] - 1, frame.size, label)

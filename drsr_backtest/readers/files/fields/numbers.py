@@ -1,4 +1,4 @@
-"""Numbers as people spell them: decimal commas, thousands marks, currency and percent signs."""
+"""Parse numbers as people spell them: with decimal commas, thousands marks, and currency and percent signs."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -34,9 +34,13 @@ _SPELLINGS = {
 
 
 class Numbers(NamedTuple):
-    """Parsed columns, those among them that had percent signs (now decimals), and the decimal mark.
+    """The numbers of some columns.
 
-    With `is_doubtful`, the mark may be one of thousands. That would change the scale of prices, but no return.
+    Attributes:
+        values: one array for each column, with NaN where there is no value.
+        scaled: for each column, whether it had percent signs and was turned into decimals.
+        mark: the decimal mark, "point" or "comma".
+        is_doubtful: the mark may be one of thousands. That would change the scale of prices, but no return.
     """
 
     values: list[Floats]
@@ -45,27 +49,27 @@ class Numbers(NamedTuple):
     is_doubtful: bool = False
 
 
-def is_missing(fields: pd.Series) -> np.ndarray:
-    """Which fields say that there is no value."""
-    return matches(fields, _MISSING)
+def is_missing(entries: pd.Series) -> np.ndarray:
+    """Mark the entries that say that there is no value, such as a blank or "n/a"."""
+    return matches(entries, _MISSING)
 
 
-def is_number(fields: pd.Series) -> np.ndarray:
-    """Which fields are numbers in some spelling."""
-    return matches(_strip_symbols(fields), "|".join(_SPELLINGS.values()))
+def is_number(entries: pd.Series) -> np.ndarray:
+    """Mark the entries that are numbers in some spelling."""
+    return matches(_strip_symbols(entries), "|".join(_SPELLINGS.values()))
 
 
 def shown_mark(columns: Iterable[pd.Series]) -> str | None:
-    """The decimal mark that the numbers among any fields show, unless they show both or neither."""
+    """Find the decimal mark that the numbers among these entries show. It is None if they show both or neither."""
     bare = _strip_symbols(pd.concat(columns, ignore_index=True).str.replace(r"([0-9])[KMB]$", r"\1", regex=True))
     point, comma = (matches(bare, pattern) for pattern in _SPELLINGS.values())
     shown = [mark for mark, only in (("point", point & ~comma), ("comma", comma & ~point)) if only.any()]
     return shown[0] if len(shown) == 1 else None
 
 
-def _strip_symbols(fields: pd.Series) -> pd.Series:
-    """The fields with only a sign, digits and marks left."""
-    text = pc.utf8_normalize(pa.array(fields), "NFKC")
+def _strip_symbols(entries: pd.Series) -> pd.Series:
+    """Remove currency and percent signs and a spreadsheet's quoting, and write every negative number with "-"."""
+    text = pc.utf8_normalize(pa.array(entries), "NFKC")
     for pattern, replacement in (
         (r"^'|^=\x22|\x22$", ""),
         (r"[\x{2010}-\x{2015}\x{2212}]", "-"),
@@ -76,12 +80,12 @@ def _strip_symbols(fields: pd.Series) -> pd.Series:
         (r"^([-+]) +", r"\1"),
     ):
         text = pc.replace_substring_regex(text, pattern, replacement)
-    return pd.Series(text, fields.index, dtype=TEXT)
+    return pd.Series(text, entries.index, dtype=TEXT)
 
 
-def _parse_fast(fields: pd.Series) -> Floats | None:
-    """A column of plain floats, as programs write them, or None if any field needs more work."""
-    text = pa.array(fields)
+def _parse_fast(entries: pd.Series) -> Floats | None:
+    """Parse a column of plain floats, as programs write them. Give None if any entry needs more work."""
+    text = pa.array(entries)
     try:
         return np.asarray(pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64()).to_numpy(zero_copy_only=False))
     except pa.ArrowInvalid:
@@ -98,16 +102,16 @@ def parse_numbers(
 ) -> Numbers:
     """Read columns that share one decimal mark. `place` names a (column, row) for messages.
 
-    The fields decide the mark where they can, so `decimal` never spoils another file of the same run. With
+    The entries decide the mark where they can, so `decimal` never spoils another file of the same run. With
     `strict`, for amounts whose scale matters, a mark that may be either is never taken as decimal.
     """
-    plain = [_parse_fast(fields) for fields in columns]
+    plain = [_parse_fast(entries) for entries in columns]
     if all(values is not None for values in plain) and any(map(_shows_point, columns)):
         return Numbers([values for values in plain if values is not None], [False] * len(columns), "point")
-    blanks = [is_missing(fields) for fields in columns]
-    bare = [_strip_symbols(fields).mask(blank, "") for fields, blank in zip(columns, blanks, strict=True)]
+    blanks = [is_missing(entries) for entries in columns]
+    bare = [_strip_symbols(entries).mask(blank, "") for entries, blank in zip(columns, blanks, strict=True)]
     fits = {
-        mark: np.array([matches(fields, pattern) | blank for fields, blank in zip(bare, blanks, strict=True)])
+        mark: np.array([matches(entries, pattern) | blank for entries, blank in zip(bare, blanks, strict=True)])
         for mark, pattern in _SPELLINGS.items()
     }
 
@@ -116,8 +120,8 @@ def parse_numbers(
         return f"{place(column, row)}: {quoted(columns[column].iloc[row])}"
 
     mark, is_doubtful = _decimal_mark(fits, bare, decimal, strict, fault, origin)
-    values = [_floats(fields, mark) for fields in bare]
-    percent = np.array([fields.str.contains("[%\uff05]").to_numpy() for fields in columns]) & ~np.array(blanks)
+    values = [_floats(entries, mark) for entries in bare]
+    percent = np.array([entries.str.contains("[%\uff05]").to_numpy() for entries in columns]) & ~np.array(blanks)
     scaled = percent.any(axis=1)
     if (unsigned := scaled[:, None] & ~percent & (np.abs(values) > 0)).any():
         raise InputError(f"{fault(unsigned)} has no percent sign, unlike others in its column. Write all alike.")
@@ -125,8 +129,9 @@ def parse_numbers(
     return Numbers(decimals, scaled.tolist(), mark, is_doubtful)
 
 
-def _shows_point(fields: pd.Series) -> bool:
-    return bool((~matches(fields, _SPELLINGS["comma"]) & matches(fields, _SPELLINGS["point"])).any())
+def _shows_point(entries: pd.Series) -> bool:
+    """Whether some entry is a number only if its point is a decimal mark."""
+    return bool((~matches(entries, _SPELLINGS["comma"]) & matches(entries, _SPELLINGS["point"])).any())
 
 
 def _decimal_mark(
@@ -137,7 +142,10 @@ def _decimal_mark(
     fault: Callable[[np.ndarray], str],
     origin: Origin,
 ) -> tuple[str, bool]:
-    """The mark that every field fits, and whether the other does too. `fits` has a column x row mask by mark."""
+    """Choose the decimal mark that every entry fits, and say whether it is in doubt.
+
+    For each mark, `fits` has a column x row mask of the entries that fit it. `fault` names the first entry of a mask.
+    """
     if (neither := ~fits["point"] & ~fits["comma"]).any():
         raise InputError(f"{fault(neither)} is not a number. Correct it, or leave it blank if there is no value.")
     possible = [mark for mark, fit in fits.items() if fit.all()]
@@ -148,12 +156,12 @@ def _decimal_mark(
         )
     if len(possible) == 1:
         return possible[0], False
-    # What is left are whole numbers, and fields such as 1,234 or 1.234.
+    # What is left are whole numbers, and entries such as 1,234 or 1.234.
     if decimal:
         return decimal, False
-    commas, points = (np.array([fields.str.contains(c, regex=False).to_numpy() for fields in bare]) for c in ",.")
-    # Where every field of a column has the mark, the choice only scales prices, and returns have no thousands.
-    hundreds = np.array([[matches(fields, "[-+]?[1-9][0-9]{2}").any()] for fields in bare])
+    commas, points = (np.array([entries.str.contains(c, regex=False).to_numpy() for entries in bare]) for c in ",.")
+    # Where every entry of a column has the mark, the choice only scales prices, and returns have no thousands.
+    hundreds = np.array([[matches(entries, "[-+]?[1-9][0-9]{2}").any()] for entries in bare])
     doubtful = commas | points if strict or (commas.any() and points.any()) else (commas | points) & hundreds
     if doubtful.any():
         raise InputError(
@@ -164,5 +172,6 @@ def _decimal_mark(
 
 
 def _floats(bare: pd.Series, mark: str) -> Floats:
+    """Convert entries without symbols to floats, given their decimal mark."""
     digits = bare.str.replace("[, ']" if mark == "point" else "[. ']", "", regex=True).str.replace(",", ".")
     return np.asarray(pa.array(digits.mask(digits == "")).cast(pa.float64()).to_numpy(zero_copy_only=False))

@@ -1,1 +1,1 @@
-"""From the bytes of a file to grids of entries. A format is known by its content, never by its extension."""
+"""Turn the bytes of a file into grids of entries. A format is known by its content, never by its extension."""

@@ -26,7 +26,7 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, Ru
 
 
 def data_files(path: Path) -> list[Path]:
-    """The path itself, or the data files in it if it is a folder."""
+    """List the data files in a folder. A path that is no folder is returned alone."""
     try:
         if not path.is_dir():
             return [path]
@@ -41,13 +41,13 @@ def data_files(path: Path) -> list[Path]:
 
 
 def passed_over(path: Path) -> list[str]:
-    """The names of what a folder holds beside its data files, other than hidden files and notes."""
+    """List what a folder holds beside its data files, other than hidden files and notes."""
     entries = sorted(path.iterdir()) if path.is_dir() else []
     return [e.name for e in entries if not _CLUTTER.match(e.name) and not (e.is_file() and _is_data(e.name))]
 
 
 def passed_over_members(raw: bytes) -> list[str]:
-    """The same for a file that `unpack` has taken, if it is a zip of several files."""
+    """List what a zip of several files holds beside its data files. It is empty for any other file."""
     if not raw.startswith(ZIP) or _is_workbook(archive := zipfile.ZipFile(io.BytesIO(raw))):
         return []
     names = [PurePosixPath(member.filename).name for member in archive.infolist() if not member.is_dir()]
@@ -55,12 +55,12 @@ def passed_over_members(raw: bytes) -> list[str]:
 
 
 def is_xlsx(raw: bytes) -> bool:
-    """Whether a workbook in a zip is of XML, as opposed to xlsb or ods."""
+    """Whether a zipped workbook is an xlsx file, and not an xlsb or ods file."""
     return not {"xl/workbook.bin", "mimetype"} & set(zipfile.ZipFile(io.BytesIO(raw)).namelist())
 
 
 def file_bytes(path: Path) -> bytes:
-    """The content of a file that is within the limit of size."""
+    """Read a file's bytes, and refuse one that is too large."""
     try:
         limits.check_file_size(path.stat().st_size, str(path))
         with path.open("rb") as file:
@@ -77,7 +77,7 @@ def stem(filename: str) -> str:
 
 
 def unpack(raw: bytes, label: str, filename: str) -> list[tuple[str, bytes]]:
-    """The name and content of each data file in an archive. Any other file is returned as it is."""
+    """Give the name and content of each data file in an archive. Any other file is returned as it is."""
     try:
         return _unpack(raw, label, filename)
     except InputError:
@@ -87,7 +87,7 @@ def unpack(raw: bytes, label: str, filename: str) -> list[tuple[str, bytes]]:
 
 
 def _read_up_to(stream: Any, most: int) -> bytes:
-    """The stream's bytes, or just over `most` of them."""
+    """Read a stream to its end, but stop soon after `most` bytes."""
     buffer = io.BytesIO()
     while buffer.tell() <= most and (block := stream.read(2**20)):
         buffer.write(block)

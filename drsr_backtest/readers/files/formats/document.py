@@ -62,13 +62,14 @@ def open_documents(
     score: Score | None = None,
     origin: Origin = RUN_WIDE,
 ) -> Iterator[Document]:
-    """The file, or each data file of an archive. `score` chooses the separator of a text, as in `split_text`."""
+    """Open a file, or each data file of an archive. `score` chooses the separator of a text, as in `split_text`."""
     members = unpack(raw, label, filename)
     for name, content in members:
         yield _open(content, label if len(members) == 1 else f"{label}/{name}", stem(name), encoding, score, origin)
 
 
 def _open(raw: bytes, label: str, name: str, encoding: str | None, score: Score | None, origin: Origin) -> Document:
+    """Recognise one file's format by its first bytes, and read its grids."""
     if raw.startswith((*ZIP, _OLD_EXCEL)):
         read_sheets = xlsx_grids if raw.startswith(ZIP) and is_xlsx(raw) else calamine_grids
         return Document(label, name, WORKBOOK, read_sheets(raw, label))

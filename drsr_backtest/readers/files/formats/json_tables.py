@@ -1,4 +1,4 @@
-"""Time series in JSON, as a grid."""
+"""Read the time series in a JSON file into a grid."""
 
 import json
 from collections.abc import Iterator
@@ -36,7 +36,7 @@ def json_grid(text: str, label: str) -> tuple[Grid, str | None, list[str]]:
 
 
 def _parse(text: str) -> Any:
-    """One document, or the list of those that follow one another, as in JSON lines."""
+    """Parse one JSON document. Several that follow one another, as in JSON lines, are returned as a list."""
     # Python refuses to convert very long whole numbers.
     decoder = json.JSONDecoder(parse_int=lambda digits: int(digits) if len(digits) < 30 else digits)
     documents, position, text = [], 0, text.strip()
@@ -53,6 +53,7 @@ def _text(entry: object) -> str:
 
 
 def _symbol(document: Any) -> str | None:
+    """Find the ticker that a document's metadata names, if any."""
     parts = [document, *document.values()] if isinstance(document, dict) else []
     pairs = (pair for part in parts if isinstance(part, dict) for pair in part.items())
     names = (value for key, value in pairs if key.lower().endswith(("symbol", "ticker")) and isinstance(value, str))
@@ -119,7 +120,7 @@ def _stacked(tables: dict[str, _Rows], label: str) -> _Rows:
 
 
 def _rows(part: Any, label: str) -> _Rows:
-    """A table from records, from arrays with or without their names, or from mappings of dates."""
+    """Turn records, arrays with or without their names, or mappings of dates into rows. Anything else gives none."""
     if isinstance(part, list) and all(isinstance(row, list) for row in part):
         return part
     if isinstance(part, dict):
@@ -135,6 +136,7 @@ def _rows(part: Any, label: str) -> _Rows:
 
 
 def _records(part: Any) -> Iterator[dict[str, Any]]:
+    """Yield one mapping for each row of a list of records, of parallel arrays, or of mappings keyed by dates."""
     if isinstance(part, list) and all(isinstance(record, dict) for record in part):
         yield from map(_flat, part)
     if not (isinstance(part, dict) and part):
@@ -156,7 +158,7 @@ def _records(part: Any) -> Iterator[dict[str, Any]]:
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:
-    """A record whose bar stands in a mapping of its own, as OANDA's do, with that bar's fields."""
+    """Move the fields of a price bar that is nested in a record, as OANDA's are, up into that record."""
     bars = [key for key, value in record.items() if isinstance(value, dict) and value.keys() & {"c", "close"}]
     return (
         {key: value for key, value in record.items() if key != bars[0]} | record[bars[0]] if len(bars) == 1 else record
@@ -168,7 +170,7 @@ def _is_scalar(value: object) -> bool:
 
 
 def chart_closes(document: Any, with_volume: bool = False) -> tuple[pd.DataFrame, dict[str, Any]] | None:
-    """The closes of a Yahoo chart on the exchange's dates, and its metadata. None for any other document."""
+    """Read the closes of a Yahoo chart, on the exchange's dates, and its metadata. Any other document gives None."""
     try:
         result = document["chart"]["result"][0]
         close = result["indicators"]["quote"][0]["close"]

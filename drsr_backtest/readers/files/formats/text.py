@@ -1,4 +1,4 @@
-"""From the bytes of a text file to its entries: the encoding, then the separator."""
+"""Split a text file into its entries: find the encoding, and then the separator."""
 
 import codecs
 import csv
@@ -13,7 +13,7 @@ from drsr_backtest.market.inputs.file_options import Origin
 from drsr_backtest.readers.files.fields.grid import Grid, grid_of
 from drsr_backtest.readers.files.limits import check_shape
 
-# The UTF-32 marks come first, because one of them starts with that of UTF-16.
+# Byte order marks. Those of UTF-32 come first, because one of them starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,7 +25,8 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb180
 # Commas come last: they also occur inside numbers and dates.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 # No text has these characters, and the first bytes of nearly every binary file do.
-_CONTROL, _HEAD = re.compile(r"[\x00-\x06]"), 2000
+_CONTROL = re.compile(r"[\x00-\x06]")
+_HEAD = 2000
 _SAMPLE_CHARACTERS = 2_000_000
 _SAMPLE_LINES = 500
 ROWS_SCORED = 500
@@ -40,21 +41,24 @@ Score = Callable[[list[list[str]]], int]
 
 
 def decode(raw: bytes, label: str, encoding: str | None, origin: Origin) -> tuple[str, str, bool]:
-    """The text, its encoding, and whether that was a guess. `encoding` serves only for files that are not Unicode."""
+    """Decode a file's bytes. Give the text, its encoding, and whether that was a guess.
+
+    `encoding` serves only for files that are not Unicode.
+    """
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     declared, head = marked is not None, raw[:_HEAD]
     if marked is None and head.count(0) > len(head) / 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    binary = InputError(f"{label} is binary, and not a table in a known format. Save it as CSV, xlsx or Parquet.")
+    refusal = f"{label} is binary, and not a table in a known format. Save it as CSV, xlsx or Parquet."
     if _CONTROL.search(head.decode(marked or "latin-1", "replace")):
-        raise binary
+        raise InputError(refusal)
     if marked is None and encoding is None:
         raw = _repair_utf8(raw)
     try:
         text, used, guessed = raw.decode(marked or "utf-8"), marked or "utf-8", False
     except UnicodeDecodeError:
         if marked and not declared:
-            raise binary from None
+            raise InputError(refusal) from None
         used, guessed = marked or encoding or _guess_encoding(raw), not (marked or encoding)
         try:
             text = raw.decode(used)
@@ -76,7 +80,10 @@ def _repair_utf8(raw: bytes) -> bytes:
 
 
 def _guess_encoding(raw: bytes) -> str:
-    """Detectors need prose, and a table has only a few names. So the two plainest signs are tried first."""
+    """Guess the code page of a text that is not Unicode.
+
+    Detectors need prose, and a table has only a few names. So Japanese kana and Latin accents are looked for first.
+    """
     fitting = [name for name in _CODE_PAGES if _decodes(raw, name)]
     words = re.findall(rb"[\x41-\x7a]{0,20}[\x80-\xff][\x40-\xff ]*", raw[:_SAMPLE_CHARACTERS])
     sample = b" ".join(list(dict.fromkeys(words))[:1000])
@@ -132,6 +139,7 @@ def _separator_by_score(text: str, label: str, score: Score) -> str:
 
 
 def _lines(text: str) -> Iterator[str]:
+    """Yield the lines of a text, whatever their line ends are."""
     # A StringIO would hold four bytes for each character.
     return io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline=None)
 
@@ -159,6 +167,8 @@ def _separator_of_series(text: str) -> str:
 
 
 def _rows(text: str, separator: str, label: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield the line number and the entries of each row. Refuse a quote that is never closed."""
+
     def lines() -> Iterator[str]:
         for line in _lines(text):
             if len(line) > _SAMPLE_CHARACTERS:

@@ -1,4 +1,4 @@
-"""Formats whose columns have types, as grids: Parquet, Feather and Stata."""
+"""Read the formats whose columns have types into grids: Parquet, Feather and Stata."""
 
 import io
 import warnings
@@ -15,7 +15,7 @@ from drsr_backtest.readers.files.limits import check_shape, check_unpacked_size
 
 @contextmanager
 def reporting_damage(label: str, what: str) -> Iterator[None]:
-    """Turn a reader's failure into bad input. A damaged file can fail in any of its layers, and in any way."""
+    """Report any failure of a format's library as a damaged file, since such a file can fail in any way."""
     try:
         with warnings.catch_warnings():
             # Readers warn of styles, extensions and encodings of labels, which do not touch the values.
@@ -28,7 +28,7 @@ def reporting_damage(label: str, what: str) -> Iterator[None]:
 
 
 def parquet_grid(raw: bytes, label: str) -> Grid:
-    """The table of a Parquet file. Its declared size is checked before any of it is unpacked."""
+    """Read the table of a Parquet file. Its declared size is checked before any of it is unpacked."""
     import pyarrow.parquet as pq
 
     with reporting_damage(label, "Parquet file"):
@@ -40,7 +40,7 @@ def parquet_grid(raw: bytes, label: str) -> Grid:
 
 
 def feather_grid(raw: bytes, label: str) -> Grid:
-    """The table of a Feather or Arrow file."""
+    """Read the table of a Feather or Arrow file."""
     from pyarrow import feather
 
     with reporting_damage(label, "Feather file"):
@@ -56,6 +56,6 @@ def _arrow_grid(table: pa.Table, label: str) -> Grid:
 
 
 def stata_grid(raw: bytes, label: str) -> Grid:
-    """The table of a Stata file, with its dates and its labelled values."""
+    """Read the table of a Stata file, with its dates and its labelled values."""
     with reporting_damage(label, "Stata file"):
         return grid_of_frame(pd.read_stata(io.BytesIO(raw)), label)

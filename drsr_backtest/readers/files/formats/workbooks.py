@@ -1,4 +1,4 @@
-"""The sheets of a workbook, as grids."""
+"""Read the sheets of a workbook into grids."""
 
 import io
 import json
@@ -12,12 +12,12 @@ from drsr_backtest.errors import InputError
 from drsr_backtest.readers.files.fields.grid import Grid, grid_of
 from drsr_backtest.readers.files.formats.typed import reporting_damage
 
-# The time that a workbook may take, plus as much again for each megabyte. A sound one takes a hundredth of it.
+# Reading a workbook may take this long, plus as much again for each megabyte. A sound one takes a hundredth of it.
 _SECONDS = 10
 
 
 def xlsx_grids(raw: bytes, label: str) -> dict[str, Grid]:
-    """Every sheet of an xlsx file by name, with the values that its formulas last had."""
+    """Read every sheet of an xlsx file, by title, with the values that its formulas last had."""
     import openpyxl
 
     with reporting_damage(label, "workbook"):
@@ -30,7 +30,10 @@ def xlsx_grids(raw: bytes, label: str) -> dict[str, Grid]:
 
 
 def calamine_grids(raw: bytes, label: str) -> dict[str, Grid]:
-    """The same for an xls, xlsb or ods file. A damaged one can abort or hang calamine, so it gets its own process."""
+    """Read every sheet of an xls, xlsb or ods file, by title.
+
+    A damaged file can abort or hang calamine, so it runs in a process of its own.
+    """
     command = [sys.executable, "-P", str(Path(__file__).with_name("calamine_sheets.py"))]
     try:
         done = subprocess.run(command, input=raw, capture_output=True, timeout=_SECONDS * (1 + len(raw) / 2**20))
@@ -43,6 +46,7 @@ def calamine_grids(raw: bytes, label: str) -> dict[str, Grid]:
 
 
 def _sheet_rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
+    """Yield the number and the entries of each row that is not empty, padded to the widest row so far."""
     sheet.reset_dimensions()  # Some writers declare a wrong size, which would cut rows off.
     width = 0
     for line, cells in enumerate(sheet.iter_rows(), 1):

@@ -1,1 +1,1 @@
-"""From a grid of entries to dated series. Each layout has a recogniser, and `registry` lists them."""
+"""Find the dated series in a grid of entries. Each layout can tell whether it fits, and `registry` lists them."""

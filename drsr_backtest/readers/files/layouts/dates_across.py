@@ -29,7 +29,7 @@ _FRACTION = re.compile(r"-?\d*[.,]\d+(e.\d+)?%?|", re.IGNORECASE)
 
 
 def _header(sheet: Sheet) -> tuple[int, dict[int, str]] | None:
-    """The first row with a run of dates above numbers, and the date of each of those columns."""
+    """Find the first row with a run of dates above numbers. Give it, and the date of each of those columns."""
     top = sheet.grid.top(_TOP_ROWS)
     for row, entries in enumerate(top[:-1]):
         if numbered := _numbered_periods(sheet, entries):
@@ -47,7 +47,10 @@ def _header(sheet: Sheet) -> tuple[int, dict[int, str]] | None:
 
 
 def _numbered_periods(sheet: Sheet, entries: list[str]) -> dict[int, str]:
-    """Periods such as 2015.01 or 2015. Where dates run down a column, such numbers are tickers or values."""
+    """Map the columns of a run of periods such as 2015.01 or 2015 to their dates.
+
+    It is empty if dates also run down a column, as such numbers are then tickers or values.
+    """
     if not entries[len(entries) // 2].startswith(("1", "2")):
         return {}
     dates = numbered_months(entries) or numbered_quarters(entries) or numbered_years(entries)
@@ -56,9 +59,12 @@ def _numbered_periods(sheet: Sheet, entries: list[str]) -> dict[int, str]:
 
 
 def _heads_values(sheet: Sheet, entries: list[str], dated: list[int], below: list[str]) -> bool:
-    """Dates in a row may also be tickers, a title's period, a record's start and end, or the names of futures."""
+    """Whether the dates in this row are the header of the values below it.
+
+    They might also be tickers, the period in a title, a record's start and end, or the names of futures.
+    """
     texts = [entries[column] for column in dated]
-    if _numbers(texts).all():
+    if _are_numbers(texts).all():
         in_order = texts in (sorted(set(texts)), sorted(set(texts), reverse=True))
         return len(dated) >= _FEWEST_NUMBERED and in_order and not ROWS.fits(sheet)
     if not ROWS.fits(sheet):
@@ -66,21 +72,24 @@ def _heads_values(sheet: Sheet, entries: list[str], dated: list[int], below: lis
     under = below[dated[0] : dated[-1] + 1]
     leads_with_dates = looks_like_date(below[0]) or any(map(is_date_name, entries[: dated[0]]))
     return (
-        bool(_numbers(under).any()) and not any(map(looks_like_date, under)) and (dated[0] == 1 or not leads_with_dates)
+        bool(_are_numbers(under).any())
+        and not any(map(looks_like_date, under))
+        and (dated[0] == 1 or not leads_with_dates)
     )
 
 
-def _numbers(entries: list[str]) -> np.ndarray:
+def _are_numbers(entries: list[str]) -> np.ndarray:
     return is_number(pd.Series(entries, dtype=TEXT))
 
 
 def _read(sheet: Sheet) -> Reading:
+    """Transpose the table and read it as rows, with a notice for each line or column that is left out."""
     grid, (head, dates) = sheet.grid, _header(sheet) or (0, {})
     header, dated = grid.row(head), list(dates)
     below = np.array([row for row in range(head + 1, len(grid)) if grid.row(row) != header], dtype=np.int64)
     if misfits := [row for row in below[grid.lengths[below] > len(header)] if any(grid.row(row)[len(header) :])]:
         raise InputError(f"{sheet.label}, {grid.place(misfits[0])} has more fields than its header. Correct that line.")
-    filled = np.array([_numbers(grid.row(row)[dated[0] :]).any() for row in below], dtype=bool)
+    filled = np.array([_are_numbers(grid.row(row)[dated[0] :]).any() for row in below], dtype=bool)
     totals = np.array([is_total(" ".join(grid.row(row)[: dated[0]]).strip()) for row in below], bool)
     rows = below[filled & ~totals]
     if (short := rows[grid.lengths[rows] <= dated[-1]]).size:
@@ -118,7 +127,7 @@ def _read(sheet: Sheet) -> Reading:
 
 
 def _name_columns(sheet: Sheet, header: list[str], labels: dict[int, list[str]]) -> list[int]:
-    """The column that names the assets, and the one that names their fields if each has several rows."""
+    """Find the column that names the assets. If each has several rows, the column of fields comes before it."""
     if asked := sheet.request.asset_column:
         order = [find_column(asked, {column: header[column] for column in labels}, sheet.label, "asset_column")]
     else:

@@ -1,4 +1,4 @@
-"""What a layout is given, and what it must provide."""
+"""The sheet that a layout is given, and the functions that it must provide."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

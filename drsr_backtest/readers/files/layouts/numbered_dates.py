@@ -20,7 +20,10 @@ def _entries(rows: list[list[str]], column: int) -> list[str]:
 
 
 def _dates(rows: list[list[str]], column: int) -> dict[int, str]:
-    """The date of each row that has one in this column. Years need a header, and may have quarters beside them."""
+    """Map each row that has a numbered date in this column to that date.
+
+    Years count only under a header for dates, and may have a column of quarters beside them.
+    """
     entries = _entries(rows, column)
     if dates := numbered_months(entries) or numbered_quarters(entries):
         return dates
@@ -35,6 +38,7 @@ def _dates(rows: list[list[str]], column: int) -> dict[int, str]:
 
 
 def _column(rows: list[list[str]]) -> tuple[int, dict[int, str]] | None:
+    """Find the first column in which most rows have numbered dates. Give it, and the date of each such row."""
     for column in range(_COLUMNS):
         dates = _dates(rows, column)
         if dates and len(dates) > (len(rows) - min(dates)) / 2:

@@ -26,7 +26,7 @@ LAYOUTS: tuple[Layout, ...] = (
 
 
 def read_sheet(sheet: Sheet) -> Reading:
-    """The series of a sheet, in the one layout that fits it. If none does, the usual one says what is missing."""
+    """Read a sheet in the one layout that fits it. If none does, the layout `rows` raises an error that says why."""
     asked, names = sheet.request.layout, [layout.name for layout in LAYOUTS]
     if asked is not None and asked not in names:
         raise InputError(f"{option('layout')} cannot be {quoted(asked)}. {suggestion(asked, names)}")

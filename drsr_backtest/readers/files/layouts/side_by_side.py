@@ -22,6 +22,7 @@ _Key = tuple[str, int]
 
 
 def _fits(sheet: Sheet) -> bool:
+    """Whether the header repeats its name for dates, above dates that do not repeat."""
     grid = sheet.grid
     head, starts = _header_of_blocks(grid)
     if not starts:
@@ -40,7 +41,7 @@ SIDE_BY_SIDE = Layout("side-by-side", _fits, _read, refines=ROWS.name)
 
 
 def _joined(grid: Grid, label: str) -> Grid:
-    """The same table with one column of dates."""
+    """Rearrange the series into one table with a single column of dates."""
     head, starts = _header_of_blocks(grid)
     below = np.arange(head + 1, len(grid))
     width = int(grid.lengths[head:].max())
@@ -58,7 +59,7 @@ def _joined(grid: Grid, label: str) -> Grid:
 
 
 def _header_of_blocks(grid: Grid) -> tuple[int, list[int]]:
-    """The row that starts with a name of dates and repeats it (Date, Date.1, Date2), and the columns where it does."""
+    """Find the header that repeats a name of dates (Date, Date.1, Date2). Give its row and those columns."""
     for row in range(min(len(grid) - 1, _TOP_ROWS)):
         names = [re.sub(r"[._ ]?\d+$", "", entry) for entry in grid.row(row)]
         lead = next(filter(None, names), "")
@@ -71,7 +72,7 @@ def _header_of_blocks(grid: Grid) -> tuple[int, list[int]]:
 
 
 def _dated_rows(grid: Grid, rows: np.ndarray, start: int, stop: int, label: str) -> dict[_Key, tuple[int, list[str]]]:
-    """The line and the values of each date of one series."""
+    """Map each date of the series in the columns from `start` to `stop` to its line and its values."""
     dates, *values = (grid.column(column, rows) for column in range(start, stop))
     filled = ~np.all([is_missing(entries) for entries in values], axis=0)
     seen: Counter[str] = Counter()
@@ -90,7 +91,7 @@ def _dated_rows(grid: Grid, rows: np.ndarray, start: int, stop: int, label: str)
 
 
 def _heading(entries: list[str], spans: list[tuple[int, int]], is_header: bool) -> list[str]:
-    """A row above the data without its later columns of dates. A title over such a column names its series."""
+    """Remove the later columns of dates from a row above the data. A title over such a column names its series."""
     entries = entries + [""] * (spans[-1][1] - len(entries))
     names = [entries[spans[0][0]] if is_header else ""]
     for start, stop in spans:

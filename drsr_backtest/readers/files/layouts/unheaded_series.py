@@ -1,4 +1,4 @@
-"""Series side by side whose dates have no common header, as Bloomberg's BDH writes them beside each ticker."""
+"""The layout of series side by side whose dates have no header, as Bloomberg's BDH writes them."""
 
 from dataclasses import replace
 
@@ -19,7 +19,7 @@ _TOP_ROWS = 20
 
 
 def _series(rows: list[list[str]]) -> tuple[int, list[int]] | None:
-    """The first row of data and its columns of dates, if it has several, each followed by exactly one value."""
+    """Find the first row of data and its columns of dates, if there are several and one value follows each."""
     for row, entries in enumerate(rows):
         texts = pd.Series(entries, dtype=TEXT)
         numbers = is_number(texts)
@@ -60,7 +60,10 @@ def _read(sheet: Sheet) -> Reading:
 
 
 def _name(rows: list[list[str]], start: int, starts: list[int], label: str) -> str:
-    """The text to the left of a series' first date, or else the nearest above it, and no field if there is a choice."""
+    """Find the name of a series: the text to the left of its first date, or else the nearest text above it.
+
+    A field's name, such as PX_LAST, is taken only if there is no other text.
+    """
     left = [] if start == 0 or start - 2 in starts else [start - 1]
     if left and rows[-1][left[0]]:
         return rows[-1][left[0]]

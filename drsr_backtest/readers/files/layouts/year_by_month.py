@@ -28,7 +28,7 @@ _Row = tuple[int, list[str]]
 
 
 def _months(entries: list[str]) -> dict[int, int]:
-    """The month of each position, if the entries name all twelve, or the last month of each of the four quarters."""
+    """Map each position of a header to its month, if it names all twelve. A quarter stands for its last month."""
     months = {position: month for position, entry in enumerate(entries) if (month := month_of(_NOISE.sub("", entry)))}
     if not months and {"year", "month"} & set(map(normalised, entries[:2])):
         months = {n: int(found[1]) for n, entry in enumerate(entries) if (found := re.fullmatch(r"M?(\d\d?)", entry))}
@@ -42,7 +42,7 @@ def _months(entries: list[str]) -> dict[int, int]:
 
 
 def _labels(entries: list[str], header: list[str], months: dict[int, int]) -> list[str]:
-    """The entries of a row that hold its year and its asset: those before the months, or a later one headed Year."""
+    """Pick a row's entries that hold its year and its asset: those before the months, or a later one headed Year."""
     lead = entries[: min(months, default=0)]
     if any(map(_YEAR.fullmatch, lead)) or any(map(is_year_name, header[: len(lead)])):
         return lead
@@ -51,6 +51,7 @@ def _labels(entries: list[str], header: list[str], months: dict[int, int]) -> li
 
 
 def _has_years(rows: list[list[str]]) -> bool:
+    """Whether some row names the months, and a row below it has a year."""
     head = next(
         (position for position, entries in enumerate(rows) if len(entries) < _TOP_ROWS and _months(entries)), None
     )
@@ -62,7 +63,7 @@ def _has_years(rows: list[list[str]]) -> bool:
 
 
 def _year(entry: str, months: dict[int, int]) -> re.Match[str] | None:
-    """2011-12 is a month, unless the grid's year starts in another month than January."""
+    """Match an entry that is a year. "2011-12" counts as a fiscal year only if the row does not start in January."""
     found = _YEAR.fullmatch(entry)
     return None if found and found["fiscal"] and _first_month(months) == 1 else found
 
@@ -79,6 +80,7 @@ def _fits(sheet: Sheet) -> bool:
 
 
 def _read(sheet: Sheet) -> Reading:
+    """Rearrange the grid into a long table of date, asset and value, and read that."""
     rows = sheet.grid.top(len(sheet.grid))
     numbered, titles = list(zip(sheet.grid.lines.tolist(), rows, strict=True)), []
     if not _has_years(rows[:_TOP_ROWS]):
@@ -115,7 +117,10 @@ def _read(sheet: Sheet) -> Reading:
 
 
 def _values(rows: list[_Row], head: int, label: str, skipped: list[int]) -> Iterator[_Row]:
-    """The month, the asset and the text of each value. Assets are named beside the year, or above their grid."""
+    """Yield the line, and the month, asset and text, of each value. Add lines that lack a year to `skipped`.
+
+    Assets are named beside the year, or above their grid.
+    """
     months: dict[int, int] = {}
     header, title, last_text, year = list[str](), "", "", None
     latest: dict[str, int] = {}
@@ -151,7 +156,7 @@ def _misfit(label: str, line: int) -> InputError:
 
 
 def _dates(year: re.Match[str], months: dict[int, int], place: str) -> dict[int, str]:
-    """The date of each column in one year's row."""
+    """Map each column of one year's row to its date."""
     number, first = int(year[1]), _first_month(months)
     if first > 1 and not year["fiscal"]:
         raise InputError(

@@ -20,7 +20,7 @@ _INCLUDED, _LEFT_OUT, _NO_DELISTING = "[APVY]", "[GM]", "N?"
 
 
 def legacy_delistings(export: Export, name: str, pivot: Pivot, index: pd.DatetimeIndex) -> pd.DataFrame | None:
-    """The delisting returns in the column `name` or in DLRET, date x stock. RET never includes them."""
+    """Read the delisting returns in the column `name`, or else in DLRET, as date x stock. RET never includes them."""
     if (column := export.find(name, "dlret")) is None:
         return None
     values = export.returns(column)
@@ -35,7 +35,10 @@ def legacy_delistings(export: Export, name: str, pivot: Pivot, index: pd.Datetim
 
 
 def ciz_delistings(reading: Reading, export: Export, column: int, pivot: Pivot) -> pd.DataFrame | None:
-    """The delisting returns that the CIZ returns in `column` lack. `reading` is told which stocks have theirs."""
+    """Read the delisting returns that the CIZ returns in `column` lack, as date x stock.
+
+    The stocks whose returns include theirs already are recorded in `reading.delisted`.
+    """
     label, name, stocks = reading.label, export.names[column], reading.frame.columns
     flag, extra = export.find("mthdelflg", "dlydelflg"), export.find("delret", "dlret")
     delistings = reading.frame * np.nan if extra is None else pivot.frame(export.returns(extra))
@@ -73,6 +76,7 @@ def _stocks(pivot: Pivot, rows: np.ndarray) -> pd.Series:
 
 
 def _note_lacking(export: Export, lacks: pd.Series, detail: str = "") -> None:
+    """Add a notice that names the stocks that were delisted with no delisting return."""
     if lacks.any():
         text = f"{export.sheet.label} has no delisting return for {listed(list(lacks.index[lacks]))}{detail}."
         export.notices.append(Notice("no-delisting-returns", f"{text} None is assumed."))

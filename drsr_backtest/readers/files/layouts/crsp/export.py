@@ -1,4 +1,4 @@
-"""The columns of a CRSP export, and the names of its stocks."""
+"""Find and parse the columns of a CRSP export, and name its stocks."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ from drsr_backtest.readers.files.layouts.rows.sections import Section
 from drsr_backtest.wording import counted, quoted
 
 PERMNO = ("permno", "lpermno")
-# The reasons for a missing return, where they are written as numbers.
+# CRSP writes these numbers in place of a missing return, each for one reason.
 _CODES = (-44, -55, -66, -77, -88, -99)
 # WRDS can head the columns with their descriptions.
 _DESCRIPTIONS = {
@@ -60,7 +60,7 @@ class Export:
     notices: list[Notice]
 
     def find(self, *names: str) -> int | None:
-        """The column of the first of these that the export has."""
+        """Find the column of the first of these short names that the export has."""
         variables = [variable(name) for name in self.names]
         return next((variables.index(name) for name in names if name in variables), None)
 
@@ -73,7 +73,7 @@ class Export:
         return self.sheet.grid.place(self.section.rows[row])
 
     def numbers(self, column: int, notices: list[Notice] | None = None) -> Floats:
-        """A column without its letter codes, of which `notices` is told."""
+        """Parse a column. Letter codes become NaN, and a notice of them is added to `notices`, if it is given."""
         label = self.sheet.label
         entries = without_letter_codes(self.entries(column), label, [] if notices is None else notices)
         where = f"column {quoted(self.names[column])}"
@@ -85,7 +85,7 @@ class Export:
         ).values[0]
 
     def returns(self, column: int, notices: list[Notice] | None = None) -> Floats:
-        """A column of returns as decimals, without its codes."""
+        """Parse a column of returns as decimals. Letter codes and numbered codes become NaN."""
         values = self.numbers(column, notices)
         if self.sheet.request.units == "percent":
             return from_percent(np.where(values == -99, np.nan, values))
@@ -116,7 +116,7 @@ def name_column(export: Export) -> int:
 
 
 def permnos(export: Export, names: pd.Series) -> dict[str, str]:
-    """The PERMNO of each of the stocks' `names`, or nothing unless each has one."""
+    """Map each of the stocks' `names` to its PERMNO. It is empty unless names and PERMNOs match one to one."""
     if (column := export.find(*PERMNO)) is None:
         return {}
     pairs = pd.DataFrame({"name": names, "permno": export.entries(column).str.removesuffix(".0")}).drop_duplicates()

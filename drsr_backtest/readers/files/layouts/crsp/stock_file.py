@@ -36,6 +36,7 @@ _MOST_ROWS = 0.8
 
 
 def _fits(sheet: Sheet) -> bool:
+    """Whether a row at the top has CRSP's names for stocks and for the values that are wanted."""
     asked = variable(sheet.request.column or "ret")
     if sheet.kind == "factors" or asked not in _TOTAL + _EX_DIVIDEND + _PRICE:
         return False
@@ -109,7 +110,7 @@ def _read(sheet: Sheet) -> Reading:
 
 
 def _one_date_a_month(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """In a monthly export, the row of a delisting may carry its own day."""
+    """Date the rows of a monthly export by the month's end, since a delisting's row may carry its own day."""
     counts = index.value_counts()
     usual = counts.groupby(period_ends(counts.index, "monthly")).max()
     is_monthly = 1 < len(usual) < len(counts) and usual.sum() > _MOST_ROWS * len(index)
@@ -117,6 +118,7 @@ def _one_date_a_month(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 
 def _read_returns(reading: Reading, export: Export, column: int, pivot: Pivot, index: pd.DatetimeIndex) -> None:
+    """Put the returns of a column into `reading`, with each delisting return that they lack."""
     name, label = variable(export.names[column]), reading.label
     values = export.returns(column, reading.notices)
     reading.frame, reading.kind = pivot.frame(values), "returns"
@@ -127,7 +129,8 @@ def _read_returns(reading: Reading, export: Export, column: int, pivot: Pivot, i
                 f"{label} is a CRSP export, so its returns in {export.names[column]} are used, not its prices.",
             )
         )
-    # CRSP writes decimals, and its penny stocks would fail the checks for other units. A converted file gets them.
+    # CRSP writes decimals, and its penny stocks would pass for percent. So the returns are marked as decimals already,
+    # unless their header or their size suggests that the user has converted them.
     units = export.sheet.request.units
     reading.says_percent = "%" in export.names[column]
     if units or not (reading.says_percent or (values < -1).any() or pd.Series(np.abs(values)).median() > 0.2):
@@ -145,10 +148,12 @@ def _read_returns(reading: Reading, export: Export, column: int, pivot: Pivot, i
 
 
 def _stops_early(frame: pd.DataFrame) -> bool:
+    """Whether some stock has values, but none on the last date."""
     return bool((frame.loc[frame.index[-1:]].isna().all() & frame.notna().any()).any())
 
 
 def _read_prices(reading: Reading, export: Export, column: int, pivot: Pivot, index: pd.DatetimeIndex) -> None:
+    """Put the prices of a column into `reading`, adjusted for splits and delistings where the export has those."""
     prices = _closes(export, column)
     if (factor := export.find(*_SPLIT_FACTOR)) is not None:
         factors = export.numbers(factor)
@@ -160,12 +165,13 @@ def _read_prices(reading: Reading, export: Export, column: int, pivot: Pivot, in
 
 
 def _closes(export: Export, column: int) -> Floats:
-    """A negative price is the middle of bid and ask on a day without trades, and 0 is no price."""
+    """Parse a column of prices. CRSP marks the middle of bid and ask with a minus sign, and writes 0 for no price."""
     prices = np.abs(export.numbers(column))
     return np.where(prices > 0, prices, np.nan)
 
 
 def _read_trading(reading: Reading, export: Export, pivot: Pivot, index: pd.DatetimeIndex) -> None:
+    """Put the unadjusted closes and the value traded into `reading`, if the export has them."""
     if (price := export.find(*_PRICE)) is None:
         return
     closes, days = _closes(export, price), index.unique().sort_values()

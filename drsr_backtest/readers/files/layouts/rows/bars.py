@@ -27,7 +27,7 @@ _LEAST_VOLUME_CHANGE = 0.01
 
 
 def bar_fields(block: Floats) -> list[str] | None:
-    """The names of the columns of a rows x 4 array, oldest row first, if they are open, high, low and close."""
+    """Name the columns of a rows x 4 array, oldest row first, if they behave as open, high, low and close."""
     block = block[~np.isnan(block).any(axis=1)]
     if len(block) < 3 or (block <= 0).any():
         return None
@@ -54,7 +54,7 @@ def bar_fields(block: Floats) -> list[str] | None:
 
 
 def _often_cross(first: Floats, second: Floats) -> bool:
-    """Two assets' prices seldom cross, but the open and the close do so every other row."""
+    """Whether two prices often change places, as an open and a close do. Those of two assets seldom do."""
     rose = second > first
     return bool((rose[1:] != rose[:-1]).mean() > 0.25)
 
@@ -113,6 +113,7 @@ def _closes(frame: pd.DataFrame, start: int, outer: np.ndarray) -> list[str]:
 
 
 def _check_no_volume(frame: pd.DataFrame, sheet: Sheet) -> None:
+    """Refuse a table of prices in which a column jumps up and down as a volume does."""
     for name, column in frame.items():
         series = column[(column > 0) & np.isfinite(column)]
         if len(series) < _FEWEST_VOLUMES or series.median() < _SMALLEST_VOLUME:
@@ -128,7 +129,7 @@ def _check_no_volume(frame: pd.DataFrame, sheet: Sheet) -> None:
 
 
 def bar_names(grid: Grid, section: Section, used: list[int], width: int) -> list[str] | None:
-    """A header for the table, if the first four of its `used` columns of numbers are open, high, low and close."""
+    """Make a header for a table without one, if its first four `used` columns are open, high, low and close."""
     rows = section.rows[:_BARS_SAMPLED]
     if len(rows) > 1 and section.dates.iloc[0] > section.dates.iloc[1] and matches(section.dates[:2], r"\d{4}.*").all():
         rows = rows[::-1]

@@ -50,7 +50,7 @@ class Selection:
 
 
 def select_columns(header: Header, columns: dict[int, pd.Series], dates: pd.Series, sheet: Sheet) -> Selection:
-    """`columns` holds the entries of every column but the dates."""
+    """Choose the columns to read, and name their assets. `columns` holds the entries of all but the dates."""
     names, label, kind = header.names, sheet.label, sheet.kind
     roles = {column: role_of(names[column], entries, is_first=column == 0) for column, entries in columns.items()}
     key = key_column(names, columns, roles, dates, sheet)
@@ -89,14 +89,14 @@ def select_columns(header: Header, columns: dict[int, pd.Series], dates: pd.Seri
 def _one_value_an_asset(
     header: Header, columns: dict[int, pd.Series], numeric: list[int], key: int | None, sheet: Sheet
 ) -> Selection:
-    """A long table, or bars: of each asset's `numeric` columns, one is read."""
+    """Choose one of each asset's `numeric` columns, in a long table or in bars."""
     names, label, kind, asked = header.names, sheet.label, sheet.kind, sheet.request.column
     assets = header.assets or [""] * len(names)
     values, fields, asks = {}, {}, {}
     for asset in dict.fromkeys(assets[column] for column in numeric):
         facts = {column: names[column] for column in numeric if assets[column] == asset}
         column = value_column(facts, columns, sheet)
-        # Volumes such as 1.2M pass for text.
+        # Volumes are looked for among all columns, since such entries as 1.2M are not counted as numbers.
         volumes = {c: names[c] for c in columns if assets[c] == asset and shares_traded_rank(names[c])}
         values[column], fields[column] = asset, facts | volumes
         if not asked and field_of(names[column]) == "bid" and (quotes := quote_columns(facts, columns)):
@@ -134,7 +134,10 @@ def _one_value_an_asset(
 
 
 def _may_be_assets(chosen: str, others: list[str]) -> bool:
-    """Beside a close, a few unknown columns are facts about it. Beside a "Value" they may be assets."""
+    """Whether the columns beside the `chosen` one may be assets, so that leaving them out needs a notice.
+
+    Beside a close, one known field shows the rest to be facts about it. Beside a "Value", all must be known.
+    """
     known = [field_of(name) is not None for name in others]
     return not (any(known) if field_of(chosen) in ("adjusted", "close") else all(known))
 
@@ -169,7 +172,7 @@ def _check_other_dates(
 
 
 def _wide(names: list[str], columns: dict[int, pd.Series], roles: dict[int, str], sheet: Sheet) -> Selection:
-    """One column an asset."""
+    """Choose every column of numbers as an asset, apart from volumes and returns among prices."""
     label, kind = sheet.label, sheet.kind
     volumes = [column for column in roles if kind == "prices" and _is_no_price(names[column])]
     values = {
@@ -202,7 +205,7 @@ def _wide(names: list[str], columns: dict[int, pd.Series], roles: dict[int, str]
 
 
 def _is_no_price(name: str) -> bool:
-    """VOL may be a ticker and Total Return a fund, but "AAPL Volume" and a bare "Return" are no assets."""
+    """Whether a name such as "AAPL Volume" or "Return" is no asset's. VOL may be a ticker, and Total Return a fund."""
     if field_of(name) == "return" and normalised(name) not in ("ret", "totalreturn"):
         return True
     _, last = split_name(name) or ("", name)
@@ -210,5 +213,6 @@ def _is_no_price(name: str) -> bool:
 
 
 def _without_volume(name: str) -> str:
+    """The asset in a name such as "AAPL Volume". Any other name stays as it is."""
     asset, last = split_name(name) or (name, "")
     return asset if field_of(last) == "volume" else name

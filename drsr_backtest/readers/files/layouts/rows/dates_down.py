@@ -14,7 +14,7 @@ from drsr_backtest.wording import quoted
 
 
 def _read(sheet: Sheet) -> Reading:
-    """The section that was asked for, or else the first."""
+    """Read the section that was asked for, or else the first."""
     grid, setting = sheet.grid, run_wide_key("sheet", sheet.kind)
     sections = find_sections(sheet)
     section, notices = sections[0], list[Notice]()
@@ -41,11 +41,15 @@ def read_rearranged(sheet: Sheet, grid: Grid, step: str) -> Reading:
 
 
 def _title(grid: Grid, section: Section) -> str:
+    """The text of the row above a section's header, if there is one."""
     return " ".join(filter(None, grid.row(section.above[-2]))) if len(section.above) > 1 else ""
 
 
 def _note_section(reading: Reading, sheet: Sheet, section: Section, setting: str) -> None:
-    """French's first table is the one that everyone means. In any other file, the rest must not vanish unseen."""
+    """Record which of several sections was read.
+
+    If the user did not choose it, a notice says so. French's files get none, as everyone means their first table.
+    """
     grid = sheet.grid
     lines = f"{grid.unit}s {grid.lines[section.rows[0]]} to {grid.lines[section.rows[-1]]}"
     title = _title(grid, section)

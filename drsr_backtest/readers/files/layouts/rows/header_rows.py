@@ -20,7 +20,7 @@ from drsr_backtest.readers.files.layouts.rows.bars import bar_names
 from drsr_backtest.readers.files.layouts.rows.sections import Section
 from drsr_backtest.text import from_field
 
-# Field, ticker and index name, as pandas writes them, and perhaps a row of units.
+# pandas writes three header rows (field, ticker and the index's name), and a row of units may follow.
 _MOST_HEADER_ROWS = 4
 _PERCENT_OF = re.compile(r"% ?(change|chg|returns?|per|p\.)", re.IGNORECASE)
 _INITIALS = {"o": "open", "h": "high", "l": "low", "c": "close"}
@@ -42,7 +42,10 @@ class Header:
 
 
 def read_header(grid: Grid, section: Section, label: str, asked: Sequence[str] = ()) -> Header:
-    """The header of a section: of several rows, the one with a name `asked` for. Refuses rows that do not line up."""
+    """Read the header of a section, and refuse rows that do not line up with it.
+
+    Of several header rows, one that holds a name in `asked` is preferred.
+    """
     width = int(np.bincount(grid.lengths[section.rows]).argmax())
     above = _without_comment_marks([grid.row(row) for row in section.above])
     used = [
@@ -68,13 +71,13 @@ def read_header(grid: Grid, section: Section, label: str, asked: Sequence[str] =
     if assets is None:
         names, assets = _split_names(names, used)
     titles = [text for row in above if (text := " ".join(filter(None, row))) and row != names[: len(row)]]
-    if set(_INITIALS) <= set(names):  # In capitals, all four are tickers.
+    if set(_INITIALS) <= set(names):  # Only in lower case: O, H, L and C are tickers.
         names = [_INITIALS.get(name, name) for name in names]
     return Header([from_field(name) for name in names], assets and [from_field(name) for name in assets], titles)
 
 
 def _without_comment_marks(rows: list[list[str]]) -> list[list[str]]:
-    """MATLAB and TeX start comments with a percent sign, which says nothing of units as "% change" does."""
+    """Remove the percent signs that start comments in MATLAB and TeX. That of "% change" is a unit, and stays."""
     marked = [row[0] for row in rows if row[0].startswith("%")]
     if len(marked) == 1 and _PERCENT_OF.match(marked[0]):
         return rows
@@ -82,12 +85,12 @@ def _without_comment_marks(rows: list[list[str]]) -> list[list[str]]:
 
 
 def _stride(section: Section) -> int:
-    """A sample of rows is enough to see which columns are in use."""
+    """The step between the rows that are sampled to see which columns are in use."""
     return max(1, len(section.rows) // 200)
 
 
 def _names(near: list[list[str]], used: list[int], date: int, width: int, label: str) -> list[str] | None:
-    """Of several rows, the names are the one that is fullest, has no repeats, and labels the dates."""
+    """Choose the header among the rows `near` the data: the one that labels the dates, is full and has no repeats."""
 
     def rank(position: int) -> tuple[bool, bool, int, bool, bool, int]:
         row = near[position]
@@ -112,7 +115,7 @@ def _names(near: list[list[str]], used: list[int], date: int, width: int, label:
 
 
 def _fields_and_assets(near: list[list[str]], used: list[int], date: int) -> tuple[list[str], list[str]] | None:
-    """A row of fields and a row of assets, in either order, as yfinance and pandas write them."""
+    """Find a row of fields and a row of assets, in either order, as yfinance and pandas write them."""
     rows = [_fill_merged(row, date) for row in near]
     rows = [row for row in rows if used and all(row[column] for column in used)]
     known = [[field for column in used if (field := field_of(row[column]))] for row in rows]
@@ -134,7 +137,7 @@ def _fields_and_assets(near: list[list[str]], used: list[int], date: int) -> tup
 
 
 def _fill_merged(row: list[str], date: int) -> list[str]:
-    """A spreadsheet keeps the text of merged columns only in the first."""
+    """Repeat each entry over the blanks after it, since a spreadsheet keeps the text of merged cells in the first."""
     filled = list(row)
     for column in range(date + 2, len(row)):
         filled[column] = filled[column] or filled[column - 1]
@@ -142,7 +145,7 @@ def _fill_merged(row: list[str], date: int) -> list[str]:
 
 
 def _split_names(names: list[str], used: list[int]) -> tuple[list[str], list[str] | None]:
-    """Fields and assets from names such as AAPL.Open and AAPL.Close, if some asset has a price and another field."""
+    """Split names such as AAPL.Open and AAPL.Close into fields and assets, if some asset has a price and more."""
     pairs = [(None if field_of(name) else split_name(name)) or (name, "value") for name in names]
     counts = Counter(pairs[column][0] for column in used)
     priced = {pairs[c][0] for c in used if field_of(pairs[c][1]) in ("adjusted", "close", "price", "return", "bid")}
@@ -153,7 +156,7 @@ def _split_names(names: list[str], used: list[int]) -> tuple[list[str], list[str
 
 
 def _check_lengths(grid: Grid, section: Section, names: list[str], label: str) -> None:
-    """An entry too many or too few shifts every value after it into the wrong column."""
+    """Refuse a row with too many or too few entries, which would shift its values into the wrong columns."""
     named = max(column for column, name in enumerate(names) if name or column in section.date_columns) + 1
     lengths = grid.lengths[section.rows]
     # A date alone is a day without values.

@@ -15,7 +15,7 @@ from drsr_backtest.wording import counted, listed, quoted
 
 
 def without_letter_codes(entries: pd.Series, label: str, notices: list[Notice]) -> pd.Series:
-    """SAS and Stata, and so CRSP, give the reason for a missing value as one letter."""
+    """Blank the single letters with which SAS, Stata and CRSP mark a missing value, and add a notice."""
     coded = matches(entries, r"\.?[A-Z]|\.[a-z]")
     if coded.any():
         letters = listed(sorted(entries[coded].unique()))
@@ -28,7 +28,7 @@ def without_letter_codes(entries: pd.Series, label: str, notices: list[Notice]) 
 
 
 def unify_spellings(keys: pd.Series, index: pd.DatetimeIndex, label: str, notices: list[Notice]) -> pd.Series:
-    """Names that differ only in their spelling, and never share a date, are one asset."""
+    """Give one spelling to names that differ only in that and never share a date, and add a notice."""
     keys = keys.str.replace(r"^(\d+)\.0$", r"\1", regex=True)  # pandas writes codes as floats.
     spellings: dict[str, list[str]] = {}
     for name in keys.value_counts().index:
@@ -61,7 +61,7 @@ class Pivot:
         self._index, self._names = stamps.get_level_values(0), [asset_name(name) for name in names]
 
     def frame(self, values: Floats) -> pd.DataFrame:
-        """One column of the long table, as date x asset."""
+        """Arrange one column of the long table as date x asset."""
         wide = np.full((len(self._index), len(self._names)), np.nan)
         wide[self._rows, self._columns] = values
         return pd.DataFrame(wide, self._index, self._names)

@@ -26,7 +26,10 @@ _DOTTED_DATE = r"\d+\. ?\d+\. ?\d+.*"
 def settled_mark(
     sheet: Sheet, written: str, columns: dict[int, pd.Series], dates: pd.Series, notices: list[Notice]
 ) -> str | None:
-    """The decimal mark of amounts that all look like 1,234 or 1.234, where the rest of the file tells it."""
+    """Find the decimal mark of amounts that all look like 1,234 or 1.234, from the rest of the file.
+
+    It is None if nothing tells it. Unless the `written` mark is plainly decimal, a notice is added to `notices`.
+    """
     if shown := shown_mark(columns.values()):
         return shown
     mark = _conventional_mark(written, dates, sheet.format)
@@ -49,7 +52,7 @@ def quoted_in(
     arrange: Callable[[dict[int, Floats]], pd.DataFrame],
     frame: pd.DataFrame,
 ) -> dict[str, str]:
-    """The unit of each asset's prices, where the file names it. A vendor's bars have that of their exchange."""
+    """Map each asset to the unit of its prices, where the file names it. A vendor's bars have their exchange's unit."""
     currency = next((c for c in columns if normalised(header.names[c]) in ("currency", "ccy")), None)
     if currency is not None:
         codes, texts = pd.factorize(columns[currency].mask(columns[currency] == ""))
@@ -76,14 +79,14 @@ def _conventional_mark(written: str, dates: pd.Series, form: str) -> str | None:
     return "point" if written == "point" or form.endswith("commas") else None
 
 
-def _named_unit(header: str, fields: pd.Series) -> str | None:
+def _named_unit(header: str, entries: pd.Series) -> str | None:
     """The unit that a column of prices names, in its header's brackets or beside its prices."""
     brackets = re.search(r"[(\[].*", header)
-    return unit_in(brackets[0] if brackets else "") or unit_in(fields.iloc[0]) or unit_in(fields.iloc[-1])
+    return unit_in(brackets[0] if brackets else "") or unit_in(entries.iloc[0]) or unit_in(entries.iloc[-1])
 
 
 def value_traded(volumes: pd.DataFrame, prices: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    """The volumes in whole units of the currency. A notice tells of each assumption that this takes."""
+    """Turn volumes into the value traded, in whole units of the currency. Each assumption adds a notice."""
     names, weekdays = volumes.columns, volumes.index.day_of_week
     divisors = np.array([subunits(reading.quoted_in.get(name) or usual_unit(name)) for name in names])
     coins, every_day = np.array([is_coin(name) for name in names]), (weekdays == 5).any() and (weekdays == 6).any()

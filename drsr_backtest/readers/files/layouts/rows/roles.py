@@ -24,7 +24,10 @@ _CALENDAR_PARTS = ("year", "quarter", "month", "week", "day", "weekday")
 
 
 def role_of(name: str, entries: pd.Series, is_first: bool) -> str:
-    """Whether a column holds numbers, dates, times of day, text, row numbers or nothing."""
+    """Tell what a column holds: "number", "date", "clock" (times of day), "text", "counter" or "empty".
+
+    A counter numbers the rows, or is a part of the date such as the year.
+    """
     used = entries[entries != ""]
     sample = used.iloc[:: max(1, len(used) // _SAMPLE_ENTRIES)]
     if is_missing(sample).any():
@@ -53,7 +56,7 @@ def role_of(name: str, entries: pd.Series, is_first: bool) -> str:
 def key_column(
     names: list[str], columns: dict[int, pd.Series], roles: dict[int, str], dates: pd.Series, sheet: Sheet
 ) -> int | None:
-    """The column that tells assets apart, if the table is long."""
+    """Find the column that tells assets apart, if the table is long. Ask if several may, and they disagree."""
     label, asked = sheet.label, sheet.request.asset_column
     # A date or two that repeat are duplicates, not a second asset.
     repeats = dates.nunique() <= 0.75 * len(dates)
@@ -68,7 +71,7 @@ def key_column(
     ]
     candidates = named or [column for column, role in roles.items() if role == "text" and repeats]
     if not candidates and repeats and numbers > 1:
-        # Codes under an unknown name: whole numbers of which each has a date once.
+        # Under an unknown header, whole numbers are the assets' codes if none has the same date twice.
         codes = [column for column, role in roles.items() if role == "number" and _holds_codes(columns[column], dates)]
         candidates = [c for c in codes if not pd.MultiIndex.from_arrays([dates, columns[c]]).has_duplicates][:1]
     if dates.nunique() > 1:
@@ -95,5 +98,6 @@ def key_column(
 
 
 def _holds_codes(entries: pd.Series, dates: pd.Series) -> bool:
+    """Whether a column holds whole numbers or words that repeat, as the codes of assets do."""
     repeats = entries.nunique() <= len(entries) / 2 or (dates.nunique() == 1 and len(dates) > 1)
     return bool(matches(entries, r"[0-9]+(\.0)?|.*[A-Za-z].*").all() and repeats)

@@ -46,7 +46,7 @@ class Section:
 
 
 def find_sections(sheet: Sheet) -> list[Section]:
-    """The tables of a grid, in order. Most files have one; French's have several, each under a title."""
+    """Find the tables of a grid, in order. Most files have one; French's have several, each under a title."""
     grid, label = sheet.grid, sheet.label
     columns, counts = _date_columns(grid.top(_TOP_ROWS), sheet)
     entries, *parts = (grid.column(column, np.arange(len(grid))) for column in columns)
@@ -76,7 +76,10 @@ def has_date_column(sheet: Sheet) -> bool:
 
 
 def _date_columns(top: list[list[str]], sheet: Sheet) -> tuple[tuple[int, ...], bool]:
-    """The columns of dates, and whether plain counts of days or seconds may be dates there."""
+    """Find the column of dates, or those of the year, month and day.
+
+    Also say whether plain counts of days or seconds may be dates there.
+    """
     label, asked = sheet.label, sheet.request.date_column
     if not top:
         raise NoDatedRowsError(f"{label} is empty. Give a table with dates and at least one column of numbers.")
@@ -144,7 +147,7 @@ def _bad_date(grid: Grid, row: int, entry: str, label: str) -> InputError:
 def _split(
     grid: Grid, columns: tuple[int, ...], entries: pd.Series, dated: np.ndarray, first: int, label: str
 ) -> list[Section]:
-    """Cut at each header that follows a title, or that differs from the one before."""
+    """Cut the rows into sections at each header that follows a title, or that differs from the one before."""
     starts, aboves = [first], [list(range(first))]
     skipped: list[list[int]] = [[]]
     ends: list[int] = []
@@ -181,7 +184,7 @@ def _split(
 
 
 def _is_header(grid: Grid, row: int, columns: tuple[int, ...], header: list[list[str]]) -> bool:
-    """A row of names: the last header again, or words in every column and no date."""
+    """Whether a row is a header: the last one again, or words in every column and no date."""
     entries = grid.row(row)
     if entries in header[-1:]:
         return True

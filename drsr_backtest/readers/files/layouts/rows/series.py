@@ -39,7 +39,7 @@ _Arrange = Callable[[dict[int, Floats]], pd.DataFrame]
 
 
 def read_section(sheet: Sheet, section: Section) -> Reading:
-    """The series of a section."""
+    """Read a section's values as date x asset, with what its header says of units, closes and volumes."""
     grid, label, kind, request = sheet.grid, sheet.label, sheet.kind, sheet.request
     header = read_header(grid, section, label, [name for name in (request.column, request.asset_column) if name])
     columns = {c: grid.column(c, section.rows) for c in range(len(header.names)) if c not in section.date_columns}
@@ -88,7 +88,7 @@ def read_section(sheet: Sheet, section: Section) -> Reading:
 def _idle_options(
     sheet: Sheet, header: Header, index: pd.DatetimeIndex, date_steps: list[str], mark: str
 ) -> list[Notice]:
-    """These settings may be meant for another file of the run, so a file that cannot use them is still read."""
+    """Give a notice for each option that this file cannot use. It is no error, as another file may use it."""
     request = sheet.request
     asked = {"date_column": request.date_column, "asset_column": request.asset_column}
     names = {normalised(word) for text in header.names + header.titles for word in (text, *text.split())}
@@ -110,7 +110,7 @@ def _values(
     place: Callable[[int], str],
     decimal: str | None,
 ) -> Numbers:
-    """The numbers of the chosen columns, with the middle of each bid and its ask."""
+    """Parse the chosen columns. A column of bids gives the middle of each bid and its ask."""
     label, chosen = sheet.label, [*selection.values, *selection.asks.values()]
     entries = [columns[column] for column in chosen]
     if selection.key is not None and sheet.kind in ("returns", "factors"):
@@ -127,7 +127,7 @@ def _values(
         )
     parsed = dict(zip(chosen, numbers.values, strict=True))
     for bid, ask in selection.asks.items():
-        # A side of 0 is no quote.
+        # A bid or an ask of 0 means that there was no quote.
         parsed[bid] = np.where((parsed[bid] == 0) | (parsed[ask] == 0), np.nan, (parsed[bid] + parsed[ask]) / 2)
     return numbers._replace(
         values=[parsed[c] for c in selection.values], scaled=numbers.scaled[: len(selection.values)]
@@ -141,6 +141,7 @@ def _arranger(
     index: pd.DatetimeIndex,
     place: Callable[[int], str],
 ) -> _Arrange:
+    """Make the function that arranges the values of the chosen columns as date x asset, for a wide or long table."""
     if selection.key is None:
         names = {column: composed(name or sheet.name) for column, name in selection.values.items()}
         return lambda values: pd.DataFrame(np.column_stack([*values.values()]), index, [names[c] for c in values])
@@ -150,7 +151,7 @@ def _arranger(
 
 
 def _read_units(reading: Reading, header: Header, selection: Selection) -> None:
-    """Note what the header and the titles say of the units of returns."""
+    """Record what the header and the titles say of the units of returns, and convert columns headed as percent."""
     frame, names = reading.frame, [composed(header.names[column]) for column in selection.values]
     if selection.key is None and not reading.scaled and frame.columns.is_unique:
         scaled = percent_columns(frame, [bool(_PERCENT.search(name)) for name in names])
@@ -184,7 +185,7 @@ def _read_trading(
     mark: str,
     arrange: _Arrange,
 ) -> None:
-    """Add the closes and the value traded. Bars that are given as volumes yield their value traded too."""
+    """Add the closes and the value traded to `reading`. If volumes were asked for, they become its values."""
     closes: dict[int, Floats] = {}
     volumes: dict[int, Floats] = {}
     for column, names in selection.fields.items():
@@ -217,7 +218,7 @@ def _skipped_steps(grid: Grid, section: Section) -> list[str]:
 
 
 def skipped_numbers(grid: Grid, section: Section, label: str) -> list[Notice]:
-    """A footer with numbers is most likely a total, but the user should see that it was left out."""
+    """Give a notice of the lines with numbers but no date that were skipped. Most are totals."""
     rows = [row for row in section.skipped if is_number(pd.Series(grid.row(row), dtype=TEXT)).any()]
     if not rows:
         return []

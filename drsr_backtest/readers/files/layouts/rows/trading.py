@@ -1,4 +1,4 @@
-"""The unadjusted closes and the value traded that bars have beside their prices."""
+"""Read the unadjusted closes and the volumes that bars have beside their prices."""
 
 import re
 
@@ -16,7 +16,7 @@ _SUFFIXES = {"K": 1e3, "M": 1e6, "B": 1e9}
 def close_and_volume(
     names: dict[int, str], entries: dict[int, pd.Series], mark: str
 ) -> tuple[Floats | None, Floats | None]:
-    """The close and the volume among one asset's columns. Most runs need neither, so a bad one is left out.
+    """Parse the close and the volume among one asset's columns. Most runs need neither, so a bad one gives None.
 
     Args:
         names: the asset's columns.
@@ -38,7 +38,7 @@ def is_total_return_index(name: str) -> bool:
 
 
 def _amounts(entries: pd.Series, mark: str) -> Floats | None:
-    """Numbers that may be abbreviated, as 1.2M is."""
+    """Parse numbers that may be abbreviated, as 1.2M is. Give None if any entry is no number."""
     scale = (
         entries.str[-1:].astype(object).map(_SUFFIXES).to_numpy(float) if entries.str.contains("[KMB]$").any() else None
     )

@@ -27,7 +27,7 @@ _ROWS_COMPARED = 1000
 
 
 def find_column(name: str, names: dict[int, str], label: str, setting: str) -> int:
-    """The column that the user named with an option."""
+    """Find the column that the user named with an option. Refuse a name that fits none, or several."""
     for same in (str.strip, str.casefold, normalised):
         if found := [column for column, other in names.items() if same(other) == same(name)]:
             if len(found) > 1:
@@ -40,7 +40,10 @@ def find_column(name: str, names: dict[int, str], label: str, setting: str) -> i
 
 
 def is_one_asset(names: dict[int, str], entries: dict[int, pd.Series], kind: Kind, is_wide: bool) -> bool:
-    """LOW and NAV are tickers too, and Value and Turnover are factors, so a few such names do not make bars."""
+    """Whether the columns are facts about one asset, such as its open and close, and not one asset each.
+
+    LOW and NAV are tickers too, and Value and Turnover are factors, so a few such names are not enough.
+    """
     fields = {column: field_of(name) for column, name in names.items()}
     if kind in ("returns", "factors") and len(names) > 1:
         # A column named Price, or a Close with no bar around it, holds returns if it is often negative.
@@ -72,7 +75,7 @@ def has_losses(entries: pd.Series) -> bool:
 
 
 def quote_columns(names: dict[int, str], entries: dict[int, pd.Series]) -> tuple[int, int] | None:
-    """The columns of one asset's bid and ask. BID is a ticker too, so their values must bear the names out."""
+    """Find the columns of one asset's bid and ask. BID is a ticker too, so their values must stay close."""
     bid, ask = (next((c for c, name in names.items() if field_of(name) == side), None) for side in ("bid", "ask"))
     if bid is None or ask is None or drift_apart(_numbers(entries[bid]), _numbers(entries[ask])):
         return None
@@ -80,7 +83,7 @@ def quote_columns(names: dict[int, str], entries: dict[int, pd.Series]) -> tuple
 
 
 def _false_ranges(names: dict[int, str], entries: dict[int, pd.Series]) -> list[int]:
-    """The columns named open, high or low whose values belong to no bar: they are returns, or go their own way."""
+    """List the columns named open, high or low that belong to no bar: they hold returns, or move on their own."""
     ranges = [column for column, name in names.items() if normalised(name) in ("open", "high", "low")]
     peers = [column for column, name in names.items() if column in ranges or field_of(name) in _PRICE_FIELDS]
     values = {column: _numbers(entries[column]) for column in peers} if ranges and len(names) > 1 else {}
@@ -96,7 +99,7 @@ def _false_ranges(names: dict[int, str], entries: dict[int, pd.Series]) -> list[
 
 
 def _numbers(entries: pd.Series) -> Floats:
-    """A column's first values, or NaN where they cannot be read without help."""
+    """Parse a column's first values. They are all NaN if any cannot be read without an option."""
     entries = entries.iloc[:_ROWS_COMPARED]
     try:
         return parse_numbers([entries], None, lambda column, row: "").values[0]
@@ -105,7 +108,7 @@ def _numbers(entries: pd.Series) -> Floats:
 
 
 def value_column(names: dict[int, str], entries: dict[int, pd.Series], sheet: Sheet) -> int:
-    """Of one asset's columns: the adjusted close, else the close, and never the volume."""
+    """Choose which of one asset's columns to read, such as the adjusted close before the close, or else ask."""
     label, kind = sheet.label, sheet.kind
     if asked := sheet.request.column:
         return find_column(asked, names, label, "column")
@@ -148,7 +151,10 @@ def value_column(names: dict[int, str], entries: dict[int, pd.Series], sheet: Sh
 
 
 def _best(columns: list[int], entries: dict[int, pd.Series], kind: Kind) -> list[int]:
-    """Of a close and its twin, the adjusted one is lower: dividends are taken off earlier prices."""
+    """Narrow down the columns that an error offers. Of two that move alike, offer the adjusted close.
+
+    That is the lower one, since dividends are taken off earlier prices.
+    """
     if kind != "prices" or len(columns) != 2:
         return columns
     first, second = (_numbers(entries[column]) for column in columns)
@@ -158,7 +164,10 @@ def _best(columns: list[int], entries: dict[int, pd.Series], kind: Kind) -> list
 
 
 def _may_be_adjusted(column: int, close: int, names: dict[int, str], entries: dict[int, pd.Series]) -> bool:
-    """A name that we do not know may be the better column: "Adj. NAV", or the close's own name and a foreign word."""
+    """Whether a column of unknown name may be the adjusted form of the column `close`.
+
+    Its name says so, as "Adj. NAV" does, or it contains the close's name and its values move alike.
+    """
     name = re.sub(r"[\W_]", "", names[column].casefold())
     if _UNADJUSTED.search(name):
         return False
