@@ -42,6 +42,7 @@ class FrontierPoints:
     hurdle: float
     holdings: pd.Series | None
     notices: tuple[Notice, ...]
+    held_weights: pd.Series | None = None
 
     @property
     def best(self) -> int | None:
@@ -98,6 +99,7 @@ def trace_frontier(
         model.hurdle,
         mark,
         tuple(dict.fromkeys(map(as_notice, notices))),
+        None if held is None else pd.Series(held, market.returns.columns, name="weight"),
     )
 
 

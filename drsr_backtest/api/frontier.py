@@ -54,6 +54,7 @@ class Frontier(FrontierPoints):
             expected return, which follows any shrinkage of the assets' means and any views on them.
         holdings: their `expected_return`, `risk` and `ratio`, or None. Cash earns nothing.
         notices: what to know of the data, the holdings and the model.
+        held_weights: the holdings as shares of wealth by asset, or None.
     """
 
     def save(self, path: str | Path) -> Path:

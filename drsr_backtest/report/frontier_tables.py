@@ -4,21 +4,22 @@ import pandas as pd
 
 from drsr_backtest.analysis.frontier import FrontierPoints
 from drsr_backtest.market.calendar import PERIOD_NOUNS
-from drsr_backtest.report.wording import TextTable, number
+from drsr_backtest.report.wording import TextTable, listing, number
 from drsr_backtest.stats.metrics import HELD
 from drsr_backtest.strategies.min_variance import MinVariance
 from drsr_backtest.strategies.robust import RobustStrategy
 
 _NAMED = 3  # holdings in a row of the table
+_OUTSIDE_LIMITS = "they are outside the limits that the frontier keeps"
 
 
 def title(found: FrontierPoints) -> str:
-    """What is shown, and of which day."""
+    """Give the frontier's title, with the last date of its data."""
     return f"The frontier as of {found.as_of:%Y-%m-%d}"
 
 
 def risk_name(found: FrontierPoints) -> str:
-    """What the column `risk` measures."""
+    """Name what the column `risk` measures."""
     strategy, noun = found.strategy, PERIOD_NOUNS[found.frequency]
     if isinstance(strategy, MinVariance):
         return f"{'tracking error' if strategy.relative else 'volatility'} over one {noun}"
@@ -27,17 +28,17 @@ def risk_name(found: FrontierPoints) -> str:
 
 
 def points_table(found: FrontierPoints) -> TextTable:
-    """Each point, and then the holdings."""
+    """Tabulate each point of the frontier, and then the holdings."""
     rows = [
         [f"{point}{' (best)' * bool(row['best'])}", *_figures(row), row["status"], _largest(found.weights.loc[point])]
         for point, row in found.table.iterrows()
     ]
     rows += [] if found.holdings is None else [["Holdings", *_figures(found.holdings), "", ""]]
-    return TextTable(["Point", "Expected return", "Risk", "Ratio", "Status", "Largest weights"], rows)
+    return TextTable(["Point", "Expected return", "Risk", "Ratio", "Status", "Largest weights"], rows, wrapped=[5])
 
 
 def note(found: FrontierPoints) -> str:
-    """The units of the table."""
+    """Explain the columns of the table and their units."""
     hurdle = "the benchmark's expected" if found.strategy.relative else "a risk-free"
     source = "the window's estimates" if found.strategy.expected_returns is None else "your views where you gave any"
     return (
@@ -48,22 +49,52 @@ def note(found: FrontierPoints) -> str:
 
 
 def lead(found: FrontierPoints) -> list[str]:
-    """The ends of the frontier, its best point, and where the holdings stand."""
-    table = found.table
-    sentences = [f"The portfolio of least risk has {_in_words(table.iloc[0])}."]
+    """Describe the ends of the frontier, how far to trust its returns, its best point, and where the holdings stand."""
+    table, period = found.table, PERIOD_NOUNS[found.frequency]
+
+    def in_words(row: pd.Series) -> str:
+        earned, risk = (number(row[key], ".2%") for key in ("expected_return", "risk"))
+        return f"an expected return of {earned} a year, at a risk of {risk} a {period}"
+
+    sentences = [f"The portfolio of least risk has {in_words(table.iloc[0])}.", caveat(found)]
     if len(table) > 1:
-        sentences.append(f"That of the greatest return has {_in_words(table.iloc[-1])}.")
+        sentences.append(f"The portfolio of the greatest return has {in_words(table.iloc[-1])}.")
     if found.best is None:
         sentences.append(f"No point is expected to return more than {number(found.hurdle, '.2%')} a year.")
     else:
-        sentences.append(f"Point {found.best} has the best ratio, with {_in_words(table.loc[found.best])}.")
+        sentences.append(f"Point {found.best} has the best ratio, with {in_words(table.loc[found.best])}.")
     if found.holdings is not None:
-        sentences.append(f"Your holdings have {_in_words(found.holdings)}.")
+        sentences.append(f"Your holdings have {in_words(found.holdings)}.{_why_off_the_frontier(found)}")
     return sentences
 
 
-def _in_words(row: pd.Series) -> str:
-    return f"an expected return of {number(row['expected_return'], '.2%')} at a risk of {number(row['risk'], '.2%')}"
+def caveat(found: FrontierPoints) -> str:
+    """Say where the expected returns come from, and that estimated ones are no forecast."""
+    if any(notice.code == "means-not-shrunk" for notice in found.notices):
+        return (
+            "The expected returns are past averages that the data cannot tell apart, so their differences may well "
+            "be noise. Give your own expected_returns before you trade on them."
+        )
+    if found.strategy.expected_returns is None:
+        return "The expected returns are estimated from past averages, which are noisy. They are no forecast."
+    return "The expected returns are your views where you gave any, and are otherwise estimated from past averages."
+
+
+def _why_off_the_frontier(found: FrontierPoints) -> str:
+    """Say why the holdings can beat the frontier, if they do or if they hold what none of its portfolios does."""
+    if found.holdings is None or found.held_weights is None:
+        return ""
+    held, points = found.held_weights, found.weights
+    cash, short = 1 - held.sum(), -held.clip(upper=0).sum()
+    differences = []
+    if cash >= (1 - points.sum(axis=1)).max() + HELD:
+        differences.append(f"{number(cash, '.1%')} in cash")
+    if short >= -points.clip(upper=0).sum(axis=1).min() + HELD:
+        differences.append(f"short positions of {number(short, '.1%')}")
+    reason = f"they hold {listing(differences)}, unlike the frontier's portfolios" if differences else ""
+    if found.holdings["risk"] <= found.table["risk"].min() - HELD:
+        return f" That is less risk than any point has, because {reason or _OUTSIDE_LIMITS}."
+    return f" They can lie off the frontier, because {reason}." if reason else ""
 
 
 def _figures(row: pd.Series) -> list[str]:
@@ -72,6 +103,7 @@ def _figures(row: pd.Series) -> list[str]:
 
 
 def _largest(weights: pd.Series) -> str:
+    """List a portfolio's largest positions with their weights, and count the others."""
     held = weights[weights.abs() >= HELD].sort_values(key=abs, ascending=False, kind="stable")
     named = ", ".join(f"{name} {number(weight, '.0%')}" for name, weight in held.iloc[:_NAMED].items())
     return named + f" and {len(held) - _NAMED} more" * (len(held) > _NAMED)

@@ -50,7 +50,7 @@ def write_outputs(
 
 
 def page_path(path: str | Path) -> Path:
-    """The path of a page that stands alone, once it is known to replace nobody's file. Its folder is made."""
+    """Check that a page may be written to this path without replacing a user's file, and make its folder."""
     path = Path(path).expanduser()
     if path.suffix != ".html":
         raise InputError(f"The page's name is {str(path)!r}. Give one that ends in .html.")
@@ -60,6 +60,7 @@ def page_path(path: str | Path) -> Path:
 
 
 def _require_ours(path: Path) -> None:
+    """Refuse a path at which something stands that this package did not write."""
     if path.is_file():
         with path.open("rb") as file:
             if _SIGNATURES[path.suffix] in file.read(400):

@@ -1,6 +1,7 @@
 """A portfolio's risk in words and in tables of text, shared by the terminal, the notebook and the page."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -19,7 +20,7 @@ _FORECASTS = {
     "cvar": f"CVaR, {_CONFIDENCE}",
 }
 _MOST_ASSETS = 10
-_SHOWN = 5e-5  # the least share of wealth that does not print as 0.00%
+SHOWN = 5e-5  # the least share of wealth that does not print as 0.00%
 
 
 class Answer(NamedTuple):
@@ -31,7 +32,10 @@ class Answer(NamedTuple):
 
 
 def answers(found: RiskAnalysis, scenarios: Sequence[Scenario] = (), held: RiskAnalysis | None = None) -> list[Answer]:
-    """The short account. `scenarios` are shocks and replays. With `held`, `found` is a target to trade to from it."""
+    """Answer the main questions about the risk, each with its tables.
+
+    `scenarios` are shocks and replays. With `held`, `found` is a target to trade to from those holdings.
+    """
     period = period_of(found)
     bad = [found.tail, found.reverse_stress, *found.worst_periods]
     bad_note = (
@@ -50,25 +54,25 @@ def answers(found: RiskAnalysis, scenarios: Sequence[Scenario] = (), held: RiskA
 
 
 def period_of(found: RiskAnalysis) -> str:
-    """The word for one period, such as week."""
+    """Give the word for one period, such as week."""
     return PERIOD_NOUNS[found.market.frequency]
 
 
 def title(found: RiskAnalysis) -> str:
-    """What the figures are about."""
+    """Say which risk the figures are about, and for which period."""
     against = f" against {_benchmark_name(found)}" * found.strategy.relative
     return f"Risk{against} in the {period_of(found)} after {found.as_of}"
 
 
 def facts(found: RiskAnalysis) -> list[str]:
-    """The portfolio, and how it was modelled."""
+    """Describe the portfolio in one line, and its model in another."""
     strategy, weights, used = found.strategy, found.weights, found.returns_used
     portfolio = [counted(int((weights != 0).sum()), "position")]
     if found.wealth is not None:
         portfolio.append(f"wealth {found.wealth:,.0f}")
     if weights.min() < 0:
         portfolio.append(f"short {-weights[weights < 0].sum():.2%}")
-    if abs(found.cash) >= _SHOWN:
+    if abs(found.cash) >= SHOWN:
         portfolio.append(f"cash {found.cash:.2%}")
     adaptive = strategy.shrinkage and strategy.residual_risk and strategy.half_life_years
     model = "Adaptive DRSR" if adaptive else "DRSR" if strategy.residual_risk else "DRSR with no residual risk"
@@ -77,28 +81,15 @@ def facts(found: RiskAnalysis) -> list[str]:
     return [", ".join(portfolio), f"{model} on {factors}, from {rows}"]
 
 
-def lead(found: RiskAnalysis) -> list[str]:
-    """The risk and its largest sources, in two sentences."""
-    money = "" if found.wealth is None else f", or {_money(found, found.risk)}"
-    sentences = [f"The worst-case risk is {found.risk:z.2%} of wealth in a {period_of(found)}{money}."]
-    if found.risk >= _SHOWN:
-        asset, factor = found.contributions.idxmax(), found.factor_contributions.idxmax()
-        shares = found.contributions[asset] / found.risk, found.factor_contributions[factor] / found.risk
-        sentences.append(
-            f"By asset, {asset} brings the most, {shares[0]:.0%} of it. By factor, {factor} brings {shares[1]:.0%}."
-        )
-    return sentences
-
-
 def largest_first(found: RiskAnalysis, held: RiskAnalysis | None = None) -> list[str]:
-    """The assets that either portfolio holds, by the size of their contributions, and by name where those tie."""
+    """List the assets that either portfolio holds, by the size of their contributions and then by name."""
     both = [found, held] if held else [found]
     sizes = pd.concat([each.contributions[each.weights.index][each.weights != 0].abs() for each in both], axis=1)
     return list(sizes.max(axis=1).sort_index().sort_values(ascending=False, kind="stable").index)
 
 
 def positions(found: RiskAnalysis, scenarios: Sequence[Scenario]) -> list[TextTable]:
-    """Every position's betas, and its return in each scenario."""
+    """Tabulate every position's betas, and its return in each scenario. Each table ends with the whole portfolio."""
     assets, shown = largest_first(found), [found.tail, found.reverse_stress, *scenarios]
     weights, contributions = found.weights[assets].tolist(), found.contributions[assets].tolist()
     betas = [
@@ -111,13 +102,17 @@ def positions(found: RiskAnalysis, scenarios: Sequence[Scenario]) -> list[TextTa
         [asset, *(number(each.asset_returns[asset], "+.1%") + "*" * (asset in each.mapped) for each in shown)]
         for asset in assets
     ]
+    sums = number(sum(weights), ".2%"), number(sum(contributions), ".3%")
+    betas.append(["All positions", *sums, *map(number, found.exposures)])
+    returns.append(["Portfolio", *(number(each.portfolio_return, "+.1%") for each in shown)])
     return [
-        TextTable(["Asset", "Weight", "Contribution", *(f"Beta on {name}" for name in found.betas)], betas),
-        TextTable(["Return in", *(each.name for each in shown)], returns),
+        TextTable(["Asset", "Weight", "Contribution", *(f"Beta on {name}" for name in found.betas)], betas, total=True),
+        TextTable(["Return in", *(each.name for each in shown)], returns, total=True),
     ]
 
 
 def _how_much(found: RiskAnalysis, held: RiskAnalysis | None) -> TextTable:
+    """Tabulate the worst-case risk and the forecast."""
     figures = _figures(found)
     columns = {"Target" if held else "Of wealth": _percent(figures), **_in_money(found, figures)}
     if held:
@@ -137,12 +132,13 @@ def _bound_and_forecast(found: RiskAnalysis) -> str:
     plain = loss["kind"] == "expectile" and not found.strategy.level
     measure = f"{loss['q']:g}-expectile of the loss" if plain else f"shortfall risk under the {loss['kind']} loss"
     return (
-        f"The worst-case risk is a bound on the {measure}, for every distribution that the model allows; the last "
-        "three figures are a forecast, by filtered historical simulation."
+        f"The worst-case risk is a bound on the {measure}, for every distribution that the model allows. It "
+        "is not the most that you can lose. The last three figures are a forecast, by filtered historical simulation."
     )
 
 
 def _by_asset(found: RiskAnalysis, held: RiskAnalysis | None) -> TextTable:
+    """Tabulate the largest contributions by asset, then the other assets as one, cash, and what belongs to no asset."""
     figures = {"Weight": found.weights, "Contribution": found.contributions}
     if held:
         figures |= {"Held now": held.weights, "Its contribution": held.contributions}
@@ -157,7 +153,7 @@ def _by_asset(found: RiskAnalysis, held: RiskAnalysis | None) -> TextTable:
     cash["Weight"] = found.cash
     if held:
         cash["Held now"] = held.cash
-    if cash.abs().max() >= _SHOWN:
+    if cash.abs().max() >= SHOWN:
         parts.append(cash.to_frame("Cash").T)
     constants = {"Contribution": found.parts, "Its contribution": held and held.parts}
     constants["Active risk"] = found.active_parts
@@ -176,16 +172,19 @@ def _by_factor(found: RiskAnalysis, held: RiskAnalysis | None) -> TextTable:
 
 
 def _contribution_table(heading: str, found: RiskAnalysis, figures: pd.DataFrame) -> TextTable:
+    """Format parts of the risk, add each one's share and money, and end with their total. Betas have no total."""
+    totals = figures.sum().mask(figures.columns.str.startswith("Beta"))
     columns = {}
-    for name, values in figures.items():
+    for name, values in pd.concat([figures, totals.to_frame("Total").T]).items():
         columns[name] = values.map(number) if name.startswith("Beta") else _percent(values)
         if name == "Contribution":
-            columns["Share"] = _percent(values / (found.risk if abs(found.risk) >= _SHOWN else float("nan")), ".0%")
+            columns["Share"] = _percent(values / (found.risk if abs(found.risk) >= SHOWN else float("nan")), ".0%")
             columns |= _in_money(found, values)
-    return _table(heading, columns)
+    return replace(_table(heading, columns), total=True)
 
 
 def _outcomes(found: RiskAnalysis, scenarios: Sequence[Scenario]) -> TextTable:
+    """Tabulate the returns of the portfolio and of the factors in each scenario."""
     names = [each.name + "*" * bool(each.mapped) for each in scenarios]
     returns = pd.Series([each.portfolio_return for each in scenarios], names)
     columns = {"Portfolio": _percent(returns, "+.2%"), **_in_money(found, returns, "+")}
@@ -204,6 +203,7 @@ def _mapped_note(scenarios: Sequence[Scenario]) -> str:
 
 
 def _shows_active(found: RiskAnalysis) -> bool:
+    """Tell whether there is an active risk to show beside the main one. For a relative model they are the same."""
     return found.active_parts is not None and not found.strategy.relative
 
 
@@ -212,7 +212,7 @@ def _benchmark_name(found: RiskAnalysis) -> str:
 
 
 def _table(heading: str, columns: dict[str, pd.Series]) -> TextTable:
-    """The columns share their index, in which a name may stand twice."""
+    """Join columns of text into a table. They share their index, in which a name may stand twice."""
     names = next(iter(columns.values())).index
     return TextTable([heading, *columns], [list(row) for row in zip(names, *columns.values(), strict=True)])
 
@@ -222,10 +222,11 @@ def _percent(values: pd.Series, spec: str = ".2%") -> pd.Series:
 
 
 def _in_money(found: RiskAnalysis, values: pd.Series, sign: str = "") -> dict[str, pd.Series]:
-    return {} if found.wealth is None else {"Money": values.map(lambda value: _money(found, value, sign))}
+    return {} if found.wealth is None else {"Money": values.map(lambda value: money(found, value, sign))}
 
 
-def _money(found: RiskAnalysis, share: float, sign: str = "") -> str:
+def money(found: RiskAnalysis, share: float, sign: str = "") -> str:
+    """Format a share of wealth as an amount of money, with cents only for a small account."""
     wealth = found.wealth or 0.0
     return number(share * wealth, f"{sign}.{0 if wealth >= 1e4 else 2}f")
 

@@ -1,6 +1,6 @@
 """The summary in words and in tables, shared by the terminal, the notebook and the report."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,15 +23,18 @@ PROMISE_IN_PLAIN_WORDS = {
 
 @dataclass(frozen=True)
 class TextTable:
-    """Rows of text, with names in the first column."""
+    """A table whose entries are already text, with names in the first column."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     prose: bool = False  # the entries are words, set flush left and wrapped, and not numbers
+    wrapped: Collection[int] = ()  # the columns that hold words among numbers, counted from 0
+    total: bool = False  # the last row sums the others
+    shades: Sequence[Sequence[str]] = ()  # a background colour for each entry after the name, or an empty text
 
 
 def number(value: float, spec: str = ".2f") -> str:
-    """The value in a format such as `.1%` or `+.2f`. NaN is a dash, and a rounded zero has no minus sign."""
+    """Format a value with a `spec` such as `.1%` or `+.2f`. NaN is a dash, and a rounded zero has no minus sign."""
     if pd.isna(value):
         return MISSING
     sign, rest = ("+", spec[1:]) if spec.startswith("+") else ("", spec)
@@ -39,25 +42,25 @@ def number(value: float, spec: str = ".2f") -> str:
 
 
 def interval(row: pd.Series, key: str, spec: str) -> str:
-    """A summary row's estimate, followed by its interval where it has one."""
+    """Format an estimate from a row of the summary, followed by its interval where it has one."""
     estimate, low, high = (number(row.get(key + end), spec) for end in ("", "_low", "_high"))
     return estimate if low == MISSING else f"{estimate} ({low} to {high})"
 
 
 def listing(names: Sequence[str], last: str = "and") -> str:
-    """`a`, `a and b`, `a, b and c`."""
+    """Join names as a sentence does: `a`, `a and b`, or `a, b and c`."""
     return f" {last} ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)
 
 
 def promise_word(row: pd.Series) -> str:
-    """Whether the risk promise was kept, marked where the interval cannot tell."""
+    """Say whether the risk promise was kept, and mark the answer where the interval cannot tell."""
     if pd.isna(row["promise_kept"]):
         return MISSING
     return ("kept" if row["promise_kept"] else "broken") + ("" if row["promise_clear"] else " (unsure)")
 
 
 def stated_against_realised(row: pd.Series) -> str:
-    """The stated risk as a multiple of the same measure of the returns that followed, such as `1.38x`.
+    """Give the stated risk as a multiple of the same measure of the returns that followed, such as `1.38x`.
 
     Where a loss or a level shifts both below zero or above all wealth, a ratio says nothing, and the gap is given.
     """
@@ -70,12 +73,12 @@ def stated_against_realised(row: pd.Series) -> str:
 
 
 def promise_entries(row: pd.Series) -> list[str]:
-    """The entries under `PROMISE_HEADER`. Any model can keep a promise by overstating, so the two go together."""
+    """Give the entries under `PROMISE_HEADER`. They go together, as any model can keep a promise by overstating."""
     return [promise_word(row), stated_against_realised(row)]
 
 
 def headline_table(table: pd.DataFrame) -> TextTable:
-    """The main figures of each strategy, narrow enough for a terminal."""
+    """Tabulate the main figures of each strategy, narrow enough for a terminal."""
     columns = {
         "Return": ("cumulative_return", ".1%"),
         "CAGR": ("cagr", ".1%"),
@@ -92,7 +95,7 @@ def headline_table(table: pd.DataFrame) -> TextTable:
 
 
 def risk_table(study: Study, table: pd.DataFrame, *, with_promise: bool = True) -> TextTable:
-    """Each strategy's realised risk, against the baseline's and against what it stated."""
+    """Tabulate each strategy's realised risk, against the baseline's and against what it stated."""
     rows = [
         [
             name,
@@ -112,7 +115,7 @@ def risk_table(study: Study, table: pd.DataFrame, *, with_promise: bool = True) 
 
 
 def evidence_table(study: Study, table: pd.DataFrame) -> TextTable:
-    """Each strategy's Sharpe ratio against the baseline's, and its risk promise."""
+    """Tabulate each strategy's Sharpe ratio against the baseline's, and its risk promise."""
     rows = [
         [
             name,
@@ -126,7 +129,7 @@ def evidence_table(study: Study, table: pd.DataFrame) -> TextTable:
 
 
 def active_table(study: Study, table: pd.DataFrame) -> TextTable:
-    """Each strategy against the benchmark. Where that is the baseline, the active return has an interval."""
+    """Tabulate each strategy against the benchmark. Where that is the baseline, the active return has an interval."""
     tested = study.baseline == study.benchmark
     rows = [
         [
@@ -162,7 +165,7 @@ def cost_basis(settings: Iterable[Mapping[str, Any]]) -> str:
 
 
 def caption(study: Study, *, turnover: bool = True) -> str:
-    """The dates and the conventions that the figures rest on."""
+    """State the dates and the conventions that the figures rest on."""
     rate = "over the data's risk-free rate" if study.has_risk_free else "with the risk-free rate taken as 0"
     traded = f" Turnover is per {study.period}." if turnover else ""
     computed = study.baseline in study.added and study.baseline != study.benchmark
@@ -174,7 +177,7 @@ def caption(study: Study, *, turnover: bool = True) -> str:
 
 
 def risk_caption(period: str) -> str:
-    """What the figures of risk are."""
+    """Define realised risk, CVaR and stated risk."""
     return (
         f"Realised risk is the {RISK_Q}-expectile of a {period}'s loss, and CVaR the mean of the worst "
         f"{CVAR_TAIL:.0%}. Stated risk is in each strategy's own measure."
@@ -182,7 +185,7 @@ def risk_caption(period: str) -> str:
 
 
 def risk_in_plain_words(period: str) -> dict[str, str]:
-    """The term that every verdict opens with, and the rest of a sentence that explains it."""
+    """Explain realised risk to a newcomer. The result maps the term to the rest of its sentence."""
     return {
         "Realised risk": f"is how much a strategy really stood to lose in a {period}: an average of its losses and "
         f"gains, in which the bad {period}s count about {RISK_Q / (1 - RISK_Q):.0f} times as much as the "
@@ -191,19 +194,26 @@ def risk_in_plain_words(period: str) -> dict[str, str]:
 
 
 def stated_risk_caption(study: Study) -> str:
-    """`risk_caption`, and whose stated risk is relative to the benchmark."""
+    """Define the figures of risk, and name the strategies whose stated risk is relative to the benchmark."""
     relative = relative_names(study)
     said = f" For {listing(relative)}, it and the promise are about the active return." if relative else ""
     return risk_caption(study.period) + said
 
 
+def baseline_by_name(study: Study) -> str:
+    """Name the baseline for a sentence. A benchmark with a name of its own becomes `the benchmark (SPY)`."""
+    name = study.entries[study.baseline].returns.name
+    named = study.baseline == study.benchmark and name not in (None, BENCHMARK)
+    return f"{study.baseline_in_words} ({name})" if named else study.baseline_in_words
+
+
 def benchmark_caption(benchmark: pd.Series) -> str:
-    """What the benchmark is."""
+    """Name the benchmark, and say that it pays no costs."""
     return "The benchmark" + ("" if benchmark.name in (None, BENCHMARK) else f", {benchmark.name},") + " pays no costs."
 
 
 def active_caption(period: str) -> str:
-    """What the figures against the benchmark are."""
+    """Define the figures that are measured against the benchmark."""
     return (
         "Active return is the net return less the benchmark's, tracking error its volatility, and the information "
         f"ratio the one over the other; all are annual. Active risk is the realised risk of a {period}'s active return."
@@ -211,5 +221,5 @@ def active_caption(period: str) -> str:
 
 
 def p_value(value: float) -> str:
-    """Three decimals, but never a zero, which no resampling can show."""
+    """Format a p-value with three decimals, but never as zero, which no resampling can show."""
     return "<0.001" if value < 0.001 else number(value, ".3f")

@@ -1,7 +1,6 @@
 """The pages in a real headless Chromium."""
 
 import base64
-import shutil
 
 import pandas as pd
 import pytest
@@ -10,44 +9,7 @@ import drsr_backtest as drsr
 from drsr_backtest.report.charts import scenarios
 from drsr_backtest.reproduction.page import Reproduction
 
-# Without these, Chromium itself calls home as it starts.
-QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-QUIET += ["--disable-component-update", "--disable-sync"]
 MARKS = ".scatterlayer .js-line, .scatterlayer .js-fill, .scatterlayer .point, .barlayer .point"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if program is None:
-        pytest.skip("there is no chromium on PATH")
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=program, args=QUIET)
-        yield browser
-        browser.close()
-
-
-@pytest.fixture
-def visit(browser):
-    """Open a page offline. Any console error, dialog or request for another file fails the test."""
-    context, problems = browser.new_context(offline=True), []
-
-    def open_page(path, width=1280):
-        page, address = context.new_page(), path.as_uri()
-        page.set_viewport_size({"width": width, "height": 800})
-        page.on("console", lambda message: message.type in ("error", "warning") and problems.append(message.text))
-        page.on("pageerror", lambda error: problems.append(str(error)))
-        page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda sent: sent.url.startswith((address, "data:")) or problems.append(sent.url))
-        page.goto(address)
-        if page.locator(".chart").count():
-            page.wait_for_selector("body[data-drawn]", timeout=120_000)
-        return page
-
-    yield open_page
-    context.close()
-    assert problems == []
 
 
 @pytest.fixture(scope="module")
@@ -98,16 +60,20 @@ def test_the_first_screen_has_the_returns_and_the_verdict_and_the_links_stay_in_
     assert max(box["y"] + box["height"] for box in (chart, verdict)) <= 800
     assert width == 375 or verdict["x"] + verdict["width"] < chart["x"]
     assert page.evaluate("document.documentElement.scrollHeight") < longest
-    assert not page.locator("#weights-1").is_visible()
-    page.click(".contents a[href='#weights']")
-    assert page.locator("#weights-1").is_visible()
-    links, heading = (page.locator(part).bounding_box() for part in (".contents", "#weights h2"))
+    assert [page.locator(part).is_visible() for part in ("#weights-1", "#promise", "#scenario")] == [True, False, False]
+    page.click(".contents a[href='#risk-promise']")
+    assert page.locator("#promise").is_visible()
+    links, heading = (page.locator(part).bounding_box() for part in (".contents", "#risk-promise h2"))
     assert links["y"] == 0 and links["height"] <= heading["y"] < 200
 
 
 def test_the_selectors_and_the_log_switch_work(visit, report, run):
     page, date = visit(report), run.returns.index[7]
+    page.click("#worst-cases summary")
     page.select_option("#scenario-date", f"{date:%Y-%m-%d}")
+    held = run.weights["drsr"].loc[date].sort_values(ascending=False)
+    listed = [text for asset, weight in held[held > 1e-4].items() for text in (asset, f"{weight:.1%}")]
+    assert page.locator("#scenario-weights td").all_text_contents() == listed
     page.select_option("#scenario-x", "F1")
     window, worst = page.evaluate("document.getElementById('scenario').data")
     points = run.scenarios.query("strategy == 'drsr' and date == @date")
@@ -127,6 +93,19 @@ def test_the_selectors_and_the_log_switch_work(visit, report, run):
     assert f"{run.returns.index[0]:%Y-%m-%d}" in page.locator("#scenario .legend").text_content()
     page.locator("#cumulative .updatemenu-button", has_text="Log").click()
     page.wait_for_function("document.getElementById('cumulative').layout.yaxis.type === 'log'")
+
+
+def test_the_legend_of_a_worst_case_names_only_what_is_drawn(visit, make_frames, tmp_path):
+    strategies = {"components": drsr.DRSR(statistical_factors=2), "factors": drsr.DRSR()}
+    result = drsr.backtest(drsr.Market(*make_frames(43)), strategies, window=40)
+    page = visit(result.save(tmp_path) / "report.html")
+    page.click("#worst-cases summary")
+    worst = f"Worst case for {result.returns.index[-1]:%Y-%m-%d}"
+    assert page.locator("#scenario .legendtext").all_text_contents() == [worst]
+    assert "not drawn" in page.text_content("#scenario-note")
+    page.select_option("#scenario-strategy", "factors")
+    assert page.locator("#scenario .legendtext").all_text_contents() == ["The window's weeks", worst]
+    assert result.figures()["scenarios/components"].data[0].showlegend is False
 
 
 def test_a_page_that_holds_only_some_dates_says_so(visit, run, tmp_path, monkeypatch):

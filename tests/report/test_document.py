@@ -18,21 +18,67 @@ def page_of(result, folder):
 
 def test_the_verdict_and_the_table_come_first(run, tmp_path):
     page = page_of(run, tmp_path)
-    assert page.get_element_by_id("verdict").text_content().startswith(run.verdict() + " The risk promise was")
-    assert page.xpath("//section/@id")[:3] == ["summary", "returns", "risk-promise"]
+    assert page.get_element_by_id("verdict").text_content().startswith("Over 70 weeks, ")
+    assert run.verdict() in page.get_element_by_id("comparison").text_content()
+    assert page.xpath("//section[not(details)]/@id")[:3] == ["summary", "weights", "years"]
+    assert {"risk-promise", "worst-cases"} <= set(page.xpath("//section[details[not(@open)]]/@id"))
     opening = page.find_class("opening")[0]
-    assert opening.xpath(".//*[@id='cumulative']")
-    assert opening.xpath(".//dt/text()") == ["Realised risk", "The risk promise"]
-    before = page.find(".//main").text_content().split(run.verdict()[:20])[0].lower()
-    assert "realised risk" not in before and "risk promise" not in before
+    assert opening.xpath(".//*[@class='chart']/@id") == ["risk-gap", "sharpe-gap", "cumulative"]
+    assert opening.xpath(".//dt/text()") == ["Realised risk"]
     assert [link[1:] for link in page.xpath("//nav[@class='contents']/a/@href")] == page.xpath("//section/@id")
-    risks, cells = (row.xpath("td/text()") for row in page.xpath("//section[@id='summary']//tr[th='saa']"))
+    cells, risks = (row.xpath("td/text()") for row in page.xpath("//section[@id='summary']//tr[th='saa']"))
     row = run.summary().loc["saa"]
     assert risks[0] == f"{row['realised_risk']:.2%}"
-    assert risks[-1] == f"{row['stated_risk'] / row['realised_shortfall_risk']:.2f}x"
-    assert f"saa ({risks[-1]})" in page.find_class("lead")[0].text_content()
+    ratio = row["stated_risk"] / row["realised_shortfall_risk"]
+    assert f"saa ({ratio:.2f}x)" in page.get_element_by_id("risk-promise").text_content()
     assert cells[0] == f"{(1 + run.returns['saa']).prod() - 1:.1%}"
     assert not [link for link in page.xpath("//@src | //@href") if not link.startswith(("#", "data:"))]
+
+
+def holds(asset):
+    return lambda window: {asset: 1}
+
+
+@pytest.mark.parametrize(
+    ("assets", "sentence"),
+    [
+        (["calm"], "calm was safer than the benchmark (SPY), and its Sharpe ratio was higher."),
+        (["wild"], "wild was riskier than the benchmark (SPY), and its Sharpe ratio was lower."),
+        (
+            ["twin"],
+            "twin was neither clearly safer nor riskier than the benchmark (SPY), and its Sharpe ratio did not clearly "
+            "differ.",
+        ),
+        (
+            ["calm", "wild", "twin"],
+            "1 of the 3 strategies was clearly safer than the benchmark (SPY) and 1 was riskier; 1 had a clearly "
+            "higher Sharpe ratio and 1 a lower one.",
+        ),
+    ],
+)
+def test_the_page_opens_with_one_sentence_that_names_the_benchmark(make_frames, tmp_path, assets, sentence):
+    index = make_frames(105)[0]["A0"].rename("SPY")
+    noise = 0.001 * (-1) ** np.arange(105)
+    returns = pd.DataFrame({"calm": index / 2 + 0.005 + noise, "wild": 2 * index - 0.02 + noise, "twin": index + noise})
+    result = drsr.backtest(drsr.Market(returns, benchmark=index), {name: holds(name) for name in assets}, window=5)
+    page = page_of(result, tmp_path)
+    assert page.xpath("//*[@id='verdict']/p")[0].text_content() == f"Over 100 weeks, {sentence}"
+    hollow = [trace.name for trace in result.figures()["risk-gap"].data if trace.marker.color == "white"]
+    assert hollow == [name for name in assets if name == "twin"]
+
+
+@pytest.mark.parametrize(("costs", "said", "unsaid"), [(0, "before costs", "net of"), (5, "net of costs", "before")])
+def test_only_a_run_that_charges_costs_is_net_of_them(make_frames, tmp_path, costs, said, unsaid):
+    market, strategies = drsr.Market(make_frames(12)[0]), {"equal": drsr.EqualWeight()}
+    report = page_of(drsr.backtest(market, strategies, window=5, cost_bps=costs), tmp_path / "run")
+    sweep = drsr.sweep(market, strategies, vary={"window": [4, 5]}, cost_bps=costs)
+    for text in (report.get_element_by_id("summary").text_content(), sweep._repr_html_()):
+        assert said in text and unsaid not in text
+
+
+def test_a_thinned_chart_of_weights_says_so(make_frames, tmp_path):
+    result = drsr.backtest(drsr.Market(make_frames(705)[0]), {"equal-weight": drsr.EqualWeight()}, window=5)
+    assert "600 of 700 dates" in page_of(result, tmp_path).get_element_by_id("weights").text_content()
 
 
 def test_figures_hold_the_run_s_numbers_with_one_colour_each(run):
@@ -121,7 +167,7 @@ def test_costs_are_split_by_kind_beside_the_cash(make_frames, tmp_path):
     settings = {"cost_bps": {"A2": 30, "*": 0}, "borrow_bps": 200, "margin_bps": 100}
     result = drsr.backtest(market, strategies, window=28, cash_rate="risk-free", **settings)
     page = page_of(result, tmp_path)
-    rows = {row[0].text_content(): [cell.text for cell in row[1:]] for row in page.xpath("//*[@id='trading']//tr")}
+    rows = {row[0].text_content(): [cell.text_content() for cell in row[1:]] for row in page.xpath("//*[@id='trading']//tr")}
     assert rows["Strategy"][1:4] == ["Borrowing for short sales", "Margin", "Interest on cash"]
     assert rows["levered"] == ["0.00%", "1.00%", "0.50%", "2.60%", "4.10%", "-50.0%"]
     assert rows["half"] == ["0.15%", "0.00%", "0.00%", "-2.60%", "-2.45%", "50.0%"]

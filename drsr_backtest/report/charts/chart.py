@@ -5,12 +5,12 @@ from functools import cached_property
 
 import plotly.graph_objects as go
 
-from drsr_backtest.report.charts.style import Spec
+from drsr_backtest.report.charts.style import HEIGHT, Spec
 
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """A titled figure. Names in the figure must have gone through `names.chart_text`."""
+    """A titled figure. Names in the figure must have gone through `names.chart_text` or `names.chart_label`."""
 
     title: str
     figure: go.Figure | Spec
@@ -23,3 +23,8 @@ class Chart:
     def spec(self) -> Spec:
         """The figure as a plain dictionary."""
         return self.figure if isinstance(self.figure, dict) else dict(self.figure.to_plotly_json())
+
+    @property
+    def height(self) -> int:
+        """The figure's height in pixels. A page adds to it where the legend is tall."""
+        return int(self.spec["layout"].get("height", HEIGHT))

@@ -6,20 +6,19 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.report.charts.chart import Chart
-from drsr_backtest.report.charts.series import axis, compact, even_positions, line, styles, time_figure
+from drsr_backtest.report.charts.series import axis, compact, even_positions, line, names_axis, styles, time_figure
 from drsr_backtest.report.charts.style import INK, MUTED, Spec, spec, translucent
-from drsr_backtest.report.names import chart_text
-from drsr_backtest.report.wording import SURE, listing
-from drsr_backtest.stats.bootstrap import MIN_PERIODS
+from drsr_backtest.report.names import chart_label
+from drsr_backtest.report.wording import SURE, baseline_by_name, listing
+from drsr_backtest.stats.bootstrap import CONFIDENCE, MIN_PERIODS
 from drsr_backtest.stats.promise import promised, relative_names
 from drsr_backtest.stats.study import Study
 
-_LABEL_LENGTH = 28
-_WIDEST = 10  # times the curve's own reach: the most of a band that the axis makes room for
+_WIDEST = 10  # The axis makes room for a band up to this many times as far from zero as its curve.
 
 
 def running_promise(periods: pd.DataFrame, row: pd.Series) -> pd.DataFrame:
-    """The mean so far of realised loss minus level, as `mean`, with `low` and `high` around it.
+    """Compute the mean so far of realised loss minus level, as `mean`, with `low` and `high` around it.
 
     The band is the summary's interval, widened by the root of the share of the periods seen. An early date's own
     standard error would be zero until the first breach.
@@ -32,7 +31,7 @@ def running_promise(periods: pd.DataFrame, row: pd.Series) -> pd.DataFrame:
 
 
 def promise(study: Study, table: pd.DataFrame) -> Chart | None:
-    """The central chart: has the realised loss stayed at or below the promised level?"""
+    """Draw whether each strategy's realised loss has stayed at or below the level that it promised."""
     style = styles(study)
     bands, curves, settled = [], [], [0.0]
     for name, entry in study.entries.items():
@@ -70,46 +69,45 @@ def promise(study: Study, table: pd.DataFrame) -> Chart | None:
     return Chart("Realised loss against the promise", chart, note, key="promise")
 
 
-def gaps(study: Study, table: pd.DataFrame) -> list[Chart]:
-    """Each strategy's realised risk, Sharpe ratio and mean return minus the baseline's, with intervals."""
-    others, baseline = table.loc[study.compared], study.baseline_in_words
-    if others.empty:
+def verdict_gaps(study: Study, table: pd.DataFrame) -> list[Chart]:
+    """Draw the two gaps to the baseline that the verdict speaks of, in realised risk and in Sharpe ratio."""
+    if not study.compared:
         return []
-    risk = _intervals(study, others, "risk_diff", axis(f"Difference in realised risk, a {study.period}", True))
-    sharpe = _intervals(study, others, "sharpe_diff", axis("Difference in annual Sharpe ratio"))
-    mean = _intervals(study, others, "mean_diff", axis("Difference in mean return, a year", True))
+    baseline = baseline_by_name(study)
+    risk = _intervals(study, table, "risk_diff", axis(f"Gap in risk, a {study.period}", True))
+    sharpe = _intervals(study, table, "sharpe_diff", axis("Gap in Sharpe ratio"))
+    reading = f"Left of zero is safer. A bar is a {SURE} interval, and a filled dot is more than chance explains."
     return [
-        Chart(f"Realised risk against {baseline}", risk, "Left of zero is safer.", key="risk-gap"),
-        Chart(f"Sharpe ratio against {baseline}", sharpe, half=True, key="sharpe-gap"),
-        Chart(f"Mean return against {baseline}", mean, half=True, key="mean-gap"),
+        Chart(f"Realised risk against {baseline}", risk, reading, key="risk-gap"),
+        Chart(f"Sharpe ratio against {baseline}", sharpe, "Right of zero is better.", key="sharpe-gap"),
     ]
 
 
+def mean_gap(study: Study, table: pd.DataFrame) -> Chart:
+    """Draw each strategy's mean return minus the baseline's, with its interval."""
+    figure = _intervals(study, table, "mean_diff", axis("Gap in mean return, a year", True))
+    return Chart(f"Mean return against {baseline_by_name(study)}", figure, key="mean-gap")
+
+
 def _intervals(study: Study, table: pd.DataFrame, key: str, xaxis: dict[str, Any]) -> Spec:
+    """Draw one column of gaps as dots with error bars. A dot is filled where its adjusted p-value is significant."""
     style, traces = styles(study), []
-    for position, (name, row) in enumerate(table.iterrows()):
+    for position, (name, row) in enumerate(table.loc[study.compared].iterrows()):
         colour = style[name]["color"]
-        bars = {"array": [float(row[f"{key}_high"] - row[key])], "color": colour, "thickness": 2, "width": 5}
+        bars = {"array": [float(row[f"{key}_high"] - row[key])], "color": colour, "thickness": 2, "width": 4}
+        fill = colour if row[f"{key}_p"] <= 1 - CONFIDENCE else "white"
         traces.append(
             {
                 "type": "scatter",
                 "mode": "markers",
-                "name": chart_text(name),
+                "name": chart_label(name),
                 "x": compact([row[key]]),
                 "y": [position],
                 "error_x": bars,
-                "marker": {"color": colour, "size": 10},
+                "marker": {"color": fill, "size": 10, "line": {"color": colour, "width": 2}},
                 "hoverinfo": "x+name",
             }
         )
-    labels = [name if len(name) <= _LABEL_LENGTH else "…" + name[-_LABEL_LENGTH:] for name in table.index]
-    yaxis = {
-        "tickvals": list(range(len(table))),
-        "ticktext": [chart_text(label) + " " for label in labels],
-        "range": [len(table) - 0.5, -0.5],
-        "zeroline": False,
-        "showgrid": False,
-        "fixedrange": True,
-    }
+    yaxis, height = names_axis(study.compared)
     xaxis |= {"zerolinecolor": INK, "rangemode": "tozero"}
-    return spec(traces, xaxis=xaxis, yaxis=yaxis, showlegend=False, height=90 + 32 * len(table))
+    return spec(traces, xaxis=xaxis, yaxis=yaxis, showlegend=False, margin={"t": 6}, height=max(height, 44) + 56)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from drsr_backtest.report.charts.chart import Chart
 from drsr_backtest.report.charts.series import axis, compact, days, line, lines, styles, thinned, time_figure
 from drsr_backtest.report.charts.style import GRID, spec
-from drsr_backtest.report.names import chart_text
+from drsr_backtest.report.names import chart_label, chart_text
 from drsr_backtest.report.wording import listing
 from drsr_backtest.stats import metrics
 from drsr_backtest.stats.promise import relative_names
@@ -24,29 +24,35 @@ _DOUBTFUL = {"bounded": "circle-open", "fallback": "x"}
 
 
 def cumulative(study: Study) -> Chart:
-    """The value of 1 invested, with a switch between a linear and a log axis."""
+    """Draw the value of 1 invested, with a switch between a linear and a log axis."""
     wealth = _wealth(study)
     low, high = min(curve.min() for curve in wealth.values()), max(curve.max() for curve in wealth.values())
     scale = "log" if low > 0 and high > _LOG_FROM else "linear"
-    # Few ticks make Plotly label a log axis at 1, 2 and 5, and not at every digit.
-    yaxis = axis("Value of 1 invested", type=scale, minorloglabels="complete", nticks=7)
-    buttons = [
-        {"label": kind.title(), "method": "relayout", "args": [{"yaxis.type": kind, "yaxis.autorange": True}]}
-        for kind in ("linear", "log")
-    ]
+    steps = {"linear": None, "log": _log_step(low, high)}
+    yaxis = axis("Value of 1 invested", type=scale, minorloglabels="complete", dtick=steps[scale])
+    changes = {kind: {"yaxis.type": kind, "yaxis.autorange": True, "yaxis.dtick": step} for kind, step in steps.items()}
+    buttons = [{"label": kind.title(), "method": "relayout", "args": [change]} for kind, change in changes.items()]
     place = {"x": 0.01, "xanchor": "left", "y": 0.98, "yanchor": "top", "direction": "right"}
     switch = {"type": "buttons", "buttons": buttons, "active": int(scale == "log"), "bordercolor": GRID, **place}
     return Chart("Cumulative return", lines(study, wealth, yaxis, updatemenus=[switch], height=440), key="cumulative")
 
 
+def _log_step(low: float, high: float) -> str | int | None:
+    """Choose Plotly's step for a log axis: powers of ten, or 1, 2 and 5, so that labels such as 0.9 and 1 stay apart.
+
+    Over a narrow range, Plotly's own choice is evenly spaced.
+    """
+    return 1 if high > 10_000 * low else "D2" if high > 4 * low else None
+
+
 def drawdown(study: Study) -> Chart:
-    """The fall from each strategy's peak."""
+    """Draw how far each strategy's wealth lies below its peak."""
     falls = _from_start(study, metrics.drawdowns, 0.0)
     return Chart("Drawdown", lines(study, falls, axis("Fall from the peak", True), height=320), key="drawdown")
 
 
 def against_benchmark(study: Study) -> list[Chart]:
-    """Each strategy's wealth over the benchmark's, and the fall of that ratio from its peak."""
+    """Draw each strategy's wealth divided by the benchmark's, and the fall of that ratio from its peak."""
     if study.benchmark is None:
         return []
     wealth = _wealth(study)
@@ -54,15 +60,16 @@ def against_benchmark(study: Study) -> list[Chart]:
     gains = {name: ratio - 1 for name, ratio in ratios.items()}
     falls = {name: ratio / ratio.cummax() - 1 for name, ratio in ratios.items()}
     ahead = lines(study, gains, axis("Ahead of the benchmark", True), height=320)
-    behind = lines(study, falls, axis("Fall from the best lead", True), height=320)
+    behind = lines(study, falls, axis("Fall from the peak", True), height=320)
+    fall = "How far a strategy's wealth, divided by the benchmark's, lies below its highest value so far."
     return [
         Chart("Relative wealth", ahead, "A rising line is gaining on the benchmark.", True, "relative-wealth"),
-        Chart("Relative drawdown", behind, "How much of its best lead a strategy has lost.", True, "relative-drawdown"),
+        Chart("Relative drawdown", behind, fall, True, "relative-drawdown"),
     ]
 
 
 def rolling_sharpe(study: Study) -> Chart | None:
-    """The Sharpe ratio of a moving window, or nothing where the run is too short for one."""
+    """Draw the Sharpe ratio of a moving window, or nothing where the run is too short for one."""
     length = min(max(round(study.periods_per_year), _ROLLING_AT_LEAST), len(study.dates) // 2)
     if length < 6:
         return None
@@ -79,7 +86,7 @@ def rolling_sharpe(study: Study) -> Chart | None:
 
 
 def yearly(study: Study) -> Chart:
-    """The return of each calendar year."""
+    """Draw the return of each calendar year."""
     style, years = styles(study), study.dates.year
     traces = []
     for name, entry in study.entries.items():
@@ -88,7 +95,7 @@ def yearly(study: Study) -> Chart:
         traces.append(
             {
                 "type": "bar",
-                "name": chart_text(name),
+                "name": chart_label(name),
                 "x": returns.index.tolist(),
                 "y": compact(returns),
                 "marker": marker,
@@ -101,7 +108,7 @@ def yearly(study: Study) -> Chart:
 
 
 def fit_quality(study: Study) -> Chart | None:
-    """How much of the assets' variance each window's return map explains."""
+    """Draw how much of the assets' variance each window's return map explains."""
     fits = {name: thinned(entry.periods["r_squared"]) for name, entry in study.entries.items()}
     if not any(map(len, fits.values())):
         return None
@@ -111,7 +118,7 @@ def fit_quality(study: Study) -> Chart | None:
 
 
 def claimed_risk(study: Study) -> Chart | None:
-    """The risk stated at each rebalance, with the rebalances that lack a certificate marked."""
+    """Draw the risk stated at each rebalance, and mark the rebalances that lack a certificate."""
     style, traces = styles(study), []
     for name, entry in study.entries.items():
         risk = entry.periods["risk"]

@@ -8,9 +8,9 @@ import pandas as pd
 from drsr_backtest.analysis.analysis import RiskAnalysis
 from drsr_backtest.analysis.what_if import Scenario
 from drsr_backtest.report.charts.chart import Chart
-from drsr_backtest.report.charts.series import DATE_AXIS, axis, compact, days
+from drsr_backtest.report.charts.series import DATE_AXIS, axis, compact, days, names_axis
 from drsr_backtest.report.charts.style import INK, NEUTRAL, PALETTE, Spec, spec
-from drsr_backtest.report.names import chart_text
+from drsr_backtest.report.names import chart_label
 from drsr_backtest.report.risk_tables import largest_first, period_of
 
 _MOST_BARS = 12
@@ -18,7 +18,7 @@ _MAIN, _LOSS = PALETTE[0], PALETTE[2]
 
 
 def forecast(found: RiskAnalysis) -> Chart:
-    """The simulated returns of the next period, with the value at risk."""
+    """Draw the simulated returns of the next period, with the value at risk."""
     returns, limit, period = found.simulated, -found.forecast["value_at_risk"], period_of(found)
     width = float(returns.max() - returns.min()) / min(50, 2 * len(returns) ** 0.5) or 0.01
     # One edge lies at the value at risk, so that no bar has both colours.
@@ -35,7 +35,7 @@ def forecast(found: RiskAnalysis) -> Chart:
 
 
 def by_asset(found: RiskAnalysis, held: RiskAnalysis | None) -> Chart:
-    """The largest contributions."""
+    """Draw the assets' largest contributions to the risk."""
     assets = largest_first(found, held)
     note = f"The largest {_MOST_BARS} of {len(assets):,}." if len(assets) > _MOST_BARS else ""
     figure = _contributions(found.contributions, held and held.contributions, assets[:_MOST_BARS])
@@ -43,15 +43,14 @@ def by_asset(found: RiskAnalysis, held: RiskAnalysis | None) -> Chart:
 
 
 def by_factor(found: RiskAnalysis, held: RiskAnalysis | None) -> Chart:
-    """Each factor's contribution, and what is left."""
+    """Draw each factor's contribution to the risk, and what no factor explains."""
     parts = found.factor_contributions
     figure = _contributions(parts, held and held.factor_contributions, list(parts.index))
-    note = "Alpha is the return with every factor at zero. The residual is what the factors do not explain."
-    return Chart("By factor", figure, note, half=True, key="by-factor")
+    return Chart("By factor", figure, half=True, key="by-factor")
 
 
 def history(found: RiskAnalysis) -> Chart:
-    """What today's weights would have returned in each period, against the tail scenario and the reverse stress."""
+    """Draw what today's weights would have returned in each period, with the tail scenario and the reverse stress."""
     returns, period = found.what_if.past_returns, period_of(found)
     dates = days(returns.index)
     dots = {"type": "scatter", "mode": "markers", "hovertemplate": "%{x}: %{y}<extra></extra>"}
@@ -73,15 +72,16 @@ def history(found: RiskAnalysis) -> Chart:
 
 
 def _level(scenario: Scenario, dates: Sequence[str], dash: str) -> dict[str, Any]:
+    """Draw a level line at a scenario's return."""
     line = {"color": INK, "width": 1.2, "dash": dash}
     points = {"x": [dates[0], dates[-1]], "y": [scenario.portfolio_return] * 2}
     return {"type": "scatter", "mode": "lines", "name": scenario.name, "line": line, **points}
 
 
 def _contributions(parts: pd.Series, held: pd.Series | None, names: Sequence[str]) -> Spec:
-    """Bars are placed by number, or Plotly would read a name such as 7203 as one."""
+    """Draw the named parts of a risk as bars, beside those of the present holdings if there are any."""
     series: Mapping[str, pd.Series] = {"Contribution": parts} if held is None else {"Target": parts, "Held now": held}
-    places, labels = list(range(len(names))), [chart_text(name) for name in names]
+    places, labels = list(range(len(names))), [chart_label(name) for name in names]
     traces = [
         {
             "type": "bar",
@@ -95,5 +95,5 @@ def _contributions(parts: pd.Series, held: pd.Series | None, names: Sequence[str
         }
         for (name, values), colour in zip(series.items(), (_MAIN, NEUTRAL), strict=False)
     ]
-    names_axis = {"tickvals": places, "ticktext": labels, "autorange": "reversed", "showgrid": False, "zeroline": False}
-    return spec(traces, xaxis=axis("Contribution, as a share of wealth", True), yaxis=names_axis, height=320)
+    yaxis, height = names_axis(names)
+    return spec(traces, xaxis=axis("Share of wealth", True), yaxis=yaxis, height=max(height + 80, 320))

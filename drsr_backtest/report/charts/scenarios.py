@@ -13,14 +13,16 @@ from drsr_backtest.optimize.model.loss_settings import parse_loss
 from drsr_backtest.report.charts.chart import Chart
 from drsr_backtest.report.charts.series import axis, compact, days, even_positions, styles
 from drsr_backtest.report.charts.style import INK, NEUTRAL, spec, translucent
-from drsr_backtest.report.names import chart_text
+from drsr_backtest.report.names import chart_label
 from drsr_backtest.stats.merged_scenarios import merge_near_points
+from drsr_backtest.stats.metrics import HELD
 from drsr_backtest.stats.study import Entry, Study
 from drsr_backtest.stats.tail_scenario import tail_scenario
 
 # The most numbers of all worst cases that a page holds, at about 5 bytes each. Past it, dates are thinned.
 _BUDGET = 600_000
 _MOST_VARIABLES = 12
+_MOST_WEIGHTS = 10  # named beside a worst case
 _SCALE = 100_000  # the page holds whole numbers: tenths of a basis point
 # A marker's area is its probability; the floor keeps a rare, extreme point in sight. Diameters, in pixels.
 _LARGEST_MARKER, _SMALLEST_MARKER = 64, 7
@@ -45,12 +47,12 @@ class WorstCases:
 
 
 def worst_cases(study: Study) -> dict[str, WorstCases]:
-    """The cases of each strategy that has any."""
+    """Gather the worst cases of each strategy that has any."""
     return {name: cases for name, entry in study.entries.items() if (cases := _cases(entry)) is not None}
 
 
 def scenario_chart(study: Study, name: str, cases: WorstCases, date: str | pd.Timestamp | None = None) -> Chart:
-    """The last worst case up to `date`, in its first two variables. With one variable, probability is the height."""
+    """Draw the last worst case up to `date` in its first two variables. With only one, probability is the height."""
     chosen = _chosen_date(name, cases, date)
     first, last = cases.windows.loc[chosen]
     past, points = cases.history.loc[first:last], cases.points.loc[[chosen]].to_numpy(float)
@@ -58,6 +60,7 @@ def scenario_chart(study: Study, name: str, cases: WorstCases, date: str | pd.Ti
     colour = styles(study)[name]["color"]
     window = {
         "name": f"The window's {study.period}s",
+        "showlegend": bool(past.notna().any(axis=None)),
         "x": compact(past.iloc[:, 0]),
         "y": compact(np.zeros(len(past)) if flat else past.iloc[:, 1]),
         "text": days(past.index),
@@ -81,6 +84,7 @@ def scenario_chart(study: Study, name: str, cases: WorstCases, date: str | pd.Ti
         [{"type": "scatter", "mode": "markers", **trace} for trace in (window, worst)],
         xaxis=axis(titles[0], True),
         yaxis=axis(titles[1], True),
+        showlegend=True,
         legend={"itemsizing": "constant"},
         annotations=[{"x": tail[3], "y": tail[0 if flat else 4], "ax": 36, "ay": -44, **label}],
         height=440,
@@ -89,14 +93,18 @@ def scenario_chart(study: Study, name: str, cases: WorstCases, date: str | pd.Ti
 
 
 def explorer_data(study: Study, every: dict[str, WorstCases]) -> list[dict[str, Any]]:
-    """What the page's selectors need to redraw `scenario_chart` for any strategy, date and pair of variables."""
+    """Collect what the page's selectors need to redraw `scenario_chart` for any strategy, date and variables."""
     style, data = styles(study), []
-    total = sum(cases.points.size + cases.tails.size for cases in every.values())
+    total = sum(
+        cases.points.size + cases.tails.size + 2 * _MOST_WEIGHTS * len(cases.windows) for cases in every.values()
+    )
     for name, cases in every.items():
         count = len(cases.windows)
         windows = cases.windows.iloc[even_positions(count, max(2, count * _BUDGET // total))]
         history = cases.history.loc[windows["window_start"].min() : windows["window_end"].max()]
         points = cases.points[cases.points.index.isin(windows.index)]
+        weights = study.entries[name].weights.loc[windows.index]
+        cash = 1 - weights.sum(axis=1)
         data.append(
             {
                 "name": name,
@@ -111,6 +119,9 @@ def explorer_data(study: Study, every: dict[str, WorstCases]) -> list[dict[str, 
                 "firstPoint": [*points.index.searchsorted(windows.index).tolist(), len(points)],
                 "points": _whole(points.to_numpy(float).T),
                 "tails": _whole(cases.tails.loc[windows.index].to_numpy(float)),
+                "assets": list(weights.columns),
+                "weights": [_largest_weights(row) for row in weights.to_numpy(float)],
+                "cash": _whole(cash.where(cash.abs() >= HELD, 0.0).to_numpy(float)),
                 "historyDates": days(history.index),
                 "history": _whole(history.to_numpy(float).T),
             }
@@ -118,7 +129,15 @@ def explorer_data(study: Study, every: dict[str, WorstCases]) -> list[dict[str, 
     return data
 
 
+def _largest_weights(weights: Floats) -> list[list[Any]]:
+    """Give the columns of one date's largest positions, their weights, and the count and the sum of the others."""
+    order = np.argsort(-np.abs(weights), kind="stable")[: np.count_nonzero(np.abs(weights) >= HELD)]
+    named, others = order[:_MOST_WEIGHTS], order[_MOST_WEIGHTS:]
+    return [named.tolist(), _whole(weights[named]), [len(others), round(weights[others].sum() * _SCALE)]]
+
+
 def _cases(entry: Entry) -> WorstCases | None:
+    """Gather one strategy's worst cases with the rows of their windows, or nothing if it stored none."""
     table, market = entry.scenarios, entry.market
     if table.empty:
         return None
@@ -143,6 +162,7 @@ def _cases(entry: Entry) -> WorstCases | None:
 
 
 def _tails(entry: Entry, points: pd.DataFrame) -> pd.DataFrame:
+    """Compute the tail scenario of each date's worst case."""
     dates, firsts = np.unique(points.index, return_index=True)
     cases = np.split(points.to_numpy(float), firsts[1:])
     risks, kinks = entry.periods.loc[dates, "risk"].tolist(), _kinks(entry)
@@ -151,7 +171,7 @@ def _tails(entry: Entry, points: pd.DataFrame) -> pd.DataFrame:
 
 
 def _kinks(entry: Entry) -> Floats:
-    """Where the strategy's loss bends. A user's own strategy records none: its tail is what lies beyond its risk."""
+    """Find where the strategy's loss bends. For a user's own strategy, the tail is what lies beyond its risk."""
     try:
         return parse_loss(entry.settings.get("loss", "expectile")).build().kinks
     except InputError:
@@ -159,7 +179,7 @@ def _kinks(entry: Entry) -> Floats:
 
 
 def _merged(points: pd.DataFrame) -> pd.DataFrame:
-    """Points that coincide as one, or their circles would hide each other and understate the probability."""
+    """Merge the points that nearly coincide, or their circles would hide each other and understate the probability."""
     merged, rows = merge_near_points(points.to_numpy(float), points.index.to_numpy())
     return pd.DataFrame(merged, points.index[rows], points.columns)
 
@@ -176,10 +196,11 @@ def _chosen_date(name: str, cases: WorstCases, date: str | pd.Timestamp | None) 
 
 
 def _titles(study: Study, cases: WorstCases) -> list[str]:
-    return [f"{chart_text(name)}, return a {study.period}" for name in cases.history.columns]
+    return [chart_label(f"{name}, return a {study.period}") for name in cases.history.columns]
 
 
-def _whole(values: Floats) -> list[list[int | None]]:
+def _whole(values: Floats) -> list[Any]:
+    """Write values as whole multiples of 1 / `_SCALE`, which is shorter in JSON. What is unknown becomes None."""
     known = np.isfinite(values)
     rows = np.rint(np.where(known, values, 0) * _SCALE).astype(np.int64).astype(object)
     rows[~known] = None

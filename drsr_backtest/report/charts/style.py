@@ -14,24 +14,25 @@ FONT = 'system-ui, -apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-ser
 # Okabe and Ito's colours, which colour-blind readers tell apart; their yellow is too faint for a line on white.
 PALETTE = ("#0072B2", "#009E73", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 NEUTRAL = "#7a7f87"
+HEIGHT = 380  # of a chart that states none, in pixels
 _DASHES = ("solid", "dash", "dot", "dashdot")
 
 
 def line_styles(names: Iterable[str], neutral: str | None = "equal-weight") -> dict[str, dict[str, str]]:
-    """A Plotly `line` for each name: grey for `neutral`, and dashed once the colours are used up."""
+    """Give each name a Plotly `line`: grey for `neutral`, and dashed once the colours are used up."""
     supply = cycle({"color": colour, "dash": dash} for dash in _DASHES for colour in PALETTE)
     return {name: {"color": NEUTRAL, "dash": "solid"} if name == neutral else next(supply) for name in names}
 
 
 def translucent(colour: str, opacity: float) -> str:
-    """A `#rrggbb` colour that lets what is behind it show."""
+    """Turn a `#rrggbb` colour into one that lets what is behind it show."""
     red, green, blue = bytes.fromhex(colour[1:])
     return f"rgba({red},{green},{blue},{opacity})"
 
 
 @cache
 def template() -> dict[str, Any]:
-    """The Plotly template of all pages."""
+    """Build the Plotly template that all pages use."""
     axis = {
         "gridcolor": GRID,
         "linecolor": GRID,
@@ -64,5 +65,5 @@ def template() -> dict[str, Any]:
 
 
 def spec(traces: list[dict[str, Any]], **layout: Any) -> Spec:
-    """A figure in the shared style, as the plain dictionary that Plotly.js draws."""
-    return {"data": traces, "layout": {"template": template(), "height": 380, **layout}}
+    """Build a figure in the shared style, as the plain dictionary that Plotly.js draws."""
+    return {"data": traces, "layout": {"template": template(), "height": HEIGHT, **layout}}

@@ -9,7 +9,7 @@ from drsr_backtest.stats.study import Entry, Study
 
 
 def turnover(study: Study) -> Chart:
-    """Turnover, smoothed over a year where the run is long."""
+    """Draw turnover, smoothed over a year where the run is long."""
     length = round(study.periods_per_year) if len(study.dates) > 3 * study.periods_per_year else 1
     traded = {name: thinned(entry.periods["turnover"].rolling(length).mean()) for name, entry in study.entries.items()}
     yaxis = axis(f"Share of wealth traded a {study.period}", True, rangemode="tozero")
@@ -20,7 +20,7 @@ def turnover(study: Study) -> Chart:
 
 
 def costs(study: Study) -> Chart | None:
-    """The share of wealth that costs and fees have taken so far, or nothing where there were none."""
+    """Draw the share of wealth that costs and fees have taken so far, or nothing where there were none."""
     if not _charged(study):
         return None
     lost = {name: thinned(1 - _kept(entry).cumprod()) for name, entry in study.entries.items()}
@@ -29,7 +29,7 @@ def costs(study: Study) -> Chart | None:
 
 
 def cash(study: Study) -> Chart | None:
-    """The share of wealth in cash, or nothing where every strategy was fully invested."""
+    """Draw the share of wealth in cash, or nothing where every strategy was fully invested."""
     shares = {name: entry.periods["cash"] for name, entry in study.entries.items()}
     if not any(share.abs().max() >= HELD for share in shares.values()):
         return None
@@ -39,12 +39,13 @@ def cash(study: Study) -> Chart | None:
 
 
 def _kept(entry: Entry) -> pd.Series:
-    """Each period's wealth, as a share of what it would be with no cost and no fee. Interest on cash is neither."""
+    """Compute the share of each period's wealth that costs and fees leave. Interest on cash counts as neither."""
     periods = entry.periods
     free = 1 + periods["gross_return"] - periods["interest_cost"]
     return ((1 - periods["cost"]) * (1 + periods["gross_return"] + periods["carry"]) / free).where(free > 0)
 
 
 def _charged(study: Study) -> bool:
+    """Tell whether any strategy paid a cost or a fee."""
     tables = (entry.periods for entry in study.entries.values())
     return any((table["cost"] - table["carry"] - table["interest_cost"]).abs().max() > FLAT for table in tables)

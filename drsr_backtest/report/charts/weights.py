@@ -1,4 +1,4 @@
-"""What each strategy held over time: its largest holdings, and the rest as one."""
+"""Charts of what each strategy held over time: its largest holdings, and the rest as one."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ import pandas as pd
 from drsr_backtest.arrays import Floats, Indices
 from drsr_backtest.report.charts.chart import Chart
 from drsr_backtest.report.charts.series import axis, compact, days, even_positions, time_figure
-from drsr_backtest.report.names import chart_text
+from drsr_backtest.report.names import chart_label, chart_text
 from drsr_backtest.stats.metrics import HELD
 from drsr_backtest.stats.study import Study
 
@@ -23,14 +23,14 @@ _MOST_DATES = 600  # a half-width chart has about this many pixels
 
 
 def largest_holdings(weights: pd.DataFrame) -> list[str]:
-    """The assets to name, by mean absolute weight."""
+    """Choose the assets that a chart names, by mean absolute weight."""
     size = weights.abs()
     held = size.mean()[size.max() >= HELD].sort_values(ascending=False, kind="stable")
     return list(held.index if len(held) <= len(_COLOURS) else held.index[:_LARGEST])
 
 
 def weights(study: Study) -> dict[str, Chart]:
-    """A stacked chart for each strategy. An asset keeps its colour from chart to chart while the colours last."""
+    """Draw a stacked chart for each strategy. An asset keeps its colour from chart to chart while the colours last."""
     preferred: dict[str, str] = {}
     charts = {}
     for position, (name, entry) in enumerate(study.entries.items(), start=1):
@@ -38,16 +38,22 @@ def weights(study: Study) -> dict[str, Chart]:
             continue
         rows = even_positions(len(entry.weights), _MOST_DATES)
         traces = stacked_weights(entry.weights, days(entry.weights.index[rows]), rows, preferred)
-        legend = {"traceorder": "normal", "font": {"size": 11}, "maxheight": 0.4}
+        legend = {"traceorder": "normal", "font": {"size": 11}}
         chart = time_figure(traces, axis("Share of wealth", True), legend=legend, barmode="relative", height=340)
-        charts[name] = Chart(name, chart, half=len(study.entries) > 1, key=f"weights-{position}")
+        count = len(entry.weights)
+        note = f"{len(rows):,} of {count:,} dates are drawn; weights.csv has them all." if len(rows) < count else ""
+        charts[name] = Chart(name, chart, note, half=len(study.entries) > 1, key=f"weights-{position}")
     return charts
 
 
 def stacked_weights(
     table: pd.DataFrame, places: list[Any], rows: Indices | None = None, preferred: dict[str, str] | None = None
 ) -> list[dict[str, Any]]:
-    """The traces of some rows of weights, at `places` along the bottom: the largest holdings, and the rest as one."""
+    """Build stacked traces of the largest holdings, and of the rest as one.
+
+    `rows` selects the rows of `table` to draw, and `places` gives their positions along the bottom. `preferred` holds
+    the colour that each asset had in earlier charts, and gains the new ones.
+    """
     named, assets, every_row = largest_holdings(table), table.columns.to_numpy(), table.to_numpy(float)
     values = every_row if rows is None else every_row[rows]
     colours = _colours(named, {} if preferred is None else preferred)
@@ -63,7 +69,7 @@ def stacked_weights(
 
 
 def _colours(assets: list[str], preferred: dict[str, str]) -> dict[str, str]:
-    """Distinct colours for one chart's assets, in the order of the palette so that charts stack alike."""
+    """Give one chart's assets distinct colours, in the order of the palette so that charts stack alike."""
     chosen: dict[str, str] = {}
     for asset in assets:
         if asset in preferred and preferred[asset] not in chosen.values():
@@ -77,7 +83,7 @@ def _colours(assets: list[str], preferred: dict[str, str]) -> dict[str, str]:
 
 
 def _areas(label: str, values: Floats, dates: list[Any], colour: str) -> list[dict[str, Any]]:
-    """Date x asset as one holding: long positions stacked above zero and short ones below."""
+    """Draw a table of date x asset as one holding, with long positions above zero and short ones below."""
     sides = {"long": np.maximum(values, 0).sum(axis=1), "short": np.minimum(values, 0).sum(axis=1)}
     traces = []
     for side, total in sides.items():
@@ -85,7 +91,7 @@ def _areas(label: str, values: Floats, dates: list[Any], colour: str) -> list[di
             continue
         edge = {"width": 0, "color": colour}
         shape = {"type": "scatter", "mode": "lines", "stackgroup": side, "fillcolor": colour, "line": edge}
-        name = chart_text(label) + (" (short)" if side == "short" else "")
+        name = chart_label(label) + (" (short)" if side == "short" else "")
         common = {"name": name, "legendgroup": chart_text(label), "showlegend": side == "long"}
         # One date spans no area.
         bar = {"type": "bar", "marker": {"color": colour}, "width": 86_400_000}

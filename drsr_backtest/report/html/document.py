@@ -14,14 +14,14 @@ from drsr_backtest.report.charts import weights as weight_charts
 from drsr_backtest.report.charts.scenarios import WorstCases, explorer_data, scenario_chart, worst_cases
 from drsr_backtest.report.charts.series import styles
 from drsr_backtest.report.html import tables
-from drsr_backtest.report.html.page import Chart, Section, TextTable, render, write_html
-from drsr_backtest.report.verdict import promise_verdict, verdicts
+from drsr_backtest.report.html.page import Block, Chart, Note, Section, render, write_html
+from drsr_backtest.report.verdict import promise_verdict, short_promise_verdict, short_verdict, verdicts
 from drsr_backtest.stats.bootstrap import MIN_PERIODS, RESAMPLES
 from drsr_backtest.stats.study import Study
 from drsr_backtest.stats.summary import summarise
 from drsr_backtest.wording import counted
 
-_SHORT_TITLES = {"returns": "Drawdown", "benchmark": "Benchmark", "risk-promise": "Promise", "alpha": "Alpha"}
+_SHORT_TITLES = {"summary": "Returns", "benchmark": "Benchmark", "risk-promise": "Promise", "alpha": "Alpha"}
 _PROMISE = (
     "A stated risk stays in force until the next rebalance. It is tested on the returns that followed, before costs, "
     "in the strategy's own measure of risk. While a line lies below zero, that strategy has stated enough risk so far. "
@@ -47,7 +47,7 @@ _CERTIFICATES = (
 
 
 def write_report(path: Path, study: Study, table: pd.DataFrame, sheets: Mapping[str, str]) -> None:
-    """Write the page. `sheets` gives the relative path of each strategy's tear-sheet."""
+    """Write report.html. `table` is the summary, and `sheets` gives the relative path of each strategy's tear-sheet."""
     cases = worst_cases(study)
     sections = _sections(study, table, cases)
     labels = _SHORT_TITLES | {"notices": f"Notices ({len(study.notices)})"}
@@ -56,11 +56,11 @@ def write_report(path: Path, study: Study, table: pd.DataFrame, sheets: Mapping[
         title="Backtest report" if len(study.runs) == 1 else f"Comparison of {len(study.runs)} runs",
         subtitle=_subtitle(study),
         colours={name: style["color"] for name, style in styles(study).items()},
-        links={"summary": "Figures"} | {section.key: labels.get(section.key, section.title) for section in sections},
-        lead=[*verdicts(study, table), *promise_verdict(table)],
+        links={section.key: labels.get(section.key, section.title) for section in sections},
+        lead=short_verdict(study, table),
+        evidence=evidence_charts.verdict_gaps(study, table),
         lead_chart=performance_charts.cumulative(study),
-        terms=wording.risk_in_plain_words(study.period) | wording.PROMISE_IN_PLAIN_WORDS,
-        headlines=_headlines(study, table),
+        terms=wording.risk_in_plain_words(study.period),
         sheets=sheets,
         sections=sections,
         explorer=explorer_data(study, cases),
@@ -69,11 +69,12 @@ def write_report(path: Path, study: Study, table: pd.DataFrame, sheets: Mapping[
 
 
 def all_figures(study: Study, date: str | pd.Timestamp | None) -> dict[str, go.Figure]:
-    """See `Result.figures`."""
+    """Give the report's charts by name, as Plotly figures. See `Result.figures`."""
     table, cases = summarise(study, with_attribution=False), worst_cases(study)
-    sections = [_returns(study), _benchmark(study, table), _promise(study, table), _comparison(study, table)]
-    sections += [_by_period(study), _trading(study), _model(study)]
-    blocks = [performance_charts.cumulative(study), *(block for section in sections for block in section.blocks)]
+    sections = [_returns(study, table), _years(study), _benchmark(study, table), _promise(study, table)]
+    sections += [_comparison(study, table), _over_time(study), _trading(study), _model(study)]
+    opening = [performance_charts.cumulative(study), *evidence_charts.verdict_gaps(study, table)]
+    blocks = [*opening, *(block for section in sections for block in section.blocks)]
     charts = {block.key: block for block in blocks if isinstance(block, Chart)}
     charts |= {f"weights/{name}": chart for name, chart in weight_charts.weights(study).items()}
     charts |= {f"scenarios/{name}": scenario_chart(study, name, cases[name], date) for name in cases}
@@ -81,23 +82,19 @@ def all_figures(study: Study, date: str | pd.Timestamp | None) -> dict[str, go.F
 
 
 def notebook_html(study: Study) -> str:
-    """The verdict and the main tables, with no style or script of their own."""
+    """Render the verdict and the main tables for a notebook, with no style or script of their own."""
     table = summarise(study, with_attribution=False)
-    headlines = _headlines(study, table)
+    headlines = [
+        (wording.risk_table(study, table), wording.stated_risk_caption(study)),
+        (tables.main_table(study, table), wording.caption(study)),
+    ]
     if study.benchmark:
         headlines.append((wording.active_table(study, table), wording.active_caption(study.period)))
     return render("notebook.html", lead=verdicts(study, table), headlines=headlines)
 
 
-def _headlines(study: Study, table: pd.DataFrame) -> list[tuple[TextTable, str]]:
-    """The tables of risk and of performance, each with its caption."""
-    return [
-        (wording.risk_table(study, table), wording.stated_risk_caption(study)),
-        (tables.main_table(study, table), wording.caption(study)),
-    ]
-
-
 def _subtitle(study: Study) -> str:
+    """List the dates of the study and, for a single run, its main settings."""
     facts = [f"{study.dates[0]:%Y-%m-%d} to {study.dates[-1]:%Y-%m-%d}", f"{study.span} out of sample"]
     if len(study.runs) > 1:
         return " · ".join([*facts, wording.listing(list(study.runs))])
@@ -115,22 +112,23 @@ def _subtitle(study: Study) -> str:
 
 
 def _sections(study: Study, table: pd.DataFrame, cases: dict[str, WorstCases]) -> list[Section]:
-    """Those that have something to show: the results, and then the diagnostics, which are folded."""
+    """List the sections that have something to show: first the results, and then the diagnostics, which are folded."""
     first = next(iter(cases), None)
     explorer = [] if first is None else _present(_SCENARIOS, scenario_chart(study, first, cases[first]))
     weights = list(weight_charts.weights(study).values())
     settings = [tables.run_settings_table(study), tables.strategy_settings_table(study)]
     sections = [
-        _returns(study),
+        _returns(study, table),
+        Section("Weights", weights, "weights"),
+        _years(study),
         _benchmark(study, table),
-        _promise(study, table),
-        Section("Worst cases", explorer, "worst-cases"),
         Section("Notices", study.notices, "notices"),
         _comparison(study, table),
-        Section("Weights", weights, "weights", "What each strategy held over time"),
-        _by_period(study),
+        _promise(study, table),
+        Section("Worst cases", explorer, "worst-cases", "The bad outcomes that each date's weights were chosen for"),
+        _over_time(study),
         _trading(study),
-        _attribution(table),
+        _alpha(table),
         _model(study),
         _certificates(study, table),
         Section("Settings", settings, "settings", "Of the run, the data and each strategy"),
@@ -138,12 +136,18 @@ def _sections(study: Study, table: pd.DataFrame, cases: dict[str, WorstCases]) -
     return [section for section in sections if section.blocks]
 
 
-def _present(*blocks: str | TextTable | Chart | None) -> list[str | TextTable | Chart]:
+def _present(*blocks: Block | None) -> list[Block]:
     return [block for block in blocks if block is not None]
 
 
-def _returns(study: Study) -> Section:
-    return Section("", [performance_charts.drawdown(study)], "returns")
+def _returns(study: Study, table: pd.DataFrame) -> Section:
+    performance = tables.main_table(study, table), Note(wording.caption(study))
+    risk = wording.risk_table(study, table, with_promise=False), Note(wording.stated_risk_caption(study))
+    return Section("Returns and risk", [*performance, *risk, performance_charts.drawdown(study)], "summary")
+
+
+def _years(study: Study) -> Section:
+    return Section("Years", [performance_charts.yearly(study)], "years")
 
 
 def _benchmark(study: Study, table: pd.DataFrame) -> Section:
@@ -155,26 +159,27 @@ def _benchmark(study: Study, table: pd.DataFrame) -> Section:
 
 def _promise(study: Study, table: pd.DataFrame) -> Section:
     chart = evidence_charts.promise(study, table)
-    blocks = [] if chart is None else _present(_PROMISE, chart, tables.promise_table(table))
-    return Section("The risk promise", blocks, "risk-promise")
+    said = wording.PROMISE_IN_PLAIN_WORDS, *promise_verdict(table), _PROMISE
+    blocks = [] if chart is None else _present(*said, chart, tables.promise_table(table))
+    return Section("The risk promise", blocks, "risk-promise", short_promise_verdict(table))
 
 
 def _comparison(study: Study, table: pd.DataFrame) -> Section:
-    charts = evidence_charts.gaps(study, table)
     short = f"Intervals need at least {MIN_PERIODS} periods, and this report has {study.span}."
     text = _COMPARISON if len(study.dates) >= MIN_PERIODS else short
-    blocks = _present(text, *charts, tables.comparison_table(study, table)) if charts else []
-    return Section("Skill or luck", blocks, "comparison", f"The gaps to {study.baseline_in_words}, with intervals")
+    evidence = tables.comparison_table(study, table), Note(text), evidence_charts.mean_gap(study, table)
+    blocks = _present(" ".join(verdicts(study, table)), *evidence) if study.compared else []
+    return Section("Skill or luck", blocks, "comparison", "The verdict on each strategy, with intervals and p-values")
 
 
-def _by_period(study: Study) -> Section:
-    blocks = _present(performance_charts.rolling_sharpe(study), performance_charts.yearly(study))
-    return Section("Over time", blocks, "over-time", "The rolling Sharpe ratio, and the return of each year")
+def _over_time(study: Study) -> Section:
+    blocks = _present(performance_charts.rolling_sharpe(study))
+    return Section("Over time", blocks, "over-time", "The rolling Sharpe ratio")
 
 
-def _attribution(table: pd.DataFrame) -> Section:
+def _alpha(table: pd.DataFrame) -> Section:
     text = "Excess returns regressed on the run's factors. Newey-West standard errors are in brackets."
-    blocks = [] if table["alpha"].isna().all() else _present(text, tables.attribution_table(table))
+    blocks = [] if table["alpha"].isna().all() else _present(text, tables.alpha_table(table))
     return Section("Alpha and betas", blocks, "alpha", "How much of the returns the factors explain")
 
 

@@ -1,33 +1,45 @@
-"""The page of a frontier: its curve, the weights along it, and its table."""
+"""Lay out the page of a frontier: its curve, the weights along it, and its table."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from drsr_backtest.analysis.frontier import FrontierPoints
+from drsr_backtest.market.calendar import PERIOD_NOUNS
 from drsr_backtest.report import frontier_tables
 from drsr_backtest.report.charts.series import axis
 from drsr_backtest.report.charts.style import INK, PALETTE, spec
 from drsr_backtest.report.charts.weights import stacked_weights
-from drsr_backtest.report.html.page import Chart, Section, render, write_html
+from drsr_backtest.report.html.page import Chart, Note, Section, render, write_html
+from drsr_backtest.report.html.tables import settings_table
+from drsr_backtest.strategies.description import describe
+from drsr_backtest.wording import counted
 
 _RETURN = "Expected return, yearly"
 
 
 def write_frontier_page(path: Path, found: FrontierPoints) -> Path:
     """Write the page, whole or not at all."""
+    settings, period = describe(found.strategy), PERIOD_NOUNS[found.frequency]
+    points = frontier_tables.points_table(found)
+    header = [points.header[0], "Expected return a year", f"Risk a {period}", *points.header[3:]]
     sections = [
         Section("", [_curve(found), *([_weights(found)] if len(found.table) > 1 else [])]),
-        Section("The points", [frontier_tables.points_table(found), frontier_tables.note(found)]),
+        Section("The points", [replace(points, header=header), Note(frontier_tables.note(found))]),
         *([Section("Notices", found.notices)] if found.notices else []),
+        Section("Settings", [settings_table({settings["model"]: settings})], "settings", "Of the model and its limits"),
     ]
-    subtitle = f"{len(found.expected_returns)} assets · {found.frequency} rows · {found.strategy!r}"
+    subtitle = (
+        f"{counted(len(found.expected_returns), 'asset')} · {found.frequency} returns · {settings['model']} model"
+    )
     title, lead = frontier_tables.title(found), frontier_tables.lead(found)
     return write_html(path, render("frontier.html", title=title, subtitle=subtitle, lead=lead, sections=sections))
 
 
 def _curve(found: FrontierPoints) -> Chart:
+    """Draw expected return against risk, and mark the best point and the holdings."""
     table = found.table
     points = {"mode": "lines+markers", "line": {"color": PALETTE[0], "width": 2}, "marker": {"size": 6}}
     traces = [_trace("Frontier", table, [f"Point {point}" for point in table.index], points)]
@@ -39,7 +51,7 @@ def _curve(found: FrontierPoints) -> Chart:
         traces.append(_trace("Your holdings", found.holdings.to_frame().T, ["Your holdings"], diamond))
     risk = axis(frontier_tables.risk_name(found).capitalize(), True)
     figure = spec(traces, xaxis=risk, yaxis=axis(_RETURN, True), showlegend=True, height=420)
-    return Chart("The least risk for each expected return", figure, key="frontier")
+    return Chart("The least risk for each expected return", figure, frontier_tables.caveat(found), key="frontier")
 
 
 def _trace(name: str, table: pd.DataFrame, labels: list[str], style: dict[str, Any]) -> dict[str, Any]:
@@ -49,6 +61,7 @@ def _trace(name: str, table: pd.DataFrame, labels: list[str], style: dict[str, A
 
 
 def _weights(found: FrontierPoints) -> Chart:
+    """Draw the weights of the points, stacked over their expected returns."""
     returns = found.table["expected_return"].tolist()
     figure = spec(
         stacked_weights(found.weights, returns),

@@ -22,30 +22,39 @@ from plotly.offline import get_plotlyjs
 from drsr_backtest.atomic import replacing
 from drsr_backtest.report.charts.chart import Chart
 from drsr_backtest.report.charts.style import template
+from drsr_backtest.report.names import isolated
 from drsr_backtest.report.wording import TextTable
 from drsr_backtest.version import __version__
 
-__all__ = ["Chart", "Section", "TextTable", "render", "write_page"]
+__all__ = ["Block", "Chart", "Note", "Section", "TextTable", "render", "write_page"]
+
+
+class Note(str):
+    """A paragraph in small type, such as the caption of a table."""
+
+
+Block = str | Mapping[str, str] | TextTable | Chart  # a mapping gives terms and their meanings
 
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """A heading over paragraphs (strings), tables and charts."""
+    """A heading over paragraphs, explained terms, tables and charts."""
 
     title: str
-    blocks: Sequence[str | TextTable | Chart]
+    blocks: Sequence[Block]
     key: str = ""  # the id of its element
-    folded: str = ""  # a line on what it holds. With one, the section stays closed until it is clicked.
+    folded: str = ""  # a line that says what it holds; with one, the section stays closed until it is clicked
 
 
 @dataclass
 class _Drawn:
-    """The figures that a template has placed. Most share their dates, which are stored once."""
+    """The figures that a template has placed. A list of dates that several share is stored once."""
 
     figures: dict[str, Any] = field(default_factory=dict)
     shared: dict[tuple[str, ...], int] = field(default_factory=dict)
 
     def add(self, chart: Chart) -> str:
+        """Keep a chart's figure for the page's script, and give the id of the element to draw it in."""
         key = chart.key or f"chart-{len(self.figures) + 1}"
         traces = [{name: self._packed(name, value) for name, value in trace.items()} for trace in chart.spec["data"]]
         layout = {name: value for name, value in chart.spec["layout"].items() if name != "template"}
@@ -53,6 +62,7 @@ class _Drawn:
         return key
 
     def _packed(self, name: str, value: Any) -> Any:
+        """Shorten one property of a trace: dates become a reference to a shared list, and numbers become base64."""
         if name == "x" and isinstance(value, list) and value and isinstance(value[0], str):
             return {"shared": self.shared.setdefault(tuple(value), len(self.shared))}
         if isinstance(value, np.ndarray) and value.dtype == np.float32 and value.ndim == 1:
@@ -60,6 +70,7 @@ class _Drawn:
         return value
 
     def data(self) -> Markup:
+        """Write all the figures as JSON for the page's script."""
         return _script_json({"figures": self.figures, "shared": list(self.shared), "template": template()})
 
 
@@ -77,13 +88,13 @@ def write_html(path: Path, html: str) -> Path:
 
 
 def render(name: str, *, colours: Mapping[str, str] | None = None, **context: Any) -> str:
-    """A template as HTML. A table row whose first entry is a key of `colours` gets a swatch of that colour.
+    """Render a template as HTML. A table row whose first entry is a key of `colours` gets a swatch of that colour.
 
-    A page opens with the paragraphs of `lead`, with `lead_chart` beside them and `terms` explained below them. `links`
-    gives the label of each section that the bar at the top leads to, by its key.
+    A page opens with the paragraphs of `lead` and the charts of `evidence` under them. `lead_chart` stands beside
+    those, and `terms` are explained last. `links` labels each section that the bar at the top leads to, by its key.
     """
     shared = {"drawn": _Drawn(), "colours": colours or {}, "version": __version__}
-    optional = dict.fromkeys(("subtitle", "lead", "lead_chart", "terms", "links", "sections"), ())
+    optional = dict.fromkeys(("subtitle", "lead", "evidence", "lead_chart", "terms", "links", "sections"), ())
     return _environment().get_template(name).render(shared | optional | context)
 
 
@@ -98,11 +109,13 @@ def _environment() -> jinja2.Environment:
     )
     environment.globals["plotly_js"] = lambda: Markup(get_plotlyjs())
     environment.filters["script_json"] = _script_json
+    environment.filters["isolated"] = isolated
+    environment.tests["note"] = lambda block: isinstance(block, Note)
     environment.tests["chart"] = lambda block: isinstance(block, Chart)
     return environment
 
 
 def _script_json(value: Any, plain: bool = False) -> Markup:
-    """JSON that cannot end the script element it stands in. A `plain` value has no arrays or NaN, and is quicker."""
+    """Write JSON that cannot end the script element around it. A `plain` value has no arrays or NaN, and is quicker."""
     text = json.dumps(value, separators=(",", ":"), allow_nan=False) if plain else to_json_plotly(value, engine="json")
     return Markup(text.replace("<", "\\u003c"))

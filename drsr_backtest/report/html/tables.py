@@ -33,7 +33,7 @@ _MOST_REASONS = 5  # for each strategy; periods.csv has them all
 
 
 def main_table(study: Study, table: pd.DataFrame) -> TextTable:
-    """Performance and trading."""
+    """Tabulate each strategy's returns, ratios and trading."""
     columns = {
         "Total return": ("cumulative_return", ".1%"),
         "CAGR": ("cagr", ".1%"),
@@ -50,7 +50,7 @@ def main_table(study: Study, table: pd.DataFrame) -> TextTable:
 
 
 def cost_table(study: Study) -> TextTable | None:
-    """Each kind of cost that some strategy paid, a year, and the mean cash; nothing if the main table says it all."""
+    """Tabulate the yearly costs by kind and the mean cash, or nothing if the main table already says it all."""
     means = pd.DataFrame(
         {name: entry.periods[[*COST_COLUMNS, "cash"]].mean() for name, entry in study.strategies.items()}
     )
@@ -65,7 +65,7 @@ def cost_table(study: Study) -> TextTable | None:
 
 
 def promise_table(table: pd.DataFrame) -> TextTable:
-    """The realised loss of the strategies that made a promise."""
+    """Tabulate the realised loss of the strategies that made a promise."""
     rows = []
     for name, row in table[table["promise_kept"].notna()].iterrows():
         mean, low, high = (number(row[f"realised_loss{end}"], "+.5f") for end in ("", "_low", "_high"))
@@ -77,7 +77,7 @@ def promise_table(table: pd.DataFrame) -> TextTable:
 
 
 def comparison_table(study: Study, table: pd.DataFrame) -> TextTable:
-    """The gaps to the baseline, and the model confidence set."""
+    """Tabulate the gaps to the baseline, and the model confidence set."""
     rows = []
     for name, row in table[table.index.isin([study.baseline, *study.compared])].iterrows():
         inside = row["in_confidence_set"]
@@ -93,8 +93,8 @@ def comparison_table(study: Study, table: pd.DataFrame) -> TextTable:
     return TextTable(["Strategy", *header, "Confidence set"], rows)
 
 
-def attribution_table(table: pd.DataFrame) -> TextTable:
-    """Alpha and betas, each with its standard error."""
+def alpha_table(table: pd.DataFrame) -> TextTable:
+    """Tabulate alpha and the betas, each with its standard error."""
 
     def with_error(value: float, error: float, spec: str) -> str:
         return MISSING if pd.isna(value) else f"{number(value, '+' + spec)} ({number(error, spec)})"
@@ -113,7 +113,7 @@ def attribution_table(table: pd.DataFrame) -> TextTable:
 
 
 def status_table(study: Study, table: pd.DataFrame) -> TextTable:
-    """How many periods had each status."""
+    """Count each strategy's periods by the status of their solve."""
     counts = {name: Counter(entry.periods["status"].tolist()) for name, entry in study.strategies.items()}
     seen = [status for count in counts.values() for status in count]
     always = ("certified", "bounded", "fallback")
@@ -126,7 +126,7 @@ def status_table(study: Study, table: pd.DataFrame) -> TextTable:
 
 
 def fallback_table(study: Study) -> TextTable:
-    """The commonest reasons for falling back."""
+    """List each strategy's commonest reasons for falling back."""
     rows = []
     for name, entry in study.entries.items():
         reasons = entry.periods.loc[entry.periods["status"] == "fallback", "reason"]
@@ -136,7 +136,7 @@ def fallback_table(study: Study) -> TextTable:
 
 
 def run_settings_table(study: Study) -> TextTable:
-    """The settings of the engine and of the data, with a column for each run."""
+    """Tabulate the settings of the engine and of the data, with a column for each run."""
     columns = {}
     for label, run in study.runs.items():
         market = run.market
@@ -155,11 +155,20 @@ def run_settings_table(study: Study) -> TextTable:
 
 
 def strategy_settings_table(study: Study) -> TextTable:
-    """Each strategy's own settings."""
+    """Tabulate the settings of every strategy of every run."""
+    return settings_table(
+        {
+            f"{label}: {name}" if label else name: keys
+            for label, run in study.runs.items()
+            for name, keys in run.settings.get("strategies", {}).items()
+        }
+    )
+
+
+def settings_table(strategies: Mapping[str, Mapping[str, Any]]) -> TextTable:
+    """Tabulate named strategies, each with all its settings in one entry."""
     rows = [
-        [f"{label}: {name}" if label else name, "; ".join(f"{key} = {value}" for key, value in _flattened(keys))]
-        for label, run in study.runs.items()
-        for name, keys in run.settings.get("strategies", {}).items()
+        [name, "; ".join(f"{key} = {value}" for key, value in _flattened(keys))] for name, keys in strategies.items()
     ]
     return TextTable(["Strategy", "Settings"], rows, prose=True)
 
@@ -172,7 +181,7 @@ def _side_by_side(columns: Mapping[str, Mapping[str, str]]) -> TextTable:
 
 
 def _by_asset(rates: Mapping[str, float]) -> str:
-    """One entry, since a row for each of hundreds of assets would bury the other settings."""
+    """Join rates by asset into one entry, since a row for each of hundreds would bury the other settings."""
     return _some([f"{asset} = {rates[asset]:g}" for asset in sorted(rates, key=lambda asset: asset != "*")])
 
 
@@ -181,7 +190,7 @@ def _some(names: list[str], most: int = 30) -> str:
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """Dotted keys and their values as text, without those that are unset."""
+    """Flatten nested settings into dotted keys and their values as text, leaving out those that are unset."""
     for key, value in settings.items():
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{key}.")

@@ -42,6 +42,7 @@ chartsDrawn.then(() => {
     const tail = cases.tails[at];
     const flat = cases.variables.length < 2;
     const days = past(cases.historyDates);
+    const drawsWindow = past(cases.history[x]).some((value) => value !== null);
     const chart = document.getElementById("scenario");
     const [rows, worst] = chart.data;
     slider.value = at;
@@ -51,6 +52,7 @@ chartsDrawn.then(() => {
         x: [past(cases.history[x]), points[VARIABLES + x]],
         y: flat ? [days.map(() => 0), points[PROBABILITY]] : [past(cases.history[y]), points[VARIABLES + y]],
         name: [rows.name, `Worst case for ${cases.dates[at]}`],
+        showlegend: [drawsWindow, true],
         text: [days, null],
         customdata: [null, points[PROBABILITY].map((chance, i) => [chance, points[PORTFOLIO][i]])],
         marker: [rows.marker, { ...worst.marker, color: cases.colour, size: points[PROBABILITY] }],
@@ -66,10 +68,25 @@ chartsDrawn.then(() => {
     );
     list(element("tail"), cases, [tail]);
     list(element("points"), cases, points[PROBABILITY].map((_, i) => points.map((column) => column[i])));
+    listWeights(cases, at);
+    fitChart(chart);
     const thinned = cases.dates.length < cases.allDates;
     element("note").textContent =
       `Fitted to ${days[0]} to ${days.at(-1)}.` +
+      (drawsWindow ? "" : " These factors are found anew in each window and are not stored, so its rows are not drawn.") +
       (thinned ? ` The page holds ${cases.dates.length} of ${cases.allDates} dates; scenarios.csv has them all.` : "");
+  }
+
+  function listWeights(cases, at) {
+    const table = element("weights");
+    const [assets, weights, [others, rest]] = cases.weights[at];
+    table.tHead.replaceChildren();
+    table.tBodies[0].replaceChildren();
+    row(table.tHead, "th", ["Asset", "Weight"]);
+    assets.forEach((asset, i) => row(table.tBodies[0], "td", [cases.assets[asset], percent(weights[i] / cases.scale, 1)]));
+    if (others) row(table.tBodies[0], "td", [`${others} more`, percent(rest / cases.scale, 1)]);
+    const cash = cases.cash[at] / cases.scale;
+    if (cash) row(table.tBodies[0], "td", ["Cash", percent(cash, 1)]);
   }
 
   function list(table, cases, points) {

@@ -1,0 +1,116 @@
+"""Every page with long names, on a phone, on paper and in a forced dark mode: nothing is cut off or unreadable."""
+
+import re
+import shutil
+import subprocess
+
+import pandas as pd
+import pytest
+
+import drsr_backtest as drsr
+
+ASSETS = ["VANGUARD FTSE ALL-WORLD EX-US SMALL-CAPITALISATION INDEX FUND INC.", "Unbroken" * 9, "صندوق الأسهم الدولية"]
+STRATEGY = "The committee's robust portfolio, rebalanced every week, long only"
+PAGES = ["report", "risk", "frontier", "sweep", "tear-sheet"]
+PHONE, PAPER = 390, 700  # pixels across
+
+# Each text of a chart that reaches out of it, each legend that scrolls, and each pair of figures that overlap.
+CHART_FAULTS = """() => [...document.querySelectorAll(".chart")].flatMap((chart) => {
+  const box = (element) => element.getBoundingClientRect();
+  const frame = box(chart);
+  const texts = [...chart.querySelectorAll("text")].filter((text) => box(text).width);
+  const cut = texts.filter((text) => box(text).left < frame.left - 1 || box(text).right > frame.right + 1
+    || box(text).top < frame.top - 1 || box(text).bottom > frame.bottom + 1);
+  const figures = [...chart.querySelectorAll(".heatmap-label text")];
+  const covered = figures.filter((one, i) => figures.slice(i + 1).some((other) =>
+    box(one).top === box(other).top && box(one).right > box(other).left && box(other).right > box(one).left));
+  const tiny = figures.filter((text) => parseFloat(getComputedStyle(text).fontSize) < 9);
+  const area = box(chart.querySelector(".nsewdrag"));
+  return [...cut, ...covered, ...tiny].map((text) => `${chart.id}: ${text.textContent}`)
+    .concat(area.width < 100 || area.height < 25 ? [`${chart.id} is squeezed`] : [])
+    .concat(box(chart.querySelector("svg")).width > frame.width + 1 ? [`${chart.id} is too wide`] : []);
+})"""
+# The start of each table, chart or picture that reaches past the page's right edge, or scrolls.
+CUT_ON_PAPER = """() => [...document.querySelectorAll("table, .main-svg, img, .scroll")].filter((element) =>
+  element.getBoundingClientRect().right > document.querySelector("main").getBoundingClientRect().right + 1
+  || element.matches(".scroll") && getComputedStyle(element).overflow !== "visible"
+).map((element) => element.textContent.slice(0, 60))"""
+
+
+@pytest.fixture(scope="module")
+def pages(make_frames, tmp_path_factory):
+    """Each kind of page by its name. The risk has 100 holdings and 10 factors, and the sweep 2 by 5 settings."""
+    folder = tmp_path_factory.mktemp("pages")
+    returns, factors = make_frames(rows=130, assets=100, factors=10)
+    returns.columns = [*ASSETS, *returns.columns[3:]]
+    factors = factors.add_prefix("A factor with a name as long as a sentence, number ")
+    small = drsr.Market(returns.iloc[:, :5], factors.iloc[:, :2], benchmark=returns.mean(axis=1).rename(STRATEGY))
+    strategies = {STRATEGY: drsr.DRSR(max_weight=0.3), "Unbroken" * 9: drsr.MinVariance()}
+    result = drsr.backtest(small, strategies, window=40, rebalance_every=30, cost_bps=10)
+    result.save(folder / "run", tearsheets=True, jobs=1)
+    held = pd.Series([0.1] * 3 + [0.007] * 97, returns.columns)
+    grid = {"window": [30, 40], "max_weight": [0.25, 0.3, 0.5, 0.7, 1.0]}
+    drsr.sweep(small, {STRATEGY: drsr.MinVariance()}, vary=grid, rebalance_every=90, out=folder / "sweep", jobs=1)
+    return {
+        "report": folder / "run" / "report.html",
+        "risk": drsr.portfolio_risk(drsr.Market(returns, factors), held, window=120).save(folder / "risk.html"),
+        "frontier": drsr.frontier(small, drsr.DRSR(max_weight=0.25), 60, 3, held[:3]).save(folder / "frontier.html"),
+        "sweep": folder / "sweep" / "sweep.html",
+        "tear-sheet": min((folder / "run" / "tearsheets").glob("The-*")),
+    }
+
+
+def printed_sheets(page):
+    """Print a page on A4, and read the text of each sheet back."""
+    if shutil.which("pdftotext") is None:
+        pytest.skip("there is no pdftotext on PATH")
+    command = ["pdftotext", "-layout", "-", "-"]
+    text = subprocess.run(command, input=page.pdf(format="A4"), capture_output=True, check=True).stdout.decode()
+    return text.split("\f")[:-1]
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_on_a_phone_every_chart_is_whole_and_every_table_shows_a_figure(visit, pages, name):
+    page = visit(pages[name], PHONE)
+    page.evaluate("for (const fold of document.querySelectorAll('details')) fold.open = true")
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
+    assert page.evaluate(CHART_FAULTS) == []
+    first_figures = page.locator("table:not(.prose) tbody tr:first-child td:first-of-type")
+    assert max(first_figures.evaluate_all("(all) => all.map((one) => one.getBoundingClientRect().right)")) <= PHONE
+
+
+@pytest.mark.parametrize("name", ["risk", "frontier"])
+def test_on_a_laptop_long_names_push_no_figure_out_of_sight(visit, pages, name):
+    tables = visit(pages[name]).locator("#from-where .scroll" if name == "risk" else ".scroll")
+    assert set(tables.evaluate_all("(all) => all.map((one) => one.scrollWidth - one.clientWidth)")) == {0}
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_on_paper_nothing_is_cut_off_and_no_heading_is_stranded(visit, pages, name):
+    page = visit(pages[name])
+    # These run after the page's own listener, and so see what the printer is given.
+    page.evaluate(f"addEventListener('beforeprint', () => (cut = [...({CUT_ON_PAPER})(), ...({CHART_FAULTS})()]))")
+    page.evaluate("addEventListener('beforeprint', () => (across = document.querySelector('main').offsetWidth))")
+    folded = page.locator("details:not([open])").count()
+    sheets = printed_sheets(page)
+    assert page.evaluate("[cut, across]") == [[], PAPER]
+    assert page.locator("details:not([open])").count() == folded
+
+    printed = "".join("".join(sheets).split())
+    for row in page.locator("tbody tr").all():
+        figures = "".join(row.locator("td").all_text_contents()).replace(" ", "")
+        assert not re.fullmatch(r"[-+\d.,%]+", figures) or figures in printed
+    headings = set(page.locator("h2, h3").all_text_contents())
+    for sheet in sheets:
+        last_line = re.sub(r"\d+ / \d+\s*$", "", sheet).strip().splitlines()[-1]  # above the page's number
+        assert not headings & set(re.split(r"\s{2,}", last_line.strip()))
+
+
+@pytest.mark.parametrize("name", ["frontier", "tear-sheet"])
+def test_a_forced_dark_mode_leaves_the_page_light(visit, pages, name):
+    page = visit(pages[name])
+    light = page.screenshot()
+    page.context.new_cdp_session(page).send("Emulation.setAutoDarkModeOverride", {"enabled": True})
+    assert page.screenshot() == light
+    page.add_style_tag(content=":root { color-scheme: light; }")
+    assert page.screenshot() != light
