@@ -17,7 +17,6 @@ _RIGHT_TO_LEFT = r"[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]"  # Hebrew, Arabic 
 # A name in such a script may hold spaces and numbers, and may end in a whole number. A comma or a percentage ends it.
 _RIGHT_TO_LEFT_NAME = re.compile(rf"({_RIGHT_TO_LEFT}(?:[^A-Za-z,;%]*{_RIGHT_TO_LEFT})?(?: \d+\b(?![.,]\d|%))?)")
 _LEGEND_LETTERS = 30  # as many capitals as fit across a phone
-_MOST_LINES = 3
 
 
 def isolated(text: str) -> Markup:
@@ -33,15 +32,10 @@ def chart_text(text: str) -> str:
 
 
 def chart_label(text: str, letters: int = _LEGEND_LETTERS) -> str:
-    """Escape a name for a legend or an axis, and break it into lines of at most so many letters.
-
-    A name that needs more than three lines loses its middle, since names most often differ at their ends.
-    """
+    """Escape a name for a legend or an axis, and break it into lines of at most so many letters."""
     if any(unicodedata.east_asian_width(letter) == "W" for letter in text):
         letters //= 2
     lines = textwrap.wrap(text, letters) if len(text) > letters else [text]
-    if len(lines) > _MOST_LINES:
-        lines[_MOST_LINES - 1 :] = ["…" + text[1 - letters :]]
     return "<br>".join(map(chart_text, lines))
 
 

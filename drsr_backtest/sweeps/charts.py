@@ -1,20 +1,22 @@
 """The charts of a sweep: heat maps of the grid, the spread over seeds, and capacity."""
 
+from typing import Any
+
 import pandas as pd
 
 from drsr_backtest.report.charts.chart import Chart
-from drsr_backtest.report.charts.series import axis
+from drsr_backtest.report.charts.series import axis, names_axis
 from drsr_backtest.report.charts.style import PALETTE, line_styles, spec
-from drsr_backtest.report.names import chart_text
+from drsr_backtest.report.names import chart_label, chart_text
 from drsr_backtest.report.wording import number
 from drsr_backtest.sweeps.grid import CAPITAL
 from drsr_backtest.sweeps.table import Findings, as_numbers
 from drsr_backtest.sweeps.wording import by_setting, ranked, seeds_of, setting_name
 
 MOST_BOXES = 30
-ROW_HEIGHT = 28
-# The pixels that a heat map needs for one letter of a label, and for a column that holds a figure such as -12.3%.
-_LETTER_WIDTH, _COLUMN_WIDTH = 7, 48
+_ROW_HEIGHT = 28  # at least, in pixels
+# The pixels that a heat map needs for its labels, and for each column of figures such as -12.3%.
+_LABELS_WIDTH, _COLUMN_WIDTH = 155, 42
 # Each heat map's title, format, and colours from low to high. All are light enough to carry dark figures.
 _MAPS = {
     "realised_risk": ("Realised risk", ".2%", ("#fdf6f0", "#eb9a5c")),
@@ -44,7 +46,7 @@ def capacity(findings: Findings) -> list[str | Chart]:
             {
                 "type": "scatter",
                 "mode": "lines+markers",
-                "name": chart_text(name),
+                "name": chart_label(name),
                 "x": curve[CAPITAL].tolist(),
                 "y": curve[column].tolist(),
                 "line": style[name],
@@ -91,12 +93,18 @@ def heat_maps(findings: Findings) -> list[Chart]:
             "xgap": 2,
             "ygap": 2,
         }
-        side = {"type": "category", "showgrid": False, "fixedrange": True}
-        xaxis, yaxis = side | {"title": {"text": chart_text(across)}, "side": "top"}, side | {"autorange": "reversed"}
-        chart = spec([trace], xaxis=xaxis, yaxis=yaxis, height=70 + ROW_HEIGHT * len(grid))
-        width = _LETTER_WIDTH * max(map(len, grid.index)) + _COLUMN_WIDTH * len(grid.columns)
-        charts.append(Chart(title, chart, key=name, least_width=width))
+        xaxis = {"type": "category", "showgrid": False, "fixedrange": True, "side": "top"}
+        yaxis, height = _settings_axis(list(grid.index))
+        chart = spec([trace], xaxis=xaxis | {"title": {"text": chart_text(across)}}, yaxis=yaxis, height=70 + height)
+        charts.append(Chart(title, chart, key=name, least_width=_LABELS_WIDTH + _COLUMN_WIDTH * len(grid.columns)))
     return charts
+
+
+def _settings_axis(names: list[str]) -> tuple[dict[str, Any], int]:
+    """Build an axis that lists settings downwards by their wrapped names, and give the height that it needs."""
+    ticks, height = names_axis(names)
+    categories = {"type": "category", "tickvals": [chart_text(name) for name in names]}
+    return ticks | categories, max(height, _ROW_HEIGHT * len(names))
 
 
 def seed_spread(findings: Findings) -> list[str | Chart]:
@@ -129,6 +137,6 @@ def seed_spread(findings: Findings) -> list[str | Chart]:
     note = "One dot a seed. Settings whose boxes overlap differ by no more than their random draws do."
     if len(varying) > MOST_BOXES:
         note += f" These are the safest {MOST_BOXES} of {len(varying)} settings."
-    layout = {"xaxis": {"title": {"text": "Sharpe ratio"}}, "yaxis": {"type": "category", "autorange": "reversed"}}
-    height = 90 + ROW_HEIGHT * len(traces)
-    return [Chart("Sharpe ratio by seed", spec(traces, showlegend=False, height=height, **layout), note, key="by-seed")]
+    yaxis, height = _settings_axis([setting_name(row, findings.keys) for _, row in varying.head(MOST_BOXES).iterrows()])
+    figure = spec(traces, xaxis={"title": {"text": "Sharpe ratio"}}, yaxis=yaxis, showlegend=False, height=90 + height)
+    return [Chart("Sharpe ratio by seed", figure, note, key="by-seed")]

@@ -167,7 +167,9 @@ def test_costs_are_split_by_kind_beside_the_cash(make_frames, tmp_path):
     settings = {"cost_bps": {"A2": 30, "*": 0}, "borrow_bps": 200, "margin_bps": 100}
     result = drsr.backtest(market, strategies, window=28, cash_rate="risk-free", **settings)
     page = page_of(result, tmp_path)
-    rows = {row[0].text_content(): [cell.text_content() for cell in row[1:]] for row in page.xpath("//*[@id='trading']//tr")}
+    rows = {
+        row[0].text_content(): [cell.text_content() for cell in row[1:]] for row in page.xpath("//*[@id='trading']//tr")
+    }
     assert rows["Strategy"][1:4] == ["Borrowing for short sales", "Margin", "Interest on cash"]
     assert rows["levered"] == ["0.00%", "1.00%", "0.50%", "2.60%", "4.10%", "-50.0%"]
     assert rows["half"] == ["0.15%", "0.00%", "0.00%", "-2.60%", "-2.45%", "50.0%"]

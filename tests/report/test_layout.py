@@ -1,11 +1,13 @@
 """Every page with long names, on a phone, on paper and in a forced dark mode: nothing is cut off or unreadable."""
 
+import io
 import re
 import shutil
 import subprocess
 
 import pandas as pd
 import pytest
+from matplotlib.image import imread
 
 import drsr_backtest as drsr
 
@@ -28,7 +30,7 @@ CHART_FAULTS = """() => [...document.querySelectorAll(".chart")].flatMap((chart)
   const area = box(chart.querySelector(".nsewdrag"));
   return [...cut, ...covered, ...tiny].map((text) => `${chart.id}: ${text.textContent}`)
     .concat(area.width < 100 || area.height < 25 ? [`${chart.id} is squeezed`] : [])
-    .concat(box(chart.querySelector("svg")).width > frame.width + 1 ? [`${chart.id} is too wide`] : []);
+    .concat(box(chart.querySelector(".main-svg")).width > frame.width + 1 ? [`${chart.id} is too wide`] : []);
 })"""
 # The start of each table, chart or picture that reaches past the page's right edge, or scrolls.
 CUT_ON_PAPER = """() => [...document.querySelectorAll("table, .main-svg, img, .scroll")].filter((element) =>
@@ -76,6 +78,9 @@ def test_on_a_phone_every_chart_is_whole_and_every_table_shows_a_figure(visit, p
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
     assert page.evaluate(CHART_FAULTS) == []
     first_figures = page.locator("table:not(.prose) tbody tr:first-child td:first-of-type")
+    if name == "sweep":
+        assert page.locator("#sharpe .heatmap-label").count() == 10
+        assert page.locator("#sharpe").bounding_box()["width"] < PHONE
     assert max(first_figures.evaluate_all("(all) => all.map((one) => one.getBoundingClientRect().right)")) <= PHONE
 
 
@@ -106,11 +111,13 @@ def test_on_paper_nothing_is_cut_off_and_no_heading_is_stranded(visit, pages, na
         assert not headings & set(re.split(r"\s{2,}", last_line.strip()))
 
 
-@pytest.mark.parametrize("name", ["frontier", "tear-sheet"])
-def test_a_forced_dark_mode_leaves_the_page_light(visit, pages, name):
+def brightness(element):
+    return imread(io.BytesIO(element.screenshot()))[..., :3].mean()
+
+
+@pytest.mark.parametrize(("name", "chart"), [("frontier", ".chart"), ("tear-sheet", "img")])
+def test_in_a_forced_dark_mode_the_dark_text_of_a_chart_stays_on_white(visit, pages, name, chart):
     page = visit(pages[name])
-    light = page.screenshot()
     page.context.new_cdp_session(page).send("Emulation.setAutoDarkModeOverride", {"enabled": True})
-    assert page.screenshot() == light
-    page.add_style_tag(content=":root { color-scheme: light; }")
-    assert page.screenshot() != light
+    assert brightness(page.locator("h1")) < 0.3  # so the mode is in force
+    assert brightness(page.locator(chart).first) > 0.9

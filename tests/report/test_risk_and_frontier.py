@@ -57,9 +57,8 @@ def test_the_frontier_says_why_holdings_have_less_risk_than_any_point(make_frame
     assert page.find_class("subtitle")[0].text == "4 assets · weekly returns · min-variance model"
 
 
-def test_noisy_means_are_called_so_beside_the_first_figure(make_frames, tmp_path):
-    returns = make_frames()[0]
-    found = drsr.frontier(drsr.Market(returns - returns.iloc[-60:].mean() + [0, 1e-4, 2e-4, 3e-4]), window=60, points=3)
+def test_noisy_means_are_called_so_beside_the_first_figure(tmp_path):
+    found = drsr.frontier(drsr.load_market("demo"), points=3)
     assert "means-not-shrunk" in [notice.code for notice in found.notices]
     page = html.fromstring(found.save(tmp_path / "frontier.html").read_bytes())
     assert "may well be noise" in page.xpath("//*[@id='verdict']/p")[1].text_content()
@@ -71,6 +70,6 @@ def test_a_right_to_left_name_is_isolated_from_its_figure():
     )
 
 
-def test_a_label_is_wrapped_and_a_very_long_one_keeps_both_ends():
+def test_a_label_is_wrapped_and_loses_no_letter():
     assert chart_label("Bonds & bills of the world", 14) == "Bonds &amp; bills<br>of the world"
-    assert chart_label("a" * 50 + "end", 6) == "aaaaaa<br>aaaaaa<br>…aaend"
+    assert chart_label("a" * 12 + "end", 6) == "aaaaaa<br>aaaaaa<br>end"
