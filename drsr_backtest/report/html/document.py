@@ -159,7 +159,7 @@ def _benchmark(study: Study, table: pd.DataFrame) -> Section:
 
 def _promise(study: Study, table: pd.DataFrame) -> Section:
     chart = evidence_charts.promise(study, table)
-    said = wording.PROMISE_IN_PLAIN_WORDS, *promise_verdict(table), _PROMISE
+    said = _present(wording.PROMISE_IN_PLAIN_WORDS, *promise_verdict(table), _PROMISE)
     blocks = [] if chart is None else _present(*said, chart, tables.promise_table(table))
     return Section("The risk promise", blocks, "risk-promise", short_promise_verdict(table))
 
