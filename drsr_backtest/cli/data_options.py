@@ -23,6 +23,10 @@ _FLAGS: FlagTable = {
     "volumes": (_MANY, "FILE", "The value traded, by date and asset, for market impact. Repeatable."),
     "members": (_MANY, "FILE", "Who is in the universe when: asset, start and end, or dated lists of tickers."),
     "benchmark": (_ONE, "NAME|FILE", "What to compare with: an asset, a Yahoo symbol, or a file of prices or returns."),
+    "currency": (_ONE, "CODE", "The currency to measure in, such as EUR. Every asset is converted into it."),
+    "currencies": (_MANY, "A=CODE,*=CODE", "Each asset's own currency, where its source does not say. GBp is pence."),
+    "fx": (_MANY, "FILE|CODE", "A file of exchange rates named like USDJPY, or currencies whose rates to download."),
+    "fx_base": (_ONE, "CODE", "For rates that are named by one currency: each is its units for one of this."),
     "frequency": (_ONE, "NAME", "daily, weekly, monthly, quarterly or yearly. Default: weekly, or a coarser input's."),
     "periods_per_year": (float | None, "N", "The rows in a year, for annual figures. Default: from the dates."),
     "start": (_ONE, "DATE", "The first row of returns, such as 2001-02-09."),
@@ -44,7 +48,7 @@ _FLAGS: FlagTable = {
     "layout": (_ONE, "NAME", "The layout of a file that fits several, such as rows or dates-across."),
     "risk_free_per": (_ONE, "period|year", "Whether a file's risk-free rates are returns of each row, or yearly."),
 }
-_COMMA_LISTS = ("tickers", "portfolios", "use_factors")
+_COMMA_LISTS = ("tickers", "portfolios", "use_factors", "currencies")
 
 
 @dataclass

@@ -22,6 +22,8 @@ def fingerprint(market: Market) -> str:
         digest.update(b"benchmark" + value_bytes(market.benchmark.to_numpy(float)))
     if market.delistings is not None:
         digest.update(b"delistings" + market.returns.columns.isin(market.delistings.index).tobytes())
+    if market.currency:
+        digest.update(f"currency {market.currency}".encode())
     return digest.hexdigest()
 
 

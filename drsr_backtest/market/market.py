@@ -66,6 +66,11 @@ class Market(Aligned):
         daily_benchmark: likewise for the benchmark.
         delistings: by asset, the row whose return already includes a delisting return, as CRSP's can; or None.
         days_early: by how many days each row ends before the date that labels it; or None if none does.
+        currency: the currency of the returns, the benchmark and the volumes, if `load_market` was given one; or None.
+        currencies: by asset, its own currency, in which `last_prices` stay. An asset whose currency nobody stated is
+            left out, which cannot happen with a `currency`. None if that leaves none.
+        latest_rates: by currency, the price of one unit in `currency` on the assets' last day; or None without a
+            `currency`. It has every currency with a fresh rate, also those that no asset is in.
 
     Example:
         >>> import pandas as pd

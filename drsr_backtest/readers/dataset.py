@@ -11,6 +11,7 @@ from drsr_backtest.market.inputs.file_options import SourceWithOptions, split_op
 from drsr_backtest.market.inputs.request import ASSET_KEYS, KEYS, Request, Source, checked_request
 from drsr_backtest.presets import locate, read_toml
 from drsr_backtest.readers.sources.benchmark import is_path
+from drsr_backtest.readers.sources.exchange_rates import named_currencies
 from drsr_backtest.readers.sources.gather import names_a_file
 from drsr_backtest.validation import Schema, parse, require_known, whole_number
 from drsr_backtest.wording import option
@@ -59,6 +60,8 @@ def resolve_dataset(dataset: str | os.PathLike[str] | None, settings: Mapping[st
         kept = {key: value for key, value in kept.items() if key not in ("use_factors", "factor_units", "factor_sheet")}
     if given.get("frequency", kept.get("frequency")) != kept.get("frequency"):
         kept.pop("periods_per_year", None)
+    if "fx" in given:
+        kept.pop("fx_base", None)
     if "risk_free" in given:
         kept.pop("risk_free_per", None)
     if given.get("offline") or given.get("refresh"):
@@ -86,12 +89,14 @@ def _relative_to(folder: Path, key: str, value: Any) -> Any:
         given = split_options(item)
         if key == "factors" and not names_a_file(str(given.source), folder):
             return given
+        if key == "fx" and not (folder / str(given.source)).exists() and named_currencies(item):
+            return item
         return SourceWithOptions(folder / Path(str(given.source)).expanduser(), given.options)
 
     if key == "risk_free":
         return value if isinstance(checked_request({key: value}).risk_free, float) else moved(value)
     if key == "benchmark":
         return value if isinstance(value, str) and "::" not in value and not is_path(value, folder) else moved(value)
-    if key not in ("prices", "returns", "factors", "volumes", "members"):
+    if key not in ("prices", "returns", "factors", "volumes", "members", "fx"):
         return value
     return [moved(item) for item in (value if isinstance(value, list) else [value])]

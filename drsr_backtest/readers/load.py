@@ -1,7 +1,7 @@
 """Load a Market from a dataset, downloads, files or DataFrames."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import wraps
@@ -19,6 +19,8 @@ from drsr_backtest.market.inputs.table import Table
 from drsr_backtest.market.market import Market
 from drsr_backtest.readers.dataset import Dataset, resolve_dataset
 from drsr_backtest.readers.sources.benchmark import read_benchmark
+from drsr_backtest.readers.sources.currencies import with_currencies
+from drsr_backtest.readers.sources.exchange_rates import rate_tables
 from drsr_backtest.readers.sources.gather import (
     DEFAULT_FACTORS,
     asset_tables,
@@ -59,6 +61,10 @@ def load_market(
     volumes: Source | Sequence[Source] | None = None,
     members: Source | Sequence[Source] | None = None,
     benchmark: Source | pd.Series | None = None,
+    currency: str | None = None,
+    currencies: str | Mapping[str, str] | None = None,
+    fx: Source | pd.Series | Sequence[Source] | None = None,
+    fx_base: str | None = None,
     frequency: Frequency | None = None,
     periods_per_year: float | None = None,
     start: str | date | None = None,
@@ -100,6 +106,15 @@ def load_market(
         members: files or DataFrames that say who is in the universe when: the columns asset, start and end, or a
             list of names for each date.
         benchmark: what to compare with: an asset's name, a Yahoo symbol, or a file or Series of prices or returns.
+        currency: the currency to measure in, such as "EUR". The assets, the benchmark and the volumes are converted
+            into it, day by day. By default nothing is converted.
+        currencies: each asset's own currency, as a mapping or as text such as "VOD.L=GBp,*=USD". "GBp" is pence, and
+            "*" stands for every other asset whose source states no currency. One code alone is that of them all.
+        fx: files or DataFrames of exchange rates. A column USDJPY, USD/JPY or USDJPY=X is the price of the first
+            currency in the second. Unset, the rates are downloaded if the prices are. Codes such as "CHF,SEK" ask for
+            a download too, which then includes those currencies.
+        fx_base: for rates that are named by one currency each, the currency whose price they are. With "EUR", a
+            column USD is dollars for one euro.
         frequency: "daily", "weekly", "monthly", "quarterly" or "yearly". By default weekly, or that of a coarser input.
         periods_per_year: the number of rows in a year. By default it is counted from the dates.
         start: the first row of returns, as a date, a month or a year.
@@ -143,6 +158,8 @@ def settings_in_force(dataset: Dataset, *, need_factors: bool) -> dict[str, Any]
 def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return dict(value)
     if isinstance(value, date):
         return f"{value:%Y-%m-%d}"
     return value if isinstance(value, int | float) else str(value)
@@ -156,7 +173,7 @@ def _with_default_factors(request: Request, need_factors: bool) -> Request:
 
 
 def load_request(request: Request, *, need_factors: bool, factor_lag: int = 0) -> tuple[Market, list[str]]:
-    """The market, and a sentence on how each input was read."""
+    """Load the market of a request. Also give a sentence on how each input was read."""
     if not isinstance(factor_lag, Integral) or factor_lag < 0:
         raise InputError(f"{option('factor_lag')} is {factor_lag!r}. Give a whole number of rows, 0 or more.")
     are_factors_named = bool(request.factors or request.use_factors)
@@ -165,6 +182,8 @@ def load_request(request: Request, *, need_factors: bool, factor_lag: int = 0) -
     members = read_members(request, assets)
     benchmark = read_benchmark(request, assets)
     index = [benchmark] if isinstance(benchmark, Table) else []
+    assets, index, currency_notices = with_currencies(assets, index, request)
+    rates = rate_tables(request, assets + index)
     frequency = request.frequency or coarsest(["weekly", *(table.frequency for table in assets + index)])
     try:
         factors, notices = factor_tables(request, frequency)
@@ -173,15 +192,16 @@ def load_request(request: Request, *, need_factors: bool, factor_lag: int = 0) -
             raise
         raise type(error)(f"{error} {_without_factors()}") from error
     frequency = request.frequency or coarsest([frequency, *(t.frequency for t in factors if not t.is_yearly_rate)])
-    aligned = align(Inputs(assets, factors, volumes, members, benchmark), frequency, request, factor_lag)
-    aligned = replace(
-        aligned, notices=(*unused_settings(request, assets + factors + volumes + index), *notices, *aligned.notices)
-    )
+    inputs = Inputs(assets, factors, volumes, members, index[0] if index else benchmark, exchange_rates=rates)
+    aligned = align(inputs, frequency, request, factor_lag)
+    tables = assets + factors + volumes + index + rates
+    notices = [*unused_settings(request, tables), *notices, *currency_notices]
+    aligned = replace(aligned, notices=(*notices, *aligned.notices))
     if request.use_factors:
         chosen = chosen_factors(request, list(aligned.factors.columns))
         days = None if aligned.daily_factors is None else aligned.daily_factors[chosen]
         aligned = replace(aligned, factors=aligned.factors[chosen], daily_factors=days)
-    return Market.from_aligned(**vars(aligned)), [table.summary for table in assets + factors + volumes + index]
+    return Market.from_aligned(**vars(aligned)), [table.summary for table in tables]
 
 
 def _without_factors() -> str:

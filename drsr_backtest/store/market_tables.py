@@ -12,6 +12,8 @@ from drsr_backtest.store.csv_tables import Kind
 # The attributes of a market that are tables by date. Each has the file of its name.
 _FRAMES, _SERIES = ("returns", "factors", "volumes"), ("risk_free", "benchmark", "days_early")
 _DAILY_FRAMES, _DAILY_SERIES = ("daily_returns", "daily_factors"), ("daily_benchmark",)
+# The attributes that are a Series by asset or by currency. They are kept in run.json.
+_BY_NAME = ("currencies", "latest_rates")
 _DATED = {name: f"market/{name}.csv" for name in _FRAMES + _SERIES + _DAILY_FRAMES + _DAILY_SERIES}
 MARKET_KINDS: dict[str, tuple[Kind, ...]] = {
     **dict.fromkeys(_DATED.values(), ("date",)),
@@ -36,9 +38,11 @@ def market_tables(market: Market, with_days: bool) -> Iterator[tuple[str, pd.Dat
 
 
 def market_record(market: Market) -> dict[str, Any]:
-    """What the tables do not hold."""
+    """The attributes of the market that are not stored as tables, as values for JSON."""
     year = market.stated_periods_per_year
-    return {"frequency": market.frequency, **notices_record(market.notices), "periods_per_year": year}
+    record = {"frequency": market.frequency, **notices_record(market.notices), "periods_per_year": year}
+    by_name = {name: series.to_dict() for name in _BY_NAME if (series := getattr(market, name)) is not None}
+    return record | ({"currency": market.currency} if market.currency else {}) | by_name
 
 
 def notices_record(notices: Sequence[str]) -> dict[str, list[str]]:
@@ -58,6 +62,11 @@ def fits_format_1(market: Market) -> bool:
     return known_rows and market.members is None and not market.stated_periods_per_year
 
 
+def fits_format_3(market: Market) -> bool:
+    """Whether a reader of format 3, which would take every last price to be in one currency, would read it rightly."""
+    return market.currency is None
+
+
 def read_market(about: Mapping[str, Any], files: Collection[str], read: Callable[[str], pd.DataFrame]) -> Market:
     """The market of a `market_record`, from those of its tables that are among `files`."""
     tables: dict[str, Any] = {"risk_free": None}
@@ -72,6 +81,7 @@ def read_market(about: Mapping[str, Any], files: Collection[str], read: Callable
         tables["delistings"] = read("market/delistings.csv").set_index("asset")["date"].rename_axis(None).rename(None)
     if "market/last_prices.csv" in files:
         tables["last_prices"] = read("market/last_prices.csv").set_index("asset").rename_axis(None)
+    tables |= {name: pd.Series(about[name]) for name in _BY_NAME if name in about} | {"currency": about.get("currency")}
     year = about.get("periods_per_year")
     return Market.from_aligned(
         frequency=about["frequency"], notices=read_notices(about), stated_periods_per_year=year, **tables

@@ -29,6 +29,7 @@ from drsr_backtest.store.csv_tables import Kind, read_table, write_table
 from drsr_backtest.store.market_tables import (
     MARKET_KINDS,
     fits_format_1,
+    fits_format_3,
     market_record,
     market_tables,
     notices_record,
@@ -40,7 +41,7 @@ from drsr_backtest.store.market_tables import (
 from drsr_backtest.strategies.built_in import BUILT_IN
 from drsr_backtest.version import __version__
 
-FORMAT = 3
+FORMAT = 4
 RECORD = "run.json"
 _LIBRARIES = ("numpy", "scipy", "pandas", "clarabel", "scs", "cvxpy", "arch", "linearmodels", "plotly", "quantstats")
 # The attributes of a run that are tables if it has them, with the kinds of their leading columns. Each has the file of
@@ -111,6 +112,8 @@ def write_run(run: Run, folder: Path, baseline: str | None) -> None:
 
 def _lowest_format(run: Run) -> int:
     """The first format whose readers report this run rightly. Those before 3 would ignore a benchmark."""
+    if not fits_format_3(run.market):
+        return 4
     if run.market.benchmark is not None:
         return 3
     return 1 if fits_format_1(run.market) and run_settings(run.settings).fits_format_1 else 2

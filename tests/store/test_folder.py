@@ -281,7 +281,7 @@ def test_damage_to_any_table_is_named(funded, tmp_path):
 @pytest.mark.parametrize(
     ("record", "words"),
     [
-        ('{"format": 4}', "format 4, which is newer.*Upgrade"),
+        ('{"format": 5}', "format 5, which is newer.*Upgrade"),
         ('{"format": 1}', "does not describe its tables"),
         ('{"format": "1"}', "states no format"),
         ("[]", "states no format"),

@@ -1,6 +1,6 @@
 """Line up the tables of assets and factors on one calendar."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -9,7 +9,15 @@ from drsr_backtest.market import calendar
 from drsr_backtest.market.align import quality
 from drsr_backtest.market.align.assets import asset_returns, delisting_dates
 from drsr_backtest.market.align.benchmark import benchmark_returns, compounded_onto, lacking_days, shared_dates
+from drsr_backtest.market.align.benchmark_kinds import excess_notices, index_notices
+from drsr_backtest.market.align.conversion import Conversion
+from drsr_backtest.market.align.currencies import (
+    currencies_by_asset,
+    factor_notices,
+    unconverted_notices,
+)
 from drsr_backtest.market.align.daily import are_daily, asset_days, check_given_days, on_days
+from drsr_backtest.market.align.exchange_rates import ExchangeRates
 from drsr_backtest.market.align.factors import join_factors, rename_clashes
 from drsr_backtest.market.align.last_prices import last_prices
 from drsr_backtest.market.align.membership import align_members
@@ -33,6 +41,7 @@ class Inputs:
     Attributes:
         benchmark: a table of one series, or the name of an asset.
         days: the daily tables that were given beside coarser ones, by the attribute of `Market` that each is for.
+        exchange_rates: the tables of rates that convert the others into the request's currency.
     """
 
     assets: list[Table]
@@ -41,6 +50,12 @@ class Inputs:
     members: pd.DataFrame | None
     benchmark: Table | str | None = None
     days: dict[str, Table] = field(default_factory=dict)
+    exchange_rates: list[Table] = field(default_factory=list)
+
+    @property
+    def benchmark_tables(self) -> list[Table]:
+        """The benchmark's own table, as a list that is empty if it has none."""
+        return [self.benchmark] if isinstance(self.benchmark, Table) else []
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,44 +77,43 @@ class Aligned:
     daily_benchmark: pd.Series | None = None
     delistings: pd.Series | None = None
     days_early: pd.Series | None = None
+    currency: str | None = None
+    currencies: pd.Series | None = None
+    latest_rates: pd.Series | None = None
 
 
 def align(inputs: Inputs, frequency: Frequency, request: Request, factor_lag: int = 0) -> Aligned:
     """One row for each period between the request's dates that has both assets and factors."""
-    index = [inputs.benchmark] if isinstance(inputs.benchmark, Table) else []
-    every = [*inputs.assets, *inputs.factors, *inputs.volumes, *index, *inputs.days.values()]
-    notices = list(dict.fromkeys(notice for table in every for notice in table.notices))
-    factors = [table for table in inputs.factors if not table.is_yearly_rate]
-    for tables in (inputs.assets, factors, inputs.volumes, index):
-        _check_names(tables)
-        _check_frequencies(tables, frequency)
-    _check_overlap(inputs.assets)
-    assets, others = share_period_ends(inputs.assets, factors + index + inputs.volumes, frequency)
-    factors, others = others[: len(factors)], others[len(factors) :]
-    index, volumes = others[: len(index)], others[len(index) :]
-    notices += period_notices(assets + factors + index, frequency)
-    returns, moves = _shared_rows(assets, factors, frequency, request, factor_lag, notices)
-    benchmark = None
-    if inputs.benchmark is not None:
-        known = benchmark_returns(index[0] if index else inputs.benchmark, assets, returns, frequency)
-        dates = shared_dates(known, returns.index, frequency, notices)
-        returns, moves = compounded_onto(returns, dates), compounded_onto(moves, dates)
-        benchmark = compounded_onto(known.to_frame(), dates).iloc[:, 0]
+    every = [*inputs.assets, *inputs.factors, *inputs.volumes, *inputs.benchmark_tables, *inputs.days.values()]
+    notices = list(dict.fromkeys(notice for table in every + inputs.exchange_rates for notice in table.notices))
+    quoted = _on_the_assets_periods(inputs, frequency)
+    notices += period_notices(quoted.assets + quoted.factors + quoted.benchmark_tables, frequency)
+    measured, conversion = _converted(quoted, frequency, request)
+    if conversion is None:
+        notices += unconverted_notices(quoted.assets, quoted.benchmark_tables)
+    else:
+        request = replace(request, start=conversion.start)
+    notices += factor_notices(inputs.factors, quoted.assets, request)
+    returns, moves = _shared_rows(measured.assets, measured.factors, frequency, request, factor_lag, notices)
+    notices += conversion.notices(returns.index) if conversion else []
+    returns, moves, benchmark = _with_benchmark(measured, returns, moves, frequency, notices)
     rates = [name for name in moves.columns if is_risk_free(name)]
     risk_free = moves[rates[0]].rename("RF") if rates else None
     yearly = next((table for table in inputs.factors if table.is_yearly_rate), request.risk_free)
     if isinstance(yearly, float | Table):
         risk_free = rate_of_rows(yearly, returns.index, frequency, request)
-    notices += quality.coverage(returns, assets, frequency)
-    notices += quality.suspect_series(assets + index, returns.index, frequency)
-    notices += quality.suspect_factors(factors, returns.index, frequency)
+    notices += quality.coverage(returns, quoted.assets, frequency)
+    notices += quality.suspect_series(quoted.assets + quoted.benchmark_tables, returns.index, frequency)
+    notices += quality.suspect_factors(quoted.factors, returns.index, frequency)
     if request.periods_per_year:
         notices += _unlikely_year(request.periods_per_year, periods_per_year(returns.index, frequency), frequency)
     moves = moves.drop(columns=rates) if rates else moves
-    days, daily_moves, daily_benchmark = _daily_rows(inputs, returns, moves, benchmark, frequency, request, notices)
+    days, daily_moves, daily_benchmark = _daily_rows(measured, returns, moves, benchmark, frequency, request, notices)
     moves = rename_clashes(moves, set(returns.columns.tolist()), notices)
-    traded = align_volumes(assets, volumes, returns, frequency, notices)
-    members = None if inputs.members is None else align_members(inputs.members, assets, returns, frequency, notices)
+    traded = align_volumes(measured.assets, measured.volumes, returns, frequency, notices)
+    members = inputs.members
+    if members is not None:
+        members = align_members(members, quoted.assets, returns, frequency, notices)
     return Aligned(
         returns,
         moves,
@@ -108,15 +122,68 @@ def align(inputs: Inputs, frequency: Frequency, request: Request, factor_lag: in
         tuple(notices),
         volumes=traded,
         members=members,
-        last_prices=last_prices(assets, request.end),
+        last_prices=last_prices(quoted.assets, request.end, has_rates=conversion is not None),
         stated_periods_per_year=request.periods_per_year,
         benchmark=benchmark,
         daily_returns=days,
         daily_factors=None if daily_moves is None else daily_moves.set_axis(moves.columns, axis=1),
         daily_benchmark=daily_benchmark,
-        delistings=delisting_dates(assets, returns),
-        days_early=days_early(assets, returns.index, frequency),
+        delistings=delisting_dates(quoted.assets, returns),
+        days_early=days_early(quoted.assets, returns.index, frequency),
+        currency=request.currency,
+        currencies=currencies_by_asset(quoted.assets),
+        latest_rates=conversion.rates.latest(quoted.assets, request.end) if conversion else None,
     )
+
+
+def _on_the_assets_periods(inputs: Inputs, frequency: Frequency) -> Inputs:
+    """Check that the inputs fit together, and let each end its periods where the assets end theirs.
+
+    A yearly risk-free rate is left out of the factors, since it is not compounded.
+    """
+    factors, index = [table for table in inputs.factors if not table.is_yearly_rate], inputs.benchmark_tables
+    for tables in (inputs.assets, factors, inputs.volumes, index):
+        _check_names(tables)
+        _check_frequencies(tables, frequency)
+    _check_overlap(inputs.assets)
+    assets, others = share_period_ends(inputs.assets, factors + index + inputs.volumes, frequency)
+    return replace(
+        inputs,
+        assets=assets,
+        factors=others[: len(factors)],
+        benchmark=others[len(factors)] if index else inputs.benchmark,
+        volumes=others[len(factors) + len(index) :],
+    )
+
+
+def _converted(inputs: Inputs, frequency: Frequency, request: Request) -> tuple[Inputs, Conversion | None]:
+    """The inputs with the assets, the benchmark and the volumes in the request's currency, if it names one."""
+    if request.currency is None:
+        return inputs, None
+    conversion = Conversion(ExchangeRates(inputs.exchange_rates, request.currency, request.fx_base), frequency, request)
+    converted = replace(
+        inputs,
+        assets=[conversion.series(table) for table in inputs.assets],
+        benchmark=conversion.series(inputs.benchmark) if isinstance(inputs.benchmark, Table) else inputs.benchmark,
+        volumes=[conversion.volumes(table, inputs.assets) for table in inputs.volumes],
+    )
+    return converted, conversion
+
+
+def _with_benchmark(
+    inputs: Inputs, returns: pd.DataFrame, factors: pd.DataFrame, frequency: Frequency, notices: list[Notice]
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series | None]:
+    """The returns of the assets, the factors and the benchmark, on the rows that the benchmark has too."""
+    if inputs.benchmark is None:
+        return returns, factors, None
+    own = inputs.benchmark_tables
+    known = benchmark_returns(inputs.benchmark, inputs.assets, returns, frequency)
+    dates = shared_dates(known, returns.index, frequency, notices, is_download=any(t.is_from_yahoo for t in own))
+    returns, factors = compounded_onto(returns, dates), compounded_onto(factors, dates)
+    benchmark = compounded_onto(known.to_frame(), dates).iloc[:, 0]
+    notices += index_notices([str(benchmark.name)], own or inputs.assets)
+    notices += excess_notices(benchmark, factors, is_returns=any(table.kind == "returns" for table in own))
+    return returns, factors, benchmark
 
 
 def _daily_rows(
@@ -136,6 +203,7 @@ def _daily_rows(
         tables = [inputs.days[name]] if name in inputs.days else tables
         if not are_daily(tables):
             return None
+        tables = [replace(table, last_days=None) for table in tables]  # Days belong to no longer period.
         days = (
             asset_days(tables, rows, frequency, request) if dates is None else on_days(tables, rows, dates, frequency)
         )

@@ -29,11 +29,24 @@ def benchmark_returns(
             "dates are only labels, date each row by the end of its period."
         )
     moves = period_returns(source, frequency).iloc[:, 0]
+    if len(lost := moves.index[moves <= -1].intersection(returns.index)):
+        raise _total_loss_error(source, returns.index[returns.index < lost[0]])
     return (moves.iloc[:-1] if ends_midway(source, frequency) else moves).dropna()
 
 
+def _total_loss_error(table: Table, earlier_rows: pd.DatetimeIndex) -> InputError:
+    """The error for a benchmark that loses everything. Vendors write zeros for a day that is not yet published."""
+    values = table.frame.iloc[:, 0]
+    day = values.index[values <= (0 if table.kind == "prices" else -1)][0]
+    stop = "".join(f", or stop before it with {option('end', f'{date:%Y-%m-%d}')}" for date in earlier_rows[-1:])
+    return InputError(
+        f"{table.label}: the benchmark {values.name} is {values[day]:g} on {day:%Y-%m-%d}, a loss of 100%. If that "
+        f"stands for a missing value, give the true one{stop}."
+    )
+
+
 def shared_dates(
-    benchmark: pd.Series, dates: pd.DatetimeIndex, frequency: Frequency, notices: list[Notice]
+    benchmark: pd.Series, dates: pd.DatetimeIndex, frequency: Frequency, notices: list[Notice], *, is_download: bool
 ) -> pd.DatetimeIndex:
     """The `dates` that keep a row: none before the benchmark starts, and in a daily market none of its holidays."""
     name, noun, known = f"The benchmark {benchmark.name}", PERIOD_NOUNS[frequency], benchmark.index
@@ -46,9 +59,10 @@ def shared_dates(
     late = dates[dates > shared[-1]]
     # Dropping the last rows would make today's weights those of an earlier day.
     if len(late) and known[-1] < dates[-1]:
+        more = f"Renew its download with {option('refresh')}" if is_download else "Give more of it"
         raise InputError(
             f"{name} has no whole {noun} after {known[-1]:%Y-%m-%d}, and the assets go on to {dates[-1]:%Y-%m-%d}. "
-            f"Give more of it, or stop there with {option('end', f'{shared[-1]:%Y-%m-%d}')}."
+            f"{more}, or stop there with {option('end', f'{shared[-1]:%Y-%m-%d}')}."
         )
     if len(early := dates[dates < shared[0]]):
         text = (

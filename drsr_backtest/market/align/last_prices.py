@@ -6,9 +6,10 @@ from statistics import mode
 import numpy as np
 import pandas as pd
 
+from drsr_backtest.market.align.currencies import likely_currencies
 from drsr_backtest.market.align.quality import LONGEST_STEP, STALE_ROWS
 from drsr_backtest.market.inputs.table import Table
-from drsr_backtest.market.quotation import Doubt, currency_of, subunits, usual_unit
+from drsr_backtest.market.quotation import Doubt, subunits, usual_unit
 
 # A daily price may be this many days older than the newest, which allows for a weekend and holidays.
 _OLDEST_DAILY_PRICE = 5
@@ -19,13 +20,16 @@ _NEAR_HUNDRED = 1.3
 _OUTLIER = 1.85
 
 
-def last_prices(assets: list[Table], end: pd.Timestamp | None) -> pd.DataFrame | None:
-    """The price, its date and a note for each asset, as of `end`. None if every input holds returns."""
+def last_prices(assets: list[Table], end: pd.Timestamp | None, *, has_rates: bool) -> pd.DataFrame | None:
+    """The price, its date and a note for each asset, as of `end`. None if every input holds returns.
+
+    Each price is in its asset's own currency. Unless the market `has_rates`, the note says where that is a foreign one.
+    """
     if all(table.kind != "prices" for table in assets):
         return None
     days = [table.frame.index[: table.frame.index.slice_indexer(None, end).stop] for table in assets]
     newest = max((d[-1] for d, t in zip(days, assets, strict=True) if len(d) and t.kind == "prices"), default=end)
-    foreign = _foreign([table for table in assets if table.kind == "prices"])
+    foreign = set() if has_rates else _foreign([table for table in assets if table.kind == "prices"])
     rows = {name: quote for table in assets for name, quote in _quotes(table, end, newest, foreign).items()}
     prices, dates, notes = zip(*rows.values(), strict=True)
     dated = pd.DatetimeIndex(dates).as_unit("us")  # as in every table of a market
@@ -33,11 +37,10 @@ def last_prices(assets: list[Table], end: pd.Timestamp | None) -> pd.DataFrame |
 
 
 def _foreign(tables: list[Table]) -> set[str]:
-    """The assets outside the main currency. A name without an exchange's suffix is that of a US listing."""
-    units = {name: table.quoted_in.get(name) or usual_unit(name) or "USD" for table in tables for name in table.frame}
-    currencies = [currency_of(unit) for unit in units.values()]
-    main = "USD" if "USD" in currencies else mode(currencies)
-    return {name for name, currency in zip(units, currencies, strict=True) if currency != main}
+    """The assets outside the main currency, which is the dollar if any is in it, and otherwise the most common."""
+    currencies = likely_currencies(tables)
+    main = "USD" if "USD" in currencies.values() else mode(currencies.values())
+    return {name for name, currency in currencies.items() if currency != main}
 
 
 def _quotes(

@@ -51,6 +51,8 @@ FILE_OPTIONS = {
     "asset_column": FileOption(),
     "sheet": FileOption(factor_key="factor_sheet"),
     "layout": FileOption(is_harmless=True),
+    # For one file this is the currency that its values are in. Run-wide, it is the currency to convert them into.
+    "currency": FileOption(("prices", "returns", "factors"), for_frames=True, is_shared=True),
 }
 
 

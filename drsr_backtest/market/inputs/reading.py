@@ -21,10 +21,13 @@ class Reading:
         is_sparse: a missing return is a row that was left out, not a blank.
         is_file: no code could have converted it, so percent may be inferred.
         is_french: it comes from the French library, whose portfolios have no splits or stale prices.
+        is_from_yahoo: it was downloaded from Yahoo, so its currencies are certain and its prices in whole units.
         closes: the unadjusted closes of some or all columns, dated as `frame` is.
         volumes: their value traded, likewise.
         untradable: for each column that is known not to be a price to trade at, the reason or the `Doubt`.
         quoted_in: the currency or subunit of each column of prices, where the source tells it.
+        stated_unit: the currency or subunit of every column, as the file's option `currency` gives it.
+        indexes: the columns that the source calls the levels of an index.
         kind: what it holds, where its layout knows better than the setting that named it.
         permnos: CRSP's permanent number for each column, which stays when a ticker changes.
         delisted: the columns whose last value includes a delisting return.
@@ -42,10 +45,13 @@ class Reading:
     is_sparse: bool = False
     is_file: bool = False
     is_french: bool = False
+    is_from_yahoo: bool = False
     closes: pd.DataFrame | None = None
     volumes: pd.DataFrame | None = None
     untradable: dict[str, str] = field(default_factory=dict)
     quoted_in: dict[str, str] = field(default_factory=dict)
+    stated_unit: str | None = None
+    indexes: frozenset[str] = frozenset()
     kind: Kind | None = None
     permnos: dict[str, str] = field(default_factory=dict)
     delisted: frozenset[str] = frozenset()

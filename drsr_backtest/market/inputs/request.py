@@ -13,6 +13,7 @@ from pydantic import PlainValidator, ValidationInfo, create_model
 
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market.calendar import FREQUENCIES, Frequency
+from drsr_backtest.market.currency_codes import known_unit
 from drsr_backtest.market.inputs.file_options import (
     FILE_OPTIONS,
     RUN_WIDE,
@@ -22,12 +23,15 @@ from drsr_backtest.market.inputs.file_options import (
     split_options,
 )
 from drsr_backtest.market.inputs.rate_units import HIGH_RATE
+from drsr_backtest.market.quotation import currency_of
 from drsr_backtest.validation import Schema, parse, require_known, rule
 from drsr_backtest.wording import option, quoted
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | SourceWithOptions
 
 ASSET_KEYS = ("tickers", "portfolios", "prices", "returns")
+# In a setting by asset, this name stands for every asset that is not named.
+EVERY_OTHER = "*"
 
 
 def _check(convert: Callable[[str, Any], Any]) -> PlainValidator:
@@ -98,8 +102,9 @@ def _source(key: str, item: Any) -> Source:
         return given.source
     require_known(given.options, tuple(FILE_OPTIONS))
     keys = {name: run_wide_key(name, key) for name, value in given.options.items() if value is not None}
+    unit = {"currency": _unit("currency", given.options["currency"])} if keys.pop("currency", None) else {}
     checked = checked_request({keys[name]: given.options[name] for name in keys})
-    return SourceWithOptions(given.source, {name: getattr(checked, keys[name]) for name in keys})
+    return SourceWithOptions(given.source, {name: getattr(checked, keys[name]) for name in keys} | unit)
 
 
 def _restates(later: Source, earlier: Source) -> bool:
@@ -125,6 +130,45 @@ def _risk_free(key: str, value: Any) -> float | Source:
             f"{option(key, f'{100 * rate:g}%')}, whichever is meant."
         )
     return rate
+
+
+def _unit(key: str, value: Any) -> str:
+    """The code of a currency or of a subunit."""
+    if not isinstance(value, str) or (unit := known_unit(value)) is None:
+        raise InputError(
+            f"{option(key)}: {quoted(value)} is not the code of a currency. Give one such as USD, EUR or JPY, or GBp "
+            "for pence."
+        )
+    return unit
+
+
+def _currency(key: str, value: Any) -> str:
+    """The code of a whole currency."""
+    if (unit := _unit(key, value)) != currency_of(unit):
+        raise InputError(f"{option(key)} cannot be the subunit {unit}. Give {option(key, currency_of(unit))}.")
+    return unit
+
+
+def _currencies(key: str, value: Any) -> dict[str, str]:
+    """Units by asset. One code alone is that of every asset."""
+    if isinstance(value, str) and "=" not in value:
+        value = {EVERY_OTHER: value}
+    return {name: _unit(key, unit) for name, unit in _by_name(key, value, "7203.T=JPY,*=USD").items()}
+
+
+def _by_name(key: str, value: Any, example: str) -> dict[str, Any]:
+    """The entries of a mapping, a Series, or text such as the `example`. A name may hold an equals sign itself."""
+    if isinstance(value, Mapping | pd.Series):
+        pairs = [(str(name), entry) for name, entry in value.items()]
+    else:
+        parts = re.split("[,;]", value) if isinstance(value, str) else []
+        pairs = [(name.strip(), entry.strip()) for name, _, entry in (p.rpartition("=") for p in parts if p.strip())]
+    names = [name for name, _ in pairs]
+    if not names or not all(names):
+        raise InputError(f"{option(key)} is {quoted(value)}. Give a value for each name, as in {option(key, example)}.")
+    if len(set(names)) < len(names):
+        raise InputError(f"{option(key)} names {next(n for n in names if names.count(n) > 1)} twice. Give each once.")
+    return dict(pairs)
 
 
 def _bound(key: str, value: Any) -> pd.Timestamp:
@@ -173,6 +217,10 @@ class Request:
     volumes: _Sources = ()
     members: _Sources = ()
     benchmark: Annotated[Source | None, _check(_source)] = None
+    currency: Annotated[str | None, _check(_currency)] = None
+    currencies: Annotated[Mapping[str, str] | None, _check(_currencies)] = None
+    fx: _Sources = ()
+    fx_base: Annotated[str | None, _check(_currency)] = None
     periods_per_year: Annotated[float | None, rule(_is_count, "be a number from 1 to 366", to=_whole)] = None
     frequency: Annotated[Frequency | None, _choice(*FREQUENCIES)] = None
     start: _Date = None

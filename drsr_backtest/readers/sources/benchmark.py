@@ -12,8 +12,7 @@ from drsr_backtest.market.inputs.file_options import split_options
 from drsr_backtest.market.inputs.request import Request, Source
 from drsr_backtest.market.inputs.table import Table, asset_matcher, checked_table
 from drsr_backtest.market.inputs.units import Kind, usual_move
-from drsr_backtest.notice import Notice
-from drsr_backtest.readers.sources.inputs import Input, read_inputs
+from drsr_backtest.readers.sources.inputs import Input, read_inputs, without_options_of_assets
 from drsr_backtest.readers.sources.parts import join_parts
 from drsr_backtest.wording import listed, option
 
@@ -40,35 +39,28 @@ def read_benchmark(request: Request, assets: list[Table]) -> Table | str | None:
         if asset := matcher.find(given.source.strip()):
             return asset
         if not is_path(given.source, Path()):
-            return _download(given.source.strip(), matcher.names, request)
+            return _download(given.source.strip(), assets, request)
     return _read(request.benchmark, request)
 
 
-def _download(ticker: str, assets: list[str], request: Request) -> Table:
+def _download(ticker: str, assets: list[Table], request: Request) -> Table:
     from drsr_backtest.readers.sources.yahoo import read_tickers
 
+    last_day = max(table.frame.index[-1] for table in assets).date()
     try:
-        reading = read_tickers(replace(request, tickers=(ticker,), factors=()))
+        reading = read_tickers(replace(request, tickers=(ticker,)), "benchmark", last_day)
     except DRSRError as error:
         raise type(error)(
-            f"{option('benchmark', ticker)} is no asset and no file, so it is taken for a ticker. "
-            f"{str(error).replace(option('prices'), option('benchmark'))} If an asset was meant: "
-            f"{suggestion(ticker, assets)}"
+            f"{option('benchmark', ticker)} is no asset and no file, so it is taken for a ticker. {error} "
+            f"If an asset was meant: {suggestion(ticker, asset_matcher(assets).names)}"
         ) from error
-    if ticker.startswith("^"):
-        text = (
-            f"The benchmark {ticker} is an index. Most leave out dividends, which flatters every strategy. "
-            "A fund such as SPY, or a total return index, includes them."
-        )
-        reading.notices.append(Notice("benchmark-may-lack-dividends", text))
     return checked_table(reading, "prices", request)
 
 
 def _read(source: Source, request: Request) -> Table:
-    """The values tell prices from returns, unless the option `units` says that they are returns."""
+    """Read a file or a Series. Its values tell prices from returns, unless the option `units` says it holds returns."""
     says_percent = request.units == "percent"
-    # These settle the assets' files. Their units are only a hint here, which the values must bear out.
-    request = replace(request, units=None, column=None, sheet=None, date_column=None, asset_column=None, layout=None)
+    request = without_options_of_assets(request)  # The assets' units are only a hint, which the values must bear out.
     has_units = "units" in split_options(source).options
     if not has_units:
         try:

@@ -51,15 +51,24 @@ def cache_folder() -> Path:
 
 
 def cached(
-    service: str, name: str, download: Callable[[], tuple[bytes, date]], request: Request, notices: list[Notice]
+    service: str,
+    name: str,
+    download: Callable[[], tuple[bytes, date]],
+    request: Request,
+    notices: list[Notice],
+    needed_through: date = date.min,
 ) -> Entry:
-    """The cached entry if it serves the request, or else a new download, which replaces it."""
+    """The cached entry if it serves the request, or else a new download, which replaces it.
+
+    A recent entry is renewed too if it stops before `needed_through`, the last day of the data that it goes with.
+    """
     path = _entry_path(service, name)
     copies = [] if request.refresh else filter(None, [_load(path), _load(_spare_path(path))])
     entry = max(copies, key=lambda copy: copy.fetched, default=None)
     if entry is not None:
         covers = request.end is not None and request.end.date() <= entry.through
-        if request.offline or covers or timedelta(0) <= datetime.now(UTC) - entry.fetched < _FRESH_FOR:
+        is_recent = timedelta(0) <= datetime.now(UTC) - entry.fetched < _FRESH_FOR
+        if request.offline or covers or (is_recent and entry.through >= needed_through):
             return entry
     if request.offline:
         state = "is damaged in" if is_cached(service, name) else "is not in"

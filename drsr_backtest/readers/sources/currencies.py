@@ -1,73 +1,104 @@
-"""What a ticker's currency means for a run. Nothing is converted from one currency to another."""
+"""Settle the currency of each asset and of the benchmark, from its source and from what the user states."""
 
-import re
+from collections.abc import Mapping
+from dataclasses import replace
 
-from drsr_backtest.market.inputs.request import Request
-from drsr_backtest.market.quotation import currency_of, subunits
+import pandas as pd
+
+from drsr_backtest.errors import InputError
+from drsr_backtest.market.align.currencies import likely_currencies
+from drsr_backtest.market.inputs.request import EVERY_OTHER, Request
+from drsr_backtest.market.inputs.table import Table, asset_matcher
+from drsr_backtest.market.quotation import currency_of, subunits, usual_unit
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import listed, option
 
-# The French library's regions, by the currencies of their countries.
-_REGIONS = {
-    "Europe": "EUR GBP CHF SEK NOK DKK",
-    "Japan": "JPY",
-    "Asia_Pacific_ex_Japan": "AUD NZD HKD SGD",
-    "North_America": "CAD",
-    "Emerging": "AED BRL CLP CNY COP CZK EGP HUF IDR INR KRW MXN MYR PEN PHP PKR PLN QAR SAR THB TRY TWD ZAR",
-}
-_US_FACTORS = re.compile(r"^(ff\d|carhart|demo)$|F-F_", re.IGNORECASE)
-_REGIONAL_FACTORS = re.compile(rf"({'|'.join(_REGIONS)}|Developed)\w*_Factor", re.IGNORECASE)
+_MOST_ADVISED = 12
 
 
-def are_mixed(quoted_in: dict[str, str]) -> bool:
-    """Whether the tickers are in more than one currency."""
-    return len(set(map(currency_of, quoted_in.values()))) > 1
+def with_currencies(
+    assets: list[Table], benchmark: list[Table], request: Request
+) -> tuple[list[Table], list[Table], list[Notice]]:
+    """The tables of the assets and of the benchmark, with every known currency in `quoted_in`; and notices.
+
+    A name in `currencies` comes first, then a file's option `currency`, then the source, and last "*". The name
+    "benchmark" stands for the benchmark. Prices that the user states to be in a subunit become whole units.
+    """
+    tables, stated = assets + benchmark, dict(request.currencies or {})
+    rest = stated.pop(EVERY_OTHER, None)
+    if benchmark and "benchmark" in stated:
+        stated[benchmark[0].frame.columns[0]] = stated.pop("benchmark")
+    matcher = asset_matcher(tables)
+    found = {name: matcher.find(name) for name in stated}
+    named = {series: stated[name] for name, series in found.items() if series}
+    notices = []
+    if unknown := [name for name, series in found.items() if not series]:
+        text = f"{option('currencies')} names {listed(unknown)}, which is not among the assets. Check the spelling."
+        notices.append(Notice("currencies-of-other-assets", text))
+    settled = [_settled(table, named, rest, notices) for table in tables]
+    if request.currency:
+        _require_currencies(settled, request)
+    return settled[: len(assets)], settled[len(assets) :], notices
 
 
-def notices(quoted_in: dict[str, str], request: Request) -> list[Notice]:
-    """Say where the tickers' currencies differ from each other, or from that of the factors."""
-    found = []
-    if are_mixed(quoted_in):
-        examples = {currency: ticker for ticker, currency in quoted_in.items()}
-        cases = listed([f"{ticker} in {currency}" for currency, ticker in examples.items()])
-        found.append(
-            Notice("mixed-currencies", f"The prices are in different currencies ({cases}), and are not converted.")
-        )
-    foreign = {ticker: currency_of(unit) for ticker, unit in quoted_in.items() if unit != "USD"}
-    cases = listed([f"{ticker} in {currency}" for ticker, currency in foreign.items()])
-    sources = [str(source) for source in request.factors if not hasattr(source, "columns")]
-    if foreign and any(map(_US_FACTORS.search, sources)):
-        regions = dict.fromkeys(f"{_region(currency)}_5_Factors" for currency in foreign.values())
-        choices = " or ".join(option("factors", region) for region in regions)
-        rate = (
-            f", with the US rate, so give the local rate as {option('risk_free')}" if request.risk_free is None else ""
-        )
-        found.append(
-            Notice(
-                "factors-in-dollars",
-                f"Some prices are not in US dollars ({cases}), but the factors and their risk-free rate are those of "
-                f"the US. The French library has the region's factors: {choices}. "
-                f"Those are in dollars too{rate}.",
-            )
-        )
-    elif foreign and any(map(_REGIONAL_FACTORS.search, sources)):
-        found.append(
-            Notice(
-                "factors-in-dollars",
-                f"Some prices are not in US dollars ({cases}), but the French library's regional factors and their "
-                "risk-free rate are. Nothing is converted.",
-            )
-        )
-    if minor := [ticker for ticker, unit in quoted_in.items() if subunits(unit) > 1]:
-        found.append(
-            Notice(
-                "quoted-in-subunit",
-                f"Yahoo quotes {listed(minor)} in a subunit such as pence. Volumes and the prices of orders are in "
-                f"whole {currency_of(quoted_in[minor[0]])}.",
-            )
-        )
-    return found
+def _settled(table: Table, named: Mapping[str, str], rest: str | None, notices: list[Notice]) -> Table:
+    names = table.frame.columns.tolist()
+    own = dict.fromkeys(names, "USD") if table.is_french or table.permnos else table.quoted_in
+    stated = {name: unit for name in names if (unit := named.get(name) or table.stated_unit)}
+    if clashes := [name for name in stated if name in own and currency_of(own[name]) != currency_of(stated[name])]:
+        cases = listed([f"{name} in {own[name]}, not {stated[name]}" for name in clashes])
+        if table.is_from_yahoo:
+            raise InputError(f"Yahoo quotes {cases}. Leave such an asset out of {option('currencies')}.")
+        notices.append(Notice("currency-overridden", f"{table.label} suggests {cases}. The stated currency is used."))
+    if rest:
+        others = [name for name in names if name not in stated and own.get(name, rest) == rest]
+        notices += _unlikely_rest([name for name in others if name not in own], rest)
+        stated |= dict.fromkeys(others, rest)
+    if table.is_from_yahoo:  # Its prices and volumes are in whole units already.
+        stated = {name: unit for name, unit in stated.items() if name not in own}
+    table = replace(table, quoted_in=own | {name: currency_of(unit) for name, unit in stated.items()})
+    return _in_whole_units(table, stated, own) if stated and table.kind == "prices" else table
 
 
-def _region(currency: str) -> str:
-    return next((region for region, codes in _REGIONS.items() if currency in codes.split()), "Developed_ex_US")
+def _unlikely_rest(names: list[str], rest: str) -> list[Notice]:
+    """The notice for assets that fall under "*", although their exchange quotes in another currency."""
+    usual = {name: unit for name in names if (unit := usual_unit(name)) and currency_of(unit) != currency_of(rest)}
+    if not usual:
+        return []
+    cases = listed([f"{name} in {unit}" for name, unit in usual.items()])
+    text = f"Some assets are taken to be in {rest}, although their names suggest otherwise: {cases}."
+    return [Notice("currency-doubtful", f"{text} Name each of them in {option('currencies')}.")]
+
+
+def _in_whole_units(table: Table, stated: Mapping[str, str], own: Mapping[str, str]) -> Table:
+    """The table with its prices in whole units, and with volumes that were valued in a wrong unit put right."""
+    divisors = {name: subunits(unit) for name, unit in stated.items()}
+    # A file's volumes are in whole units of what the file, or else the asset's name, suggested.
+    corrections = {name: divisors[name] / subunits(own.get(name) or usual_unit(name)) for name in stated}
+
+    def divided(frame: pd.DataFrame | None, by: Mapping[str, float]) -> pd.DataFrame | None:
+        if frame is None or set(by.values()) == {1}:
+            return frame
+        return frame / [by.get(name, 1) for name in frame.columns]
+
+    return replace(
+        table,
+        frame=divided(table.frame, divisors),
+        closes=divided(table.closes, divisors),
+        volumes=divided(table.volumes, corrections),
+    )
+
+
+def _require_currencies(tables: list[Table], request: Request) -> None:
+    """Refuse to convert a series whose currency nobody has stated. The advice holds what its name suggests."""
+    unknown = [name for table in tables for name in table.frame.columns.tolist() if name not in table.quoted_in]
+    if not unknown:
+        return
+    likely = likely_currencies(tables)
+    guesses = {name: usual_unit(name) for name in unknown if likely[name] != "USD"}
+    advised = {**dict(list(guesses.items())[:_MOST_ADVISED]), **(request.currencies or {}), EVERY_OTHER: "USD"}
+    raise InputError(
+        f"The currency of {listed(unknown)} is not known, so it cannot be converted into {request.currency}. State "
+        f"it, as in {option('currencies', ','.join(f'{name}={unit}' for name, unit in advised.items()))}, where "
+        f'"{EVERY_OTHER}" stands for the rest. For a whole file, add ::currency=CODE to its path.'
+    )

@@ -33,7 +33,7 @@ def source_request(request: Request, setting: str, source: Source) -> Request:
         request = replace(request, column=None)
     if setting == "risk_free" and request.factors:
         request = replace(request, factor_units=None, factor_sheet=None)
-    options = {run_wide_key(key, setting): value for key, value in given.options.items()}
+    options = {run_wide_key(key, setting): value for key, value in given.options.items() if key != "currency"}
     return replace(request, origin=origin, **options)
 
 
@@ -52,7 +52,13 @@ def read_inputs(source: Source, setting: str, kind: Kind, request: Request) -> l
     readings[0].notices += [no_effect(run_wide_key(key, setting), reason) for key in given.options if key not in usable]
     keys = (run_wide_key(key, setting) for key in usable if key not in given.options)
     used = frozenset(key for key in keys if getattr(request, key) is not None)
-    return [Input(replace(reading, used_settings=used), request) for reading in readings]
+    unit = given.options.get("currency")
+    return [Input(replace(reading, used_settings=used, stated_unit=unit), request) for reading in readings]
+
+
+def without_options_of_assets(request: Request) -> Request:
+    """The request without the run-wide options that say where the assets are in their files, and in which units."""
+    return replace(request, units=None, column=None, sheet=None, date_column=None, asset_column=None, layout=None)
 
 
 def _file_only(setting: str, request: Request, has_options: bool) -> set[str]:

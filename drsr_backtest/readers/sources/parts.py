@@ -158,6 +158,8 @@ def _check_alike(parts: list[Input], label: str) -> None:
         raise InputError(f"{repeated[0]} has duplicate columns. Rename or remove all but one.")
     if len({part.reading.kind for part in parts}) > 1:
         raise InputError(f"{label} hold the same series, some as prices and some as returns. Give them all alike.")
+    if len({part.reading.stated_unit for part in parts}) > 1:
+        raise InputError(f"{label} hold the same series, but not with the same option currency. Give it for each.")
     days = [calendar.period_ends(part.reading.frame.index, "daily").unique().sort_values() for part in parts]
     found = {calendar.frequency_of(calendar.usual_step(index)) for index in days if len(index) > 3}
     if len(frequencies := sorted(filter(None, found))) > 1:

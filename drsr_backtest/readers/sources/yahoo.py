@@ -6,6 +6,7 @@ Each ticker's whole history is one download. A later dividend or split restates 
 import json
 import math
 import re
+from datetime import date
 from functools import partial
 
 import pandas as pd
@@ -16,7 +17,6 @@ from drsr_backtest.market.inputs.reading import Reading
 from drsr_backtest.market.inputs.request import Request
 from drsr_backtest.market.quotation import Doubt, currency_of, subunits
 from drsr_backtest.notice import Notice
-from drsr_backtest.readers.sources import currencies
 from drsr_backtest.readers.sources.cache import Entry, cached
 from drsr_backtest.readers.sources.yahoo_history import History, UnknownTickerError, download
 from drsr_backtest.wording import counted, listed, option, quoted
@@ -27,10 +27,15 @@ _ABSURD_PRICE = 1e18
 _NOT_SHARES = {"INDEX": "an index level", "CURRENCY": "an exchange rate", "FUTURE": "a futures contract's quote"}
 
 
-def read_tickers(request: Request) -> Reading:
-    """The prices of every ticker asked for, or an error: never fewer."""
+def read_tickers(request: Request, file_setting: str = "prices", needed_through: date = date.min) -> Reading:
+    """The prices of every ticker asked for, or an error: never fewer.
+
+    Args:
+        file_setting: the setting that errors advise for a file in place of the download.
+        needed_through: the last day of the data that these prices go with. An earlier download is renewed.
+    """
     notices: list[Notice] = []
-    entries = _entries(request, notices)
+    entries = _entries(request, notices, file_setting, needed_through)
     histories = {ticker: History(**json.loads(entry.content)) for ticker, entry in entries.items()}
     dates = {ticker: pd.to_datetime(history.dates) for ticker, history in histories.items()}
     # A ticker that was downloaded earlier than the others must not look as if it had stopped trading.
@@ -52,24 +57,48 @@ def read_tickers(request: Request) -> Reading:
         return frame / [subunits(histories[ticker].currency) for ticker in columns]
 
     prices = {
-        ticker: _valid_prices(pd.Series(history.prices, dates[ticker], float, ticker), through, request)
+        ticker: _valid_prices(pd.Series(history.prices, dates[ticker], float, ticker), through, request, file_setting)
         for ticker, history in histories.items()
     }
     quoted_in = {ticker: history.currency for ticker, history in histories.items() if history.currency}
-    notices += _adjustment_notices(histories, request) + currencies.notices(quoted_in, request)
+    notices += _adjustment_notices(histories, request) + _subunit_notices(quoted_in)
+    is_mixed = request.currency is None and len(set(map(currency_of, quoted_in.values()))) > 1
     fetched = min(entry.fetched for entry in entries.values())
     return Reading(
         "Yahoo",
         pd.concat(prices, axis=1, sort=True),
         [f"adjusted close, downloaded {fetched:%Y-%m-%d}"],
         notices,
+        is_from_yahoo=True,
         closes=table({ticker: history.closes for ticker, history in histories.items()}),
         volumes=table(
             {ticker: _value_traded(history) for ticker, history in histories.items() if any(history.volumes)}
         ),
         quoted_in={ticker: currency_of(unit) for ticker, unit in quoted_in.items()},
-        untradable=_untradable(histories, currencies.are_mixed(quoted_in)),
+        indexes=frozenset(ticker for ticker, history in histories.items() if history.instrument == "INDEX"),
+        untradable=_untradable(histories, is_mixed),
     )
+
+
+def read_exchange_rate(symbol: str, request: Request, needed_through: date) -> Reading:
+    """The daily closes of a pair such as USDJPY=X. A corrupt one is left out, as if that day had no rate."""
+    text = (
+        "The exchange rates are Yahoo's daily closes, which can be nearly a day old. That blurs daily returns more "
+        f"than weekly ones. For exact rates, give a file as {option('fx')}."
+    )
+    notices = [Notice("exchange-rates-downloaded", text)]
+    entry = cached("yahoo", symbol, partial(download, symbol, "fx"), request, notices, needed_through)
+    history = History(**json.loads(entry.content))
+    rates = pd.Series(history.prices, pd.to_datetime(history.dates), float, symbol)
+    frame = rates[(rates > 0) & (rates < _ABSURD_PRICE)].to_frame()
+    return Reading("Yahoo", frame, [f"downloaded {entry.fetched:%Y-%m-%d}"], notices, is_from_yahoo=True)
+
+
+def _subunit_notices(quoted_in: dict[str, str]) -> list[Notice]:
+    if not (minor := [ticker for ticker, unit in quoted_in.items() if subunits(unit) > 1]):
+        return []
+    text = f"Yahoo quotes {listed(minor)} in a subunit such as pence. Volumes and the prices of orders are in whole"
+    return [Notice("quoted-in-subunit", f"{text} {currency_of(quoted_in[minor[0]])}.")]
 
 
 def _value_traded(history: History) -> list[float]:
@@ -81,18 +110,19 @@ def _value_traded(history: History) -> list[float]:
     ]
 
 
-def _entries(request: Request, notices: list[Notice]) -> dict[str, Entry]:
+def _entries(request: Request, notices: list[Notice], file_setting: str, needed_through: date) -> dict[str, Entry]:
     symbols = {ticker.upper(): _symbol(ticker) for ticker in request.tickers}
     entries, unknown = {}, []
     for ticker, symbol in symbols.items():
         try:
-            entries[ticker] = cached("yahoo", symbol, partial(download, symbol), request, notices)
+            fetch = partial(download, symbol, file_setting)
+            entries[ticker] = cached("yahoo", symbol, fetch, request, notices, needed_through)
         except UnknownTickerError:
             unknown.append(ticker)
     if unknown:
         raise InputError(
             f"Unknown ticker: Yahoo has no prices for {listed(unknown, 30)}. Check the spelling (BRK-B, VOD.L). "
-            f"Yahoo drops delisted stocks: give a file of those as {option('prices')}."
+            f"Yahoo drops delisted stocks: give a file of those as {option(file_setting)}."
         )
     return entries
 
@@ -105,7 +135,7 @@ def _symbol(ticker: str) -> str:
     return symbol
 
 
-def _valid_prices(series: pd.Series, through: pd.Timestamp, request: Request) -> pd.Series:
+def _valid_prices(series: pd.Series, through: pd.Timestamp, request: Request, file_setting: str) -> pd.Series:
     """The prices without corrupt rows, which are an error only within the dates asked for."""
     is_valid = (series > 0) & (series < _ABSURD_PRICE)
     asked = series.loc[:through].loc[request.start : request.end]
@@ -123,10 +153,11 @@ def _valid_prices(series: pd.Series, through: pd.Timestamp, request: Request) ->
     if corrupt.index[0] > asked.index[0]:
         ways.append(option("end", f"{corrupt.index[0] - day:%Y-%m-%d}"))
     avoid = f"Avoid such days with {' or '.join(ways)}, leave" if ways else "Leave"
+    setting = option("tickers" if file_setting == "prices" else file_setting)
     raise InputError(
         f"Yahoo's adjusted price of {series.name} is {corrupt.iloc[0]:g} on {corrupt.index[0]:%Y-%m-%d}, which "
         f"cannot be right ({counted(len(corrupt), 'such day')} in all). {avoid} {series.name} out of "
-        f"{option('tickers')}, or give its prices from another source as {option('prices')}."
+        f"{setting}, or give its prices from another source as {option(file_setting)}."
     )
 
 
@@ -171,7 +202,7 @@ def _untradable(histories: dict[str, History], mixed_currencies: bool) -> dict[s
         if history.instrument in _NOT_SHARES:
             reasons[ticker] = f"it is {_NOT_SHARES[history.instrument]}, not the price of a share"
         elif mixed_currencies:
-            reasons[ticker] = f"it is quoted in {history.currency}, and other tickers in another currency"
+            reasons[ticker] = f"it is quoted in {history.currency} and others are not, so set {option('currency')}"
         elif not history.closes:
             reasons[ticker] = f"its download has only adjusted prices; set {option('refresh')} to renew it"
         elif history.repairs and history.has_known_scale is None:

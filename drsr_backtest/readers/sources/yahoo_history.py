@@ -58,10 +58,13 @@ class History:
     has_known_scale: bool | None = None
 
 
-def download(symbol: str) -> tuple[bytes, date]:
-    """One attempt at a `History` as JSON. Today's bar is unfinished, so it ends yesterday on the exchange's clock."""
+def download(symbol: str, file_setting: str = "prices") -> tuple[bytes, date]:
+    """One attempt at a `History` as JSON. Today's bar is unfinished, so it ends yesterday on the exchange's clock.
+
+    An error advises `file_setting` as the way to give a file in place of the download.
+    """
     end = int(time.time()) - _SETTLED_SECONDS
-    with _raising(symbol):
+    with _raising(symbol, file_setting):
         raw, about = _raw_bars(symbol, end)
         repaired = _repaired_bars(symbol, end) if len(raw) else None
     if raw.empty:
@@ -200,7 +203,7 @@ def _outage(symbol: str, cause: str) -> TransientError:
 
 
 @contextmanager
-def _raising(symbol: str) -> Iterator[None]:
+def _raising(symbol: str, file_setting: str) -> Iterator[None]:
     """Make yfinance raise, and turn what it raises into our errors. Its global settings are put back."""
     import yfinance
     from yfinance.data import YfData
@@ -225,7 +228,7 @@ def _raising(symbol: str) -> Iterator[None]:
         if kinds & {"ConnectionError", "ProxyError", "DNSError", "gaierror"}:
             raise DownloadError(
                 f"No network: cannot reach Yahoo to download {symbol}. Check the connection and any proxy, "
-                f"or give a file as {option('prices')}."
+                f"or give a file as {option(file_setting)}."
             ) from error
         raise _outage(symbol, type(error).__name__) from error
     finally:

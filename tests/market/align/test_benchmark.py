@@ -112,3 +112,42 @@ def test_weeks_that_end_on_other_days_and_several_series_are_refused(prices, ind
 def test_a_daily_benchmark_follows_weeks_that_end_on_wednesday(prices, index):
     market = load_market(prices=prices[2::5], benchmark=index)
     np.testing.assert_allclose(market.benchmark, index[2::5].pct_change()[1:], atol=1e-15)
+
+
+@pytest.mark.parametrize("frequency", ["daily", "weekly"])
+def test_a_last_row_of_zeros_is_refused_unless_it_is_after_the_assets(prices, index, frequency):
+    placeholder = index.mask(index.index == index.index[-1], 0.0)
+    expected = load_market(prices=prices[:-5], benchmark=index, frequency=frequency).benchmark
+    assert load_market(prices=prices[:-5], benchmark=placeholder, frequency=frequency).benchmark.equals(expected)
+    end = "2021-04-29" if frequency == "daily" else "2021-04-23"
+    for series in (placeholder, placeholder.pct_change()):
+        with pytest.raises(InputError, match=f'on 2021-04-30, a loss of 100%.*end="{end}"'):
+            load_market(prices=prices, benchmark=series, frequency=frequency)
+        assert load_market(prices=prices, benchmark=series, frequency=frequency, end=end).benchmark.min() > -0.2
+
+
+@pytest.mark.parametrize(
+    ("name", "is_noticed"),
+    [
+        *((name, True) for name in ("^GSPC", ".SPX", "SPX Index", "Index Value", "MSCI World price index")),
+        *((name, False) for name in ("SPY", "^SP500TR", "SPXT Total Return Index", "MSCI World NR Index", "Indexa")),
+    ],
+)
+def test_an_index_is_known_by_its_name(prices, index, name, is_noticed):
+    index = index.rename(name)
+    markets = [
+        load_market(prices=prices, benchmark=index),
+        load_market(prices=prices.join(index), benchmark=name),
+        Market(weekly(prices), benchmark=weekly(index)),
+    ]
+    assert [codes(market) for market in markets] == [["benchmark-may-lack-dividends"] * is_noticed] * 3
+
+
+@pytest.mark.parametrize("name", ["Mkt-RF", "mktrf", "Rm_Rf", "SPX excess return", "HML", None])
+def test_an_excess_return_gets_a_notice_until_the_rate_is_added(make_frames, name):
+    returns, moves = make_frames()
+    factors = pd.DataFrame({"Mkt-RF": moves["F0"], "RF": 0.001})
+    excess = moves["F1" if name else "F0"].rename(name)
+    assert codes(Market(returns, factors, benchmark=excess)) == ["benchmark-is-excess-return"]
+    assert codes(load_market(returns=returns, factors=factors, benchmark=excess)) == ["benchmark-is-excess-return"]
+    assert codes(Market(returns, factors, benchmark=factors["Mkt-RF"] + factors["RF"])) == []
