@@ -114,6 +114,7 @@ def test_a_series_of_fred_is_yearly_percent_and_replaces_the_factors_rate(make_f
             "brk-b",
             {"BRK.B": 0.1, "C": 0},
         ),
+        ("prices", "Name,{0},{1}\nA,10,11\nB,2,2\nSum,12,13\n", "skipped-total", "line 4", {"A": 0.1, "B": 0}),
         ("prices", "Date;A\n{0};1,000\n{1};1,100\n", "decimal-mark-assumed", 'decimal="point"', {"A": 0.1}),
         ("returns", "Log returns\nDate,A\n{0},0.02\n{1},0.01\n", "log-returns", "exp(r) - 1", {"A": 0.01}),
         ("prices", "PERMNO,date,PRC,RET\n1,{0},10,0.02\n1,{1},10,0.01\n", "crsp-returns-used", "RET", {"1": 0.01}),

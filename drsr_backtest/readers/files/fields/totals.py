@@ -10,7 +10,8 @@ _SUMMED = (
 )
 # A label that sums up other lines. Not every name with such a word is one: Total SA is a company.
 TOTAL = re.compile(
-    rf"(({_SUMMED}|grand|sub|overall)[ -]?)*(totals?|totaal|totale|summe?|gesamt(wert|summe)?|average|avg|mean|median)"
+    rf"(({_SUMMED}|grand|sub|overall)[ -]?)*"
+    r"(totals?|totaal|totale|sum|summe|gesamt(wert|summe)?|average|avg|mean|median)"
     rf"( ({_SUMMED}))*( for .*| ?\(.*\))?"
     r"|(net )?(account|portfolio|stock|asset|liquidation) value|net liquidation|depotwert"
 )
