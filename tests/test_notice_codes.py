@@ -1,5 +1,6 @@
 """Every notice code in the source is listed in the manual, and is in some test."""
 
+import ast
 import runpy
 from pathlib import Path
 
@@ -50,3 +51,11 @@ def test_a_code_that_is_not_written_out_is_refused(tmp_path):
 def test_the_manual_lists_each_code_once():
     listed = [row.split("`")[1] for row in tables().splitlines() if row.startswith("| `")]
     assert sorted(listed) == sorted({notice.code for notice in find_notices()})
+
+
+def test_every_code_is_in_some_test():
+    """A code counts where a test file writes it out, as `said(market, "stale-prices")` does."""
+    nodes = (node for path in TESTS.rglob("test_*.py") for node in ast.walk(ast.parse(path.read_text("utf-8"))))
+    written = {node.value for node in nodes if isinstance(node, ast.Constant)}
+    untested = {notice.code: str(notice.path) for notice in find_notices() if notice.code not in written}
+    assert not untested, "Provoke each of these notices in a test, and check it by its code."

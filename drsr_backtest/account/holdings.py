@@ -114,6 +114,7 @@ def current_holdings(
     notices = list(positions.notices if positions else ())
     weights, book = _weights_and_book(positions or Positions(None), capital, quotes, notices)
     if isinstance(book, DoubtError):
+        # The holdings' own figures disagree with the prices, so their weights may be wrong.
         notices.append(Notice("holdings-in-doubt", str(book)))
     held = None if positions is None else pd.Series(held_weights(weights, quotes.assets), quotes.assets)
     needs_prices = positions is not None and positions.weights is None

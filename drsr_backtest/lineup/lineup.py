@@ -163,6 +163,7 @@ def _not_applied(ignored: Mapping[str, list[str]]) -> list[Notice]:
     sentences = [
         f"{listed(keys)} {'does' if len(keys) == 1 else 'do'} not apply to {names}." for names, keys in ignored.items()
     ]
+    # Some settings do not apply to some strategies of the line-up, which ignore them.
     return [Notice("setting-not-taken", " ".join(sentences))] if sentences else []
 
 

@@ -201,6 +201,7 @@ def build_study(runs: Mapping[str, Run], baseline: str, equal_weight: Run | None
     study = Study(runs, entries | added, baseline, benchmark, tuple(added), risk_free, frequency, (*notices, *remarks))
     # Longer periods fit the calendar, so their years are right without days.
     if frequency == "weekly" and study.history.note:
+        # Without daily values, each week counts on its last day, so years and episodes are approximate.
         return replace(study, notices=(*study.notices, Notice("approximate-calendar", study.history.note)))
     return study
 

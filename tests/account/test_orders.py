@@ -166,7 +166,7 @@ def test_percentages_are_not_taken_for_weights_and_implied_cash_is_noted(priced)
     with pytest.raises(drsr.InputError, match="holdings sum to 100, but they are shares of wealth"):
         drsr.latest_weights(market, equal, 30, {"A0": 60, "A1": 40}, capital=1e4)
     notices = drsr.latest_weights(market, equal, 30, {"A0": 2, "A1": 1}).notices
-    assert "The holdings sum to 300.00% of wealth; the other -200.00% counts as cash." in notices
+    assert any(notice.code == "holdings-imply-cash" and "-200.00%" in notice for notice in notices)
 
 
 def test_fractions_reach_a_target_that_whole_coins_miss(priced):

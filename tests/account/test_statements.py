@@ -44,14 +44,14 @@ def test_spellings(read, text):
 def test_lines_that_are_passed_over_are_reported(read):
     weights, notices = read(f"My portfolio\nAs of,2024\n\n{CLEAN}Printed on Friday\n")
     assert weights == EXPECTED
-    assert notices == ["Holdings: passed over line 1, line 2, line 8."]
-    assert notices[0].code == "holdings-lines-passed-over"
+    (notice,) = notices
+    assert notice.code == "holdings-lines-passed-over" and "line 1, line 2, line 8" in notice
 
 
 def test_the_rest_is_cash(read):
     weights, notices = read("asset,weight\n7203,0.5\n'=X,0.2\nCash,0.3\n")
     assert weights == {"7203": 0.5, "=X": 0.2}
-    assert "30.00% counts as cash" in notices[0]
+    assert notices[0].code == "holdings-imply-cash" and "30.00%" in notices[0]
     assert read("asset,weight\n")[0] == {}
 
 

@@ -7,6 +7,7 @@ from notices import codes, said
 
 import drsr_backtest as drsr
 from drsr_backtest.api.studies import study_of, study_of_runs
+from drsr_backtest.strategies.program import Program
 
 EQUAL = {"equal-weight": drsr.EqualWeight()}
 
@@ -81,3 +82,24 @@ def test_a_benchmark_without_days_takes_the_days_from_the_active_risk(make_frame
     market = drsr.Market(weeks, daily_returns=days, benchmark=weeks.mean(axis=1).rename("Index"))
     risk = drsr.portfolio_risk(market, {"A0": 1.0}, drsr.DRSR.daily(), window=60)
     assert "benchmark-not-daily" in codes(risk)
+
+
+def test_points_of_the_frontier_that_are_only_bounded_are_counted(make_frames):
+    market = drsr.Market(*make_frames(assets=3))
+    frontier = drsr.frontier(market, drsr.DRSR(degree=4, tolerance=0.5), window=60, points=2)
+    bounded = (frontier.table["status"] == "bounded").sum()
+    assert f"At {bounded} point" in said(frontier, "bounded-points")
+
+
+def test_a_point_of_the_frontier_that_cannot_be_solved_is_left_out(make_frames, monkeypatch):
+    solve, floors = Program.solve, []
+
+    def fail_at_the_second(program, floor):
+        floors.append(floor)
+        if len(floors) == 2:
+            raise drsr.SolveError("The solver stalled.")
+        return solve(program, floor)
+
+    monkeypatch.setattr(Program, "solve", fail_at_the_second)
+    frontier = drsr.frontier(drsr.Market(*make_frames()), drsr.DRSR(), window=60, points=3)
+    assert f"{floors[1]:.2%}" in said(frontier, "point-left-out") and len(frontier.table) == 2
