@@ -14,10 +14,10 @@ add_up = cast(Callable[[Indices, Floats, int], Floats], np.bincount)
 
 
 def least(values: Floats) -> float:
-    """`values.min()`, NaN included, without the cost of setting up a reduction."""
+    """Return `values.min()`, NaN included, without the cost of setting up a reduction."""
     return values.item(values.argmin())
 
 
 def greatest(values: Floats) -> float:
-    """`values.max()`, likewise."""
+    """Return `values.max()`, NaN included, without the cost of setting up a reduction."""
     return values.item(values.argmax())

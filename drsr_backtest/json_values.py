@@ -9,24 +9,27 @@ from typing import Any
 
 
 def to_json(value: Any, *, indent: int | None = None, ascii_only: bool = True) -> str:
-    """The value as JSON text. With `ascii_only` it survives any encoding."""
+    """Write the value as JSON text. With `ascii_only` it survives any encoding."""
     return json.dumps(jsonable(value), indent=indent, ensure_ascii=ascii_only, allow_nan=False)
 
 
 def as_text(value: Any) -> str:
-    """A setting's value for a field of a table: text as it is, and anything else as JSON."""
+    """Write a setting's value for a field of a table: text as it is, and anything else as JSON."""
     value = jsonable(value)
     return value if isinstance(value, str) else to_json(value, ascii_only=False)
 
 
 def import_path(source: Any) -> str:
-    """A class or a function as `module:Name`. For any other object, its class."""
+    """Name a class or a function as `module:Name`. Any other object is named by its class."""
     named = source if hasattr(source, "__qualname__") else type(source)
     return f"{named.__module__}:{named.__qualname__}"
 
 
 def jsonable(value: Any) -> Any:
-    """Plain values as they are. Anything else is only named: a repr may be huge, or differ from run to run."""
+    """Convert a value to what JSON can hold.
+
+    An object with no plain form is only named, since its repr may be huge or differ from run to run.
+    """
     if isinstance(value, Enum):
         return value.name.lower()
     if value is None or isinstance(value, str | int):

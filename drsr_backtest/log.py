@@ -1,4 +1,4 @@
-"""What the package tells the standard `logging` module. Nothing is logged above INFO, so by default it is silent.
+"""Log decisions and the optimizer's steps with `logging`. Nothing is above INFO, so by default it is silent.
 
 `drsr_backtest.decisions` gets one record for each decision, with the optimizer's steps: at INFO if it is bounded or
 falls back, else at DEBUG. Outside a decision, `drsr_backtest.optimize` gets each step at DEBUG.
@@ -36,7 +36,7 @@ def step(message: str, *values: object) -> None:
 
 @contextmanager
 def collected_steps() -> Iterator[list[str]]:
-    """Hold the steps back, until it is known whether the decision is worth a record."""
+    """Collect the optimizer's steps in a list, until it is known whether the decision is worth a record."""
     steps: list[str] = []
     token = _steps.set(steps)
     try:
@@ -46,7 +46,7 @@ def collected_steps() -> Iterator[list[str]]:
 
 
 def log_level() -> int:
-    """The least level at which a decision is logged."""
+    """Return the least level at which a decision is logged."""
     held = _held.get()
     return DECISIONS.getEffectiveLevel() if held is None else held.level
 
@@ -60,7 +60,7 @@ def log_decision(severity: int, text: str) -> None:
 
 
 def with_records(least: int, function: Callable[..., T], *arguments: Any, **named: Any) -> tuple[T, Records]:
-    """In a worker: make the call, and keep its records for `replayed`. `least` is the caller's `log_level()`."""
+    """Call a function in a worker, and return its result with its log records. `least` is the sender's log level."""
     token = _held.set(held := _Held(least, []))
     try:
         return function(*arguments, **named), held.records
@@ -69,7 +69,7 @@ def with_records(least: int, function: Callable[..., T], *arguments: Any, **name
 
 
 def replayed(answer: tuple[T, Records]) -> T:
-    """A worker's result, once its records have gone to this process's handlers."""
+    """Pass a worker's log records to this process's handlers, and return its result."""
     result, records = answer
     for severity, text in records:
         log_decision(severity, text)

@@ -4,7 +4,9 @@ from typing import Self
 
 
 class Notice(str):
-    """The text may be reworded in a later release. Its `code`, such as "stale-signals", stays the same.
+    """A sentence that tells the user something about a result, with a `code`, such as "stale-signals", for programs.
+
+    The text may be reworded in a later release. The code stays the same.
 
     Examples:
         >>> notice = Notice("late-listing", "ABC joined late.")
@@ -23,10 +25,10 @@ class Notice(str):
         return type(self), (self.code, str(self))
 
     def prefixed(self, prefix: str) -> "Notice":
-        """The same notice after some words that say where it arose."""
+        """Return the same notice, with some words in front that say where it arose."""
         return Notice(self.code, prefix + self)
 
 
 def as_notice(text: str) -> Notice:
-    """A notice as it is. Plain text, such as that of an earlier release's run, gets the code "other"."""
+    """Make text a Notice, unless it is one. Plain text, as from an earlier release's run, gets the code "other"."""
     return text if isinstance(text, Notice) else Notice("other", text)

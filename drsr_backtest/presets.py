@@ -12,14 +12,14 @@ _DEEPEST = 32
 
 
 def preset_folder(kind: Kind) -> Path:
-    """The folder that holds the presets of one kind."""
+    """Return the folder that holds the presets of one kind."""
     package = Path(__file__).parent
     installed = package / "_presets" / kind
     return installed if installed.is_dir() else package.parent / kind
 
 
 def locate(kind: Kind, name: str | Path) -> Path:
-    """The preset called `name`, or else the user's file at that path."""
+    """Return the path of the preset called `name`, or else of the user's file of that name."""
     presets = {path.stem: path for path in sorted(preset_folder(kind).glob("*.toml"))}
     if isinstance(name, str) and name in presets:
         return presets[name]
@@ -32,7 +32,7 @@ def locate(kind: Kind, name: str | Path) -> Path:
 
 
 def read_text(path: Path) -> str:
-    """A settings file as text: UTF-8, or UTF-16 with the byte-order mark that Windows tools write."""
+    """Read a settings file as UTF-8, or UTF-16 with the byte-order mark that Windows tools write."""
     try:
         raw = path.read_bytes()
         return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -43,7 +43,7 @@ def read_text(path: Path) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """The tables of a TOML file."""
+    """Read the tables of a TOML file."""
     try:
         tables = tomllib.loads(read_text(path))
     except RecursionError:
@@ -55,7 +55,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def too_deep(path: Path) -> InputError:
-    """The error for a settings file whose nesting would overflow the stack."""
+    """Return the error for a settings file whose nesting would overflow the stack."""
     return InputError(f"{path} is nested more than {_DEEPEST} levels deep. Write it with fewer levels.")
 
 

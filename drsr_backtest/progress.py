@@ -20,7 +20,10 @@ _SHOWING = ContextVar("showing_progress", default=False)
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Progress | None]:
-    """A bar that goes away at the end. Gives None in scripts, in pipes, and inside another bar's work."""
+    """Show a progress bar during the block, and yield the function that advances it.
+
+    Yields None in scripts, in pipes, and inside another bar's work.
+    """
     display = None if _SHOWING.get() else _display()
     if display is None:
         yield None
@@ -65,7 +68,7 @@ def _in_terminal(label: str) -> Iterator[Progress]:
 
 @contextmanager
 def _in_notebook(label: str) -> Iterator[Progress]:
-    """Plain HTML, since the bars of rich and tqdm need ipywidgets."""
+    """Draw the bar in plain HTML, since the bars of rich and tqdm need ipywidgets."""
     handle = sys.modules["IPython"].display.display({"text/plain": label}, raw=True, display_id=True)
     done, due = 0, 0.0
 

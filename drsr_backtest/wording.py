@@ -19,12 +19,12 @@ def command_line() -> Iterator[None]:
 
 
 def on_command_line() -> bool:
-    """Whether a command is running, and not a user's own program."""
+    """Return whether a command is running, and not a user's own program."""
     return _ON_COMMAND_LINE.get()
 
 
 def option(name: str, value: str = "") -> str:
-    """A setting as `--date-order dmy` on the command line, and as `date_order="dmy"` in Python."""
+    """Write a setting as `--date-order dmy` on the command line, and as `date_order="dmy"` in Python."""
     if on_command_line():
         flag = "--" + name.replace("_", "-")
         return f"{flag} {shlex.quote(value)}" if value else flag
@@ -32,17 +32,17 @@ def option(name: str, value: str = "") -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """A count with its noun: 1 week, 2 weeks."""
+    """Write a count with its noun: 1 week, 2 weeks."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(items: Sequence[str], most: int = 8) -> str:
-    """The first few items, and how many more there are."""
+    """Join the first few items with commas, and say how many more there are."""
     rest = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(items[:most]) + rest
 
 
 def quoted(field: object) -> str:
-    """A field's text in quotes, cut to a length that fits a message."""
+    """Put a field's text in quotes, cut to a length that fits a message."""
     text = str(field)
     return repr(text if len(text) <= 60 else text[:57] + "...")

@@ -103,3 +103,18 @@ def test_ctrl_c_while_a_sweep_s_page_is_drawn_keeps_its_table(market, monkeypatc
     with pytest.raises(KeyboardInterrupt):
         WRITERS["sweep"](market)
     assert Path("mine/out/sweep.csv").is_file()
+
+
+def test_a_run_whose_folder_fills_up_meanwhile_is_saved_elsewhere(market, monkeypatch, tmp_path):
+    def fill_up(run, folder, baseline):
+        if "spare" not in folder.parts:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        run_folder.write_run(run, folder, baseline)
+
+    Path("spare").mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "spare"))
+    monkeypatch.setattr("drsr_backtest.api.saving.write_run", fill_up)
+    with pytest.raises(drsr.DRSRError, match="Cannot write to mine: No space") as refusal:
+        CliRunner().invoke(app, f"run {DATA} --only equal-weight --out mine".split(), catch_exceptions=False)
+    [spare] = (tmp_path / "spare").iterdir()
+    assert str(spare) in str(refusal.value) and len(drsr.load_result(spare).returns) == 20

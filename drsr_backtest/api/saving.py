@@ -1,23 +1,29 @@
 """Save a run with its report, and report on saved runs."""
 
 import os
+import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from drsr_backtest.api.studies import study_of, study_of_runs, study_without_baseline, with_daily_baselines
+from drsr_backtest.atomic import NotMovedError, WriteError
 from drsr_backtest.engine.date_range import between
 from drsr_backtest.engine.tables import Run
 from drsr_backtest.engine.workers import worker_count
 from drsr_backtest.errors import DRSRError, InputError
 from drsr_backtest.market.calendar import span
+from drsr_backtest.notice import Notice, as_notice
 from drsr_backtest.report import publish
+from drsr_backtest.stats.baseline import THE_BENCHMARK, is_known
 from drsr_backtest.stats.episodes import EpisodesInput
 from drsr_backtest.stats.sectors import SectorsInput
 from drsr_backtest.stats.study import Study, find_baseline
-from drsr_backtest.store.destination import check_destination, check_writable, new_folder
+from drsr_backtest.store.destination import UnusableFolderError, check_destination, check_writable, new_folder
 from drsr_backtest.store.run_folder import RECORD, read_run, saved_baseline, write_run
 
 COMPARISON = Path("runs", "comparison")
@@ -39,6 +45,7 @@ def save_run(
     The tables are in place before the report is begun, so that hours of solving are not lost to a chart or to Ctrl-C.
     """
     path = check_destination(folder)
+    run, baseline = with_usable_baseline(run, baseline)
     find_baseline({"": run}, baseline)  # refuses an unknown one before anything is written
     if episodes is not None or sectors is not None:
         checked = study_without_baseline(run).with_tables(episodes, sectors)
@@ -58,6 +65,39 @@ def save_run(
         if (path / RECORD).exists():
             interrupt.add_note(f"The run is saved in {path}. `drsr report` on that folder writes its report.")
         raise
+
+
+def save_or_rescue(run: Run, folder: Path, *, baseline: str | None, **options: Any) -> tuple[Study, pd.DataFrame, Path]:
+    """Call `save_run` for a caller that cannot try again, such as the command.
+
+    If the folder has filled up or been taken since the run began, the tables go to the system's temporary folder, and
+    the error says where.
+    """
+    try:
+        return save_run(run, folder, baseline=baseline, **options)
+    except NotMovedError:
+        raise
+    except (WriteError, UnusableFolderError) as error:
+        try:
+            spare = Path(tempfile.mkdtemp(prefix="drsr-run-"))
+            with new_folder(spare, marker=RECORD) as scratch:
+                write_run(run, scratch, baseline)
+        except OSError:
+            raise error from None
+        raise DRSRError(
+            f"{error} The run's tables are saved in {spare} instead: move that folder, and give it to `drsr report`."
+        ) from error
+
+
+def with_usable_baseline(run: Run, baseline: str | None) -> tuple[Run, str | None]:
+    """Go back to the default baseline, with a notice, if the default line-up left out the one that is named."""
+    has_benchmark = run.market.benchmark is not None
+    reasons = [notice for notice in run.notices if as_notice(notice).code in ("left-out", "left-out-as-slow")]
+    is_left_out = any(f" {baseline}," in reason for reason in reasons)
+    if not is_left_out or is_known(baseline, run.weights, has_benchmark=has_benchmark):
+        return run, baseline
+    text = f"{baseline} is left out, so the baseline is {THE_BENCHMARK if has_benchmark else 'equal weight'}."
+    return replace(run, notices=(*run.notices, Notice("baseline-left-out", text))), None
 
 
 @contextmanager

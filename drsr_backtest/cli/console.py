@@ -1,4 +1,4 @@
-"""Results go to stdout; progress, notices and errors go to stderr. Users' text is never read as markup."""
+"""Print results on stdout, and progress, notices and errors on stderr. Users' text is never read as markup."""
 
 import sys
 from collections.abc import Iterable, Sequence

@@ -14,18 +14,11 @@ from drsr_backtest.cli.console import say, show_notices
 from drsr_backtest.cli.data_options import DataOptions, with_data
 from drsr_backtest.cli.progress import spinner
 from drsr_backtest.cli.setting_flags import with_settings
-from drsr_backtest.notice import Notice
 from drsr_backtest.progress import progress_bar
 
 if TYPE_CHECKING:
     from drsr_backtest.engine.tables import Run
     from drsr_backtest.engine.workers import Helpers
-
-_UNDATED = Notice(
-    "undated-views",
-    "expected_returns has no dates, so every rebalance used the same views. If they were formed with knowledge of "
-    "these years, the backtest has look-ahead. Give a table of date by asset instead.",
-)
 
 
 @with_data
@@ -54,17 +47,12 @@ def run(
     with Helpers(partial(_import_reporting, not no_report), preload=["drsr_backtest.engine.parallel"]) as helpers:
         if jobs is None and sheet_workers > 1 and strategies == "default":
             helpers.start(1)  # These are built in and seldom quick, so a helper does its imports during ours.
-        result = _backtest(data, settings, strategies, only, changes, baseline, out, jobs or helpers)
-    from drsr_backtest.api.saving import save_run
+        result, baseline = _backtest(data, settings, strategies, only, changes, baseline, out, jobs or helpers)
+    from drsr_backtest.api.saving import save_or_rescue
     from drsr_backtest.cli.report import show_summary
-    from drsr_backtest.stats.baseline import THE_BENCHMARK, is_known
 
-    has_benchmark = result.market.benchmark is not None
-    if not is_known(baseline, result.weights, has_benchmark=has_benchmark):
-        say(f"Notice: {baseline} is left out, so the baseline is {THE_BENCHMARK if has_benchmark else 'equal weight'}.")
-        baseline = None
     with spinner("Writing the run folder" + " and the tear-sheets" * tearsheets):
-        study, table, folder = save_run(
+        study, table, folder = save_or_rescue(
             result,
             out or flags.fresh_folder(),
             report=not no_report,
@@ -87,8 +75,9 @@ def _backtest(
     baseline: str | None,
     out: Path | None,
     jobs: "int | Helpers",
-) -> "Run":
-    """Check the flags before the data is read, and run."""
+) -> "tuple[Run, str | None]":
+    """Check the flags, read the data and run the backtest. Return the run, and the baseline to save it with."""
+    from drsr_backtest.api.saving import with_usable_baseline
     from drsr_backtest.engine.run import run_backtest
     from drsr_backtest.engine.settings import run_settings
     from drsr_backtest.stats.baseline import check_baseline
@@ -103,10 +92,10 @@ def _backtest(
     built = lineup.build()
     with progress_bar("Rebalances") as progress:
         result = run_backtest(market, built, checked, jobs=jobs, progress=progress)
-    if any(isinstance(getattr(strategy, "_views", None), dict) for strategy in built.values()):
-        result = replace(result, notices=(*result.notices, _UNDATED))
-    show_notices(result.notices[len(market.notices) :])
-    return replace(result, settings={**result.settings, "data": data.describe()}, notices=result.notices + notices)
+    recorded = replace(result, settings={**result.settings, "data": data.describe()}, notices=result.notices + notices)
+    recorded, baseline = with_usable_baseline(recorded, baseline)
+    show_notices(notice for notice in recorded.notices if notice not in (*market.notices, *notices))
+    return recorded, baseline
 
 
 def _import_reporting(report: bool) -> None:

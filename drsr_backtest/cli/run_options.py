@@ -1,4 +1,4 @@
-"""The flags that the backtesting commands share, and the loading of a line-up with its market."""
+"""Declare the flags that the backtesting commands share, and load a line-up with its market."""
 
 from datetime import datetime
 from itertools import count
@@ -37,21 +37,21 @@ Jobs = Annotated[
 
 
 def fresh_folder(prefix: str = "") -> Path:
-    """A name under ./runs that is not taken."""
+    """Return a name under ./runs that is not taken."""
     stamp = prefix + datetime.now().strftime("%Y-%m-%d-%H%M%S")
     folders = (Path("runs", stamp if number == 1 else f"{stamp}-{number}") for number in count(1))
     return next(folder for folder in folders if not folder.exists())
 
 
 def chosen_window(window: int | None, data: DataOptions) -> int:
-    """The flag, or else the dataset's window, or else the default."""
+    """Return the window of the flag, or else the dataset's window, or else the default."""
     from drsr_backtest.engine.settings import RunSettings
 
     return window if window is not None else data.window or RunSettings().window
 
 
 def chosen_lineup(strategies: str, only: str | None, changes: list[str] | None = None) -> "Lineup":
-    """The line-up, narrowed by `--only` and changed by `--set`."""
+    """Load the line-up, narrow it by `--only` and change it by `--set`."""
     from drsr_backtest.lineup.changes import parse_changes
     from drsr_backtest.lineup.lineup import load_lineup
 
@@ -62,13 +62,19 @@ def chosen_lineup(strategies: str, only: str | None, changes: list[str] | None =
     return lineup.changed(parse_changes(changes)) if changes else lineup
 
 
-def load_for(lineup: "Lineup", data: DataOptions, factor_lag: int) -> tuple["Market", "Lineup", tuple[str, ...]]:
-    """The market, with factors only if they are needed; the line-up that suits its size; and the notices of both."""
+def load_for(
+    lineup: "Lineup", data: DataOptions, factor_lag: int, most_assets: int | None = None
+) -> tuple["Market", "Lineup", tuple[str, ...]]:
+    """Load the market for a line-up, with factors only if a strategy needs them, and print the notices of both.
+
+    Returns the market, the line-up less any default strategy that is too slow for it, and the line-up's notices.
+    `most_assets` is the number that one run holds, where that is not the whole market.
+    """
     from drsr_backtest.engine.windows import run_info
 
     need_factors = any(getattr(strategy, "uses_factors", True) for strategy in lineup.build().values())
     market = data.load(need_factors=need_factors, factor_lag=factor_lag)
-    lineup, notices = lineup.suited_to(market.returns.shape[1])
+    lineup, notices = lineup.suited_to(most_assets or market.returns.shape[1])
     lineup.check_changes(run_info(market, len(market.returns)))
     show_notices((*market.notices, *notices))
     return market, lineup, tuple(notices)

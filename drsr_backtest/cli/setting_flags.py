@@ -53,7 +53,7 @@ def with_settings(*names: str) -> Callable[[Command], Command]:
 
 
 def by_asset(key: str, text: str) -> float | dict[str, float]:
-    """One number, or NAME=NUMBER pairs, which may be written as a table of TOML or JSON."""
+    """Read a flag's text as one number, or as NAME=NUMBER pairs, which may be written as a table of TOML or JSON."""
     try:
         return float(text)
     except ValueError:

@@ -13,7 +13,7 @@ FlagTable = Mapping[str, tuple[Any, str | None, str]]
 
 
 def flags_of(table: FlagTable) -> list[inspect.Parameter]:
-    """Flags that are None unless they are given, or False if they take no value."""
+    """Make the flags of a table. One that is not given is None, or False if it takes no value."""
     return [
         flag(name, kind | None, False if kind is bool else None, metavar=placeholder, help=text)
         for name, (kind, placeholder, text) in table.items()
@@ -21,13 +21,13 @@ def flags_of(table: FlagTable) -> list[inspect.Parameter]:
 
 
 def flag(name: str, kind: Any, default: Any, *aliases: str, **options: Any) -> inspect.Parameter:
-    """One flag. `options` are those of `typer.Option`."""
+    """Make one flag, as a parameter of a signature. `options` are those of `typer.Option`."""
     annotation = Annotated[kind, typer.Option("--" + name.replace("_", "-"), *aliases, **options)]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
 def with_flags(command: Command, run: Command, flags: list[inspect.Parameter], in_place_of: str = "") -> Command:
-    """`run`, with the command's name, help and parameters, and with `flags` in place of one of those."""
+    """Give `run` the command's name, help and parameters, with `flags` in place of one of them, and return it."""
     given = inspect.signature(command, eval_str=True).parameters.values()
     parameters = [*(each.replace(kind=each.KEYWORD_ONLY) for each in given if each.name != in_place_of), *flags]
     functools.update_wrapper(run, command)

@@ -13,7 +13,7 @@ _HELP = "Show the solver's steps behind each decision that is bounded or falls b
 
 
 def with_verbose(command: Command) -> Command:
-    """The command with that flag added."""
+    """Return the command with a flag `--verbose`, which prints the solver's log on stderr."""
 
     def flagged(*arguments: Any, verbose: int = 0, **named: Any) -> None:
         with _shown(logging.INFO if verbose == 1 else logging.DEBUG) if verbose else nullcontext():

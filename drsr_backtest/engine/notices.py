@@ -1,7 +1,8 @@
 """What a reader of a run should know: changes of the universe, forced sales, fallbacks, ruin and free loans."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -126,3 +127,13 @@ def cash_notices(market: Market, settings: RunSettings, records: Mapping[str, Re
     if names := [name for name, record in records.items() if record.held_cash]:
         text = f"{listed(names)} held cash without earning the data's risk-free rate, so the cash alone changes the"
         yield Notice("idle-cash", f"{text} Sharpe ratio. {remedy}")
+
+
+def undated_views_notices(descriptions: Iterable[Mapping[str, Any]]) -> Iterator[Notice]:
+    """Warn of hindsight if some strategy, as `describe` gives it, has one table of expected returns for all dates."""
+    if any(isinstance(described.get("expected_returns"), dict) for described in descriptions):
+        yield Notice(
+            "undated-views",
+            "expected_returns has no dates, so every rebalance used the same views. If they were formed with knowledge "
+            "of these years, the backtest has look-ahead. Give a table of date by asset instead.",
+        )

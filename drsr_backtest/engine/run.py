@@ -6,7 +6,13 @@ from dataclasses import replace
 import pandas as pd
 
 from drsr_backtest.engine.cores import are_built_in, estimate_seconds, workers_for
-from drsr_backtest.engine.notices import cash_notices, main_reason, strategy_notices, universe_notices
+from drsr_backtest.engine.notices import (
+    cash_notices,
+    main_reason,
+    strategy_notices,
+    undated_views_notices,
+    universe_notices,
+)
 from drsr_backtest.engine.parallel import walk_in_parallel
 from drsr_backtest.engine.roster import Roster
 from drsr_backtest.engine.settings import RunSettings
@@ -70,6 +76,7 @@ def run_with_records(
             roster.fail(name, failure)
             del records[name], described[name]
     notices = [*market.notices, *roster.notices, *timeline.notices, *universe_notices(timeline, first)]
+    notices += undated_views_notices(described.values())
     dates, assets = market.returns.index[first:], market.returns.columns
     run = Run(
         market=market,

@@ -1,4 +1,4 @@
-"""The two parts that need no data: the printed examples, and the optimal value against the sample size."""
+"""Redo the parts of the paper that need no data: its printed examples, and the optimal value by sample size."""
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ _RISK_AGREES, _WEIGHTS_AGREE = 1e-4, 1e-3
 
 
 def printed_against_ours() -> pd.DataFrame:
-    """One row an example."""
+    """Solve each printed example, and return a row with the paper's answer, ours, and whether they agree."""
     rows = []
     for example in printed.examples():
         solution = solve(example.problem)
@@ -38,7 +38,7 @@ def printed_against_ours() -> pd.DataFrame:
 
 
 def broken_second_moments() -> tuple[int, int]:
-    """How many of the second-moment bounds the paper's one-point worst case breaks, and how many there are."""
+    """Count the second-moment bounds that the paper's one-point worst case breaks, and all such bounds."""
     point, bounds = np.array(printed.STOCK_WORST_CASE), printed.stock_problem().moments
     moments = monomials(point, 2)[1:]
     broken = ((moments < bounds["lower"]) | (moments > bounds["upper"]))[len(point) :]
@@ -46,7 +46,7 @@ def broken_second_moments() -> tuple[int, int]:
 
 
 def sample_size_trials(seed: int) -> pd.DataFrame:
-    """The synthetic example's optimal value. Within a trial the smaller samples are the start of the largest."""
+    """Solve the synthetic example on random samples of each size. A trial's smaller samples begin its largest."""
     rows = []
     for trial in range(TRIALS):
         rng = np.random.default_rng([seed, trial])

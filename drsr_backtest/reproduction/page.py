@@ -1,4 +1,4 @@
-"""The tables and the page of a reproduction."""
+"""Make the tables and the page of a reproduction."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -22,7 +22,7 @@ _FITS = {LOOK_AHEAD: "Look-ahead: one fit on all rows, as in the paper", REFIT: 
 
 
 class Reproduction(NamedTuple):
-    """`curves` is None where there was no data, and `notices` then says why."""
+    """The paper's results as computed here. `curves` is None where there was no data, and `notices` then says why."""
 
     examples: pd.DataFrame
     trials: pd.DataFrame
@@ -30,7 +30,7 @@ class Reproduction(NamedTuple):
     notices: list[str]
 
     def examples_table(self) -> TextTable:
-        """The paper's results beside ours, two rows an example."""
+        """Set the paper's results beside ours, in two rows for each example."""
         rows = []
         for row in self.examples.itertuples():
             verdict = f"{row.status}, {'agrees' if row.reproduced else 'differs'}"
@@ -39,7 +39,7 @@ class Reproduction(NamedTuple):
         return TextTable(["Example", "Source", "Risk", "Weights", "Result"], rows)
 
     def misprints(self) -> list[str]:
-        """What cannot be reproduced, and why."""
+        """Say which printed results cannot be reproduced, and why."""
         broken, count = broken_second_moments()
         return [
             "N = 1000 cannot be reproduced: the paper repeats the bounds of N = 600, and its optimum is outside them.",
@@ -47,7 +47,7 @@ class Reproduction(NamedTuple):
         ]
 
     def trials_table(self) -> TextTable:
-        """The quartiles of the optimal value."""
+        """Tabulate the quartiles of the optimal value at each sample size."""
         rows = [
             [
                 str(size),
@@ -78,7 +78,7 @@ class Reproduction(NamedTuple):
 
 
 def final_returns_table(curves: pd.DataFrame) -> TextTable:
-    """The last cumulative return of each fit and strategy, over the seeds."""
+    """Tabulate the worst, median and best seed's final return for each fit and strategy."""
     last = curves[curves["date"] == curves["date"].max()].groupby(["fit", "strategy"])["cumulative_return"]
     spread = last.agg(["min", "median", "max"])
     rows = [[name, fit, *(f"{value:.1%}" for value in spread.loc[fit, name])] for fit in _FITS for name in _STRATEGIES]

@@ -71,7 +71,7 @@ class Example(NamedTuple):
 
 
 def stock_problem() -> Problem:
-    """The five stocks, on Mkt-RF, SMB, HML and RMW."""
+    """Return the paper's problem of five stocks, whose factors are Mkt-RF, SMB, HML and RMW."""
     center = [0.0006, 0.0013, 0.0012, 0.0012]
     return Problem(
         degree=2,
@@ -84,7 +84,7 @@ def stock_problem() -> Problem:
 
 
 def examples() -> list[Example]:
-    """All four. The paper prints the same bounds for N = 600 and N = 1000."""
+    """Return the four printed examples. The paper prints the same bounds for N = 600 and N = 1000."""
     return [
         Example("Synthetic, N = 100", Problem(**SYNTHETIC, moments=_BOUNDS_100), 3.2176, (0.0, 0.3333, 0.6667)),
         Example("Synthetic, N = 600", Problem(**SYNTHETIC, moments=_BOUNDS_600), 3.1959, (0.5769, 0.2692, 0.1538)),

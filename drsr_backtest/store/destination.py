@@ -14,6 +14,10 @@ _SYSTEM_FILES = {".ds_store", "._.ds_store", ".localized", "icon\r", "desktop.in
 _TRIAL_BYTES = 2**16  # A full disk may still take an empty file or a folder.
 
 
+class UnusableFolderError(InputError):
+    """The place that was named for an output is taken, read-only or full. Nothing has been written to it."""
+
+
 def check_destination(folder: str | Path) -> Path:
     """Refuse a folder that a run cannot be saved to: one that holds anything, or that cannot be written."""
     path = Path(folder).expanduser()
@@ -44,12 +48,12 @@ def check_writable(target: str | Path) -> Path:
 
 @contextmanager
 def _refusing(path: Path) -> Iterator[None]:
-    """Report a failure to write as bad input, since no work has been done yet."""
+    """Report any refusal or failure in the block as an UnusableFolderError."""
     try:
         with writing_to(path):
             yield
-    except WriteError as error:
-        raise InputError(str(error)) from None
+    except (WriteError, InputError) as error:
+        raise UnusableFolderError(str(error)) from None
 
 
 @contextmanager
