@@ -14,6 +14,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from drsr_backtest.optimize.model.losses import piecewise
+from drsr_backtest.stats.across_sets import mean_differences
 from drsr_backtest.stats.promise import loss_interval
 from drsr_backtest.stats.significance import (
     confidence_set,
@@ -71,6 +72,20 @@ def no_false_winner(terms: Callable, sign: int, rng: np.random.Generator) -> boo
     return superior_ability(figures[1:], figures[0], 199) > 0.05
 
 
+def no_false_verdict_over_sets(terms: Callable, rivals: int, periods: int, rng: np.random.Generator) -> bool:
+    """Each strategy holds its own tenth of 60 assets at triple weight, in 20 overlapping sets of 30.
+
+    The assets are alike, so the strategies are equal. Their gaps are correlated from set to set, as real ones are.
+    """
+    assets = market_like(rng, 60, periods) + 0.1
+    held = np.array([rng.permutation(60) < 30 for _ in range(20)])
+    favoured = np.arange(60) % 10 == np.arange(rivals + 1)[:, None]  # strategy x asset
+    weights = held * (1 + 2 * favoured[:, None])
+    baseline, *others = weights / weights.sum(axis=2, keepdims=True) @ assets
+    pairs = [np.stack([returns, baseline], axis=1) for returns in others]
+    return all(one.p_value > 0.05 for one in mean_differences(pairs, terms))
+
+
 def stays_in_the_set(rng: np.random.Generator) -> bool:
     return confidence_set(market_like(rng, 3, 250) + 0.1, 199)[0] > 0.05
 
@@ -97,6 +112,10 @@ def cases() -> Iterator[tuple[str, int, Trial]]:
         yield f"No verdict on {name} among five equals", 150, partial(no_false_verdict, terms)
         yield f"No SPA finding on {name} among eleven equals", 250, partial(no_false_winner, terms, sign)
     yield "The confidence set keeps a given one of three equals", 250, stays_in_the_set
+    for name, terms in (("risk", risk_terms), ("Sharpe ratio", sharpe_terms)):
+        for equals, rivals, periods in (("two", 1, 250), ("five", 4, 150)):
+            trial = partial(no_false_verdict_over_sets, terms, rivals, periods)
+            yield f"No verdict on {name} over 20 subsets, among {equals} equals", periods, trial
 
 
 def main() -> None:

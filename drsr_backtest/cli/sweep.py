@@ -27,6 +27,10 @@ def sweep(
         typer.Option(metavar="KEY=A,B", help="A run setting or a strategy's key, with its values. Repeatable."),
     ] = None,
     seeds: Annotated[int, typer.Option(metavar="N", help="Run each setting with N seeds, from --seed up.")] = 1,
+    subsets: Annotated[
+        int | None, typer.Option(metavar="N", help="Repeat the sweep on N random sets of assets, at most 1,000.")
+    ] = None,
+    subset_size: Annotated[int | None, typer.Option(metavar="N", help="The number of assets in each set.")] = None,
     strategies: flags.Strategies = "default",
     only: flags.Only = None,
     changes: flags.Set = None,
@@ -35,7 +39,7 @@ def sweep(
         typer.Option(metavar="NAME", help="What to test against. Default: the benchmark, or equal weight."),
     ] = None,
     recompute: Annotated[
-        bool, typer.Option("--recompute", help="Run again the stored cells that another version computed.")
+        bool, typer.Option("--recompute", help="Run again the stored cells of another version, or corrected since.")
     ] = False,
     jobs: flags.Jobs = None,
     scheduler: Annotated[
@@ -51,13 +55,15 @@ def sweep(
     from drsr_backtest.sweeps.folder import PAGE, check_sweep_destination
     from drsr_backtest.sweeps.grid import checked_grid, least_factor_lag, parse_grid
     from drsr_backtest.sweeps.plan import Sweep
+    from drsr_backtest.sweeps.subsets import checked_subsets
 
-    base = run_settings(settings)
-    grid, workers = checked_grid(parse_grid(vary or []), seeds), None if jobs is None else worker_count(jobs)
+    base, sets = run_settings(settings), checked_subsets(subsets, subset_size)
+    grid = checked_grid(parse_grid(vary or []), seeds, has_subsets=sets is not None)
+    workers = None if jobs is None else worker_count(jobs)
     out = out and check_sweep_destination(out)
     lineup = flags.chosen_lineup(strategies, only, changes)
-    market, lineup, notices = flags.load_for(lineup, data, least_factor_lag(base, grid))
-    plan = Sweep(market, lineup, base, grid, seeds, baseline)
+    market, lineup, notices = flags.load_for(lineup, data, least_factor_lag(base, grid), subset_size)
+    plan = Sweep(market, lineup, base, grid, seeds, baseline, sets)
     for error in plan.errors[:MOST_LINES]:
         say(f"Some cells cannot run: {error}")
     folder = out or Path("runs", f"sweep-{plan.identity[:10]}")
@@ -73,4 +79,8 @@ def _show(findings: "Findings") -> None:
     ranking = wording.ranking(findings, MOST_LINES)
     show_table(ranking.header, ranking.rows, "The settings with the lowest risk")
     notes = wording.caption(findings), wording.legend(findings), wording.deflated_note(findings)
-    print(*map(printable, ["", *notes, "", *wording.verdicts(findings)]), sep="\n")
+    print(*map(printable, ["", *filter(None, notes), ""]), sep="\n")
+    if (gaps := wording.mean_gaps_table(findings, MOST_LINES)).rows:
+        show_table(gaps.header, gaps.rows, "Across the sets of assets")
+        print("", wording.MEAN_GAPS_NOTE, "", sep="\n")
+    print(*map(printable, wording.verdicts(findings)), sep="\n")

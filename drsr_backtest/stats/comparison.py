@@ -22,20 +22,21 @@ def risk_gaps(returns: Floats, baseline: Floats, q: float = RISK_Q) -> Columns:
     found = differences(returns, baseline, partial(risk_terms, q=q))
     if returns.shape[1] * (1 - q) < _TAIL_PERIODS:
         found = [Interval(one.estimate) for one in found]
-    return _columns("risk_diff", found, 1)
+    return gap_columns("risk_diff", found, 1)
 
 
 def sharpe_gaps(excess: Floats, baseline: Floats, periods_per_year: float) -> Columns:
     """`sharpe_diff`, the gap in the annual Sharpe ratio, with its interval and p-value for each strategy."""
-    return _columns("sharpe_diff", differences(excess, baseline, sharpe_terms), math.sqrt(periods_per_year))
+    return gap_columns("sharpe_diff", differences(excess, baseline, sharpe_terms), math.sqrt(periods_per_year))
 
 
 def mean_gaps(excess: Floats, baseline: Floats, periods_per_year: float) -> Columns:
     """`mean_diff`, the gap in the annual mean return, with its interval and p-value for each strategy."""
-    return _columns("mean_diff", differences(excess, baseline, mean_terms), periods_per_year)
+    return gap_columns("mean_diff", differences(excess, baseline, mean_terms), periods_per_year)
 
 
-def _columns(key: str, found: list[Interval], scale: float) -> Columns:
+def gap_columns(key: str, found: list[Interval], scale: float) -> Columns:
+    """Name the parts of each interval after the gap `key`, and multiply the gap and its bounds by `scale`."""
     names = [key + ending for ending in ENDINGS]
     values = ([*np.multiply([one.estimate, one.low, one.high], scale).tolist(), one.p_value] for one in found)
     return [dict(zip(names, row, strict=True)) for row in values]

@@ -1,4 +1,4 @@
-"""The name of a cell: a hash of all that its result depends on. Stored cells are found by it, so it must not drift."""
+"""Name each cell by a hash of all that its result depends on. Stored cells are found by it, so it must not drift."""
 
 import hashlib
 import json
@@ -13,6 +13,7 @@ from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.lineup.models import ENTRY_POINTS
 from drsr_backtest.strategies.built_in import BUILT_IN
 from drsr_backtest.sweeps.grid import GridPoint
+from drsr_backtest.sweeps.subsets import Subset
 
 # The first release whose cells still hold. Raise it only in a release that changes what a stored cell would contain.
 _VALID_SINCE = "0.1.0"
@@ -31,7 +32,7 @@ _FIRST_MODEL_KEYS = {
 
 
 def short_hash(content: Any) -> str:
-    """A hash of plain values, in which the order of keys counts."""
+    """Hash plain values. The order of a table's keys counts."""
     return hashlib.sha256(json.dumps(content, default=repr).encode()).hexdigest()[:32]
 
 
@@ -43,8 +44,8 @@ class CellNames:
         self._basis = [_VALID_SINCE, fingerprint, first]
         self._installed_digest = cache(_installed_digest)  # for this sweep only: a notebook outlives edits to files
 
-    def name(self, point: GridPoint, run: RunSettings) -> str:
-        """The name of the cell that runs the point's strategy with these settings."""
+    def name(self, point: GridPoint, run: RunSettings, subset: Subset | None) -> str:
+        """Return the name of the cell that runs the point's strategy with these settings, on any set of assets."""
         described = point.described
         # The keys tell the model, so that a user's subclass of it is covered too.
         model = next((model for model, keys in _FIRST_MODEL_KEYS.items() if keys <= described.keys()), None)
@@ -53,7 +54,8 @@ class CellNames:
         # `described` has the digest of a strategy that is read from the line-up's folder.
         code = "" if "source_digest" in described else self._installed_digest(described["model"])
         days = [self._days] if point.uses_daily_rows else []
-        return short_hash([*self._basis, tables, code, _without(described, later), run.identity(), *days])
+        assets = [] if subset is None else [subset]
+        return short_hash([*self._basis, tables, code, _without(described, later), run.identity(), *days, *assets])
 
 
 @cache
@@ -66,7 +68,7 @@ def _without(settings: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[s
 
 
 def _installed_digest(model: str) -> str:
-    """A hash of the source of the package that provides a model, whose version number may not change with it."""
+    """Hash the source of the package that provides a model, whose version number may not change with it."""
     if model in BUILT_IN:
         return ""
     offered = entry_points(group=ENTRY_POINTS, name=model)

@@ -18,7 +18,9 @@ from drsr_backtest.market.market import Market
 from drsr_backtest.notice import as_notice
 from drsr_backtest.stats.metrics import until_ruin
 from drsr_backtest.strategies.built_in import BUILT_IN
+from drsr_backtest.strategies.description import describe
 from drsr_backtest.sweeps.folder import CellResult
+from drsr_backtest.sweeps.subsets import Subset, market_for
 
 CRASH = "The process that ran this cell died, through a crash or a lack of memory."
 
@@ -31,33 +33,36 @@ class Cell:
     lineup: Lineup
     settings: RunSettings
     first: int
+    subset: Subset | None = None
 
 
 Runner = Callable[[Mapping[str, Cell]], Iterator[tuple[str, CellResult]]]  # gives each key's outcome as it ends
 
 
 def run_cell(market: Market, cell: Cell) -> CellResult:
-    """The cell's returns, or why there are none."""
+    """Backtest one cell, and return its returns or the reason why it failed."""
     try:
         with cell.lineup.isolated() as strategies:
-            result, records = run_with_records(
-                market, {cell.name: strategies[cell.name]}, cell.settings, first=cell.first
-            )
+            strategy = strategies[cell.name]
+            confined = market_for(market, cell.subset, describe(strategy), cell.settings)
+            result, records = run_with_records(confined, {cell.name: strategy}, cell.settings, first=cell.first)
     except Exception as error:
         return failure(error)
-    returns = result.returns[cell.name]
+    returns, notices = result.returns[cell.name], map(as_notice, result.notices[len(market.notices) :])
+    # The sweep speaks of undated views once for all its cells, and a set of assets is no list of the user's members.
+    unsaid = {"undated-views"} | ({"members-only"} if market.members is None else set())
     return CellResult(
         returns=returns.tolist(),
         turnover=float(result.periods["turnover"].iloc[: len(until_ruin(returns))].mean()),
         fallbacks=int((result.periods["status"] == "fallback").sum()),
         stated_risk=float(result.periods["risk"].mean()),
-        notices=[as_notice(notice) for notice in result.notices[len(market.notices) :]],
+        notices=[notice for notice in notices if notice.code not in unsaid],
         used_seed=records[cell.name].used_seed,
     )
 
 
 def failure(error: BaseException) -> CellResult:
-    """The outcome of a cell that raised."""
+    """Return the outcome of a cell that raised this error."""
     return CellResult(error=str(error) if isinstance(error, DRSRError) else f"{type(error).__name__}: {error}")
 
 
@@ -77,17 +82,19 @@ def _keyed(key: str, market: Market, packed: bytes) -> tuple[str, CellResult]:
 
 
 def _suitable_workers(market: Market, cells: Mapping[str, Cell]) -> int:
-    """The processes that these cells gain from, judged by one cell of each strategy. One, unless all are built in."""
+    """Choose the number of processes by timing one cell of each strategy. It is 1 unless all are built in."""
     if len(cells) < 2 or any(cell.lineup.tables[cell.name]["model"] not in BUILT_IN for cell in cells.values()):
         return 1
     seconds, counts = 0.0, Counter(cell.name for cell in cells.values())
     for name, cell in {cell.name: cell for cell in cells.values()}.items():
-        seconds += counts[name] * estimate_seconds(Timeline(market, cell.settings), cell.lineup.build(), cell.first)[0]
+        strategies = cell.lineup.build()
+        timeline = Timeline(market_for(market, cell.subset, describe(strategies[name]), cell.settings), cell.settings)
+        seconds += counts[name] * estimate_seconds(timeline, strategies, cell.first)[0]
     return workers_for(seconds)
 
 
 def run_locally(market: Market, workers: int | None, cells: Mapping[str, Cell]) -> Iterator[tuple[str, CellResult]]:
-    """Each cell's outcome, from this process or from `workers` others. None chooses their number."""
+    """Run the cells here or in `workers` processes, and yield each outcome as it ends. None chooses their number."""
     workers = workers or _suitable_workers(market, cells)
     if workers == 1:
         yield from ((key, run_cell(market, cell)) for key, cell in cells.items())

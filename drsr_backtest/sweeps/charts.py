@@ -1,4 +1,4 @@
-"""The charts of a sweep: heat maps of the grid, the spread over seeds, and capacity."""
+"""Draw the charts of a sweep: heat maps of the grid, the spread over seeds or sets of assets, and capacity."""
 
 from typing import Any
 
@@ -6,12 +6,13 @@ import pandas as pd
 
 from drsr_backtest.report.charts.chart import Chart
 from drsr_backtest.report.charts.series import axis, names_axis
-from drsr_backtest.report.charts.style import PALETTE, line_styles, spec
+from drsr_backtest.report.charts.style import PALETTE, Spec, line_styles, spec
 from drsr_backtest.report.names import chart_label, chart_text
 from drsr_backtest.report.wording import number
+from drsr_backtest.sweeps.comparison import BETTER
 from drsr_backtest.sweeps.grid import CAPITAL
 from drsr_backtest.sweeps.table import Findings, as_numbers
-from drsr_backtest.sweeps.wording import by_setting, ranked, seeds_of, setting_name
+from drsr_backtest.sweeps.wording import GAP_WORDS, by_setting, compared_settings, ranked, seeds_of, setting_name
 
 MOST_BOXES = 30
 _ROW_HEIGHT = 28  # at least, in pixels
@@ -31,7 +32,7 @@ _ACTIVE_MAPS = {
 
 
 def capacity(findings: Findings) -> list[str | Chart]:
-    """Where `capital` is varied: each setting's net return and Sharpe ratio against it."""
+    """Draw each setting's net return and Sharpe ratio against its capital, if the sweep varies that."""
     if CAPITAL not in findings.keys:
         return []
     settings = by_setting(findings).dropna(subset="cell")
@@ -108,35 +109,64 @@ def _settings_axis(names: list[str]) -> tuple[dict[str, Any], int]:
 
 
 def seed_spread(findings: Findings) -> list[str | Chart]:
-    """The Sharpe ratio of each seed, for the settings whose seeds differ."""
+    """Draw the Sharpe ratio of each seed, for the settings whose seeds differ. Sets of assets take its place."""
+    if findings.subsets:
+        return []
     if seeds_of(findings) == 1:
         return ["This sweep has one seed. Add --seeds 10 to see how far chance alone moves a strategy that draws."]
     settings, table, labels = ranked(findings), findings.table, ["strategy", *findings.keys]
     varying = settings[settings["high"] > settings["low"]]
     if varying.empty:
         return ["The seed changed no result: these strategies draw no random numbers."]
-    traces = []
+    ratios = {}
     for _, row in varying.head(MOST_BOXES).iterrows():
         twin = table.loc[table["cell"] == row["cell"], labels].iloc[0]
-        seeds = table[(table[labels] == twin).all(axis=1)].dropna(subset="sharpe")
-        traces.append(
-            {
-                "type": "box",
-                "name": chart_text(setting_name(row, findings.keys)),
-                "x": seeds["sharpe"].tolist(),
-                "text": [f"seed {seed}" for seed in seeds["seed"]],
-                "boxpoints": "all",
-                "pointpos": 0,
-                "jitter": 0,
-                "marker": {"color": PALETTE[0], "size": 5},
-                "line": {"width": 1},
-                "hoveron": "points",
-                "hovertemplate": "%{text}: %{x:.2f}<extra></extra>",
-            }
-        )
+        ratios[setting_name(row, findings.keys)] = table[(table[labels] == twin).all(axis=1)].set_index("seed")[
+            "sharpe"
+        ]
     note = "One dot a seed. Settings whose boxes overlap differ by no more than their random draws do."
     if len(varying) > MOST_BOXES:
         note += f" These are the safest {MOST_BOXES} of {len(varying)} settings."
-    yaxis, height = _settings_axis([setting_name(row, findings.keys) for _, row in varying.head(MOST_BOXES).iterrows()])
-    figure = spec(traces, xaxis={"title": {"text": "Sharpe ratio"}}, yaxis=yaxis, showlegend=False, height=90 + height)
+    figure = _boxes(ratios, "seed", ".2f", {"title": {"text": "Sharpe ratio"}})
     return [Chart("Sharpe ratio by seed", figure, note, key="by-seed")]
+
+
+def subset_spread(findings: Findings) -> list[Chart]:
+    """Draw each setting's gap to the baseline in every set of assets, in risk and in Sharpe ratio."""
+    settings, table, labels = compared_settings(findings), findings.table, ["strategy", *findings.keys]
+    cells = {
+        setting_name(row, findings.keys): table[(table[labels] == row[labels]).all(axis=1)]
+        for _, row in settings.head(MOST_BOXES).iterrows()
+    }
+    cut = f" These are the safest {MOST_BOXES} of {len(settings)} settings." if len(settings) > MOST_BOXES else ""
+    charts = []
+    for gap, (title, style, better, _) in GAP_WORDS.items():
+        side = "left" if BETTER[gap] < 0 else "right"
+        note = f"Each dot is one set of assets. To the {side} of zero, the setting is {better} {findings.baseline}."
+        xaxis: dict[str, Any] = {"title": {"text": f"Gap in {title}"}, "tickformat": style, "rangemode": "tozero"}
+        xaxis |= {"zeroline": True, "zerolinecolor": "#555555"}
+        figure = _boxes({name: rows.groupby("subset")[gap].mean() for name, rows in cells.items()}, "set", style, xaxis)
+        charts.append(Chart(f"Gap in {title}, by set", figure, note + cut, half=True, key=f"{gap}-by-set"))
+    return charts
+
+
+def _boxes(values: dict[str, pd.Series], noun: str, style: str, xaxis: dict[str, Any]) -> Spec:
+    """Draw a box plot for each setting, with a dot for each value. A dot is labelled by the noun and its index."""
+    traces = [
+        {
+            "type": "box",
+            "name": chart_text(name),
+            "x": series.dropna().tolist(),
+            "text": [f"{noun} {label}" for label in series.dropna().index],
+            "boxpoints": "all",
+            "pointpos": 0,
+            "jitter": 0,
+            "marker": {"color": PALETTE[0], "size": 5},
+            "line": {"width": 1},
+            "hoveron": "points",
+            "hovertemplate": f"%{{text}}: %{{x:{style}}}<extra></extra>",
+        }
+        for name, series in values.items()
+    ]
+    yaxis, height = _settings_axis(list(values))
+    return spec(traces, xaxis=xaxis, yaxis=yaxis, showlegend=False, height=90 + height)

@@ -56,7 +56,7 @@ def _connect(address: str) -> Any:
 
 @contextmanager
 def _without_tracebacks() -> Iterator[None]:
-    """Dask logs a traceback when it loses its scheduler. The sweep says so in a sentence."""
+    """Hide the traceback that Dask logs when it loses its scheduler, since the sweep says so in a sentence."""
 
     def plain(record: logging.LogRecord) -> bool:
         return not record.exc_info

@@ -1,6 +1,6 @@
 """Tell the cells whose estimates have been corrected since release 0.1.0 stored them.
 
-Such a cell gets a new name, so that it is computed again. Every other cell keeps its name, and resumes.
+A stored sweep still resumes from such a cell, but it says so, and `recompute` runs the cell again.
 """
 
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ class Corrections:
         self._has_volatile_asset: dict[tuple[str, bool], bool] = {}
 
     def apply_to(self, settings: Mapping[str, Any], run: RunSettings) -> bool:
-        """Whether a strategy with these settings may give another result in this run than it first did.
+        """Return whether a strategy with these settings may give another result in this run than it first did.
 
         Daily rows and statistical factors have changed. Shrinkage has changed only beside a very volatile asset.
         """
@@ -38,7 +38,7 @@ class Corrections:
         return self._has_volatile_asset[key]
 
     def _finds_volatile_asset(self, run: RunSettings, relative: bool) -> bool:
-        """Whether the window of some rebalance holds an asset that the others' shrinkage now leaves out."""
+        """Return whether the window of some rebalance holds an asset that the others' shrinkage now leaves out."""
         timeline = Timeline(self._market, run, strategies=())
         for row in timeline.trade_rows(self._first):
             stop = row - run.lag

@@ -1,4 +1,4 @@
-"""The sweep folder: a JSON file for each finished cell, named by a hash of all that the cell depends on."""
+"""Read and write a sweep's folder, which has a JSON file for each finished cell beside the table and the page."""
 
 import json
 import math
@@ -22,7 +22,7 @@ from drsr_backtest.version import __version__
 FORMAT = 1
 RECORD, TABLE, PAGE = "sweep.json", "sweep.csv", "sweep.html"
 # What stands in for the fields that the first cells were saved without.
-_UNSAVED = {"stated_risk": None, "version": "0.1.0"}
+_UNSAVED = {"stated_risk": None, "version": "0.1.0", "has_corrections": False}
 # A sweep takes its turn in a folder only to write a few files. A lock that outlasts this was left by a crash.
 _LOCK_SECONDS = 10.0
 
@@ -39,6 +39,7 @@ class CellResult:
     error: str = ""
     stated_risk: float | None = None  # the mean; NaN if the strategy states none, and None if it was not saved
     version: str = __version__  # of the package that computed it
+    has_corrections: bool = True  # false if it was stored before the changes that `corrections.py` describes
 
 
 def check_sweep_destination(folder: Path) -> Path:
@@ -111,7 +112,7 @@ class SweepFolder:
                     _write(self.path / PAGE, page)
 
     def load(self, key: str, periods: int, days: str | None = None) -> CellResult | None:
-        """A finished cell; None if it is absent, damaged or from other daily rows, so that it is run again."""
+        """Read a finished cell. Return None if it is absent, damaged or from other daily rows: it then runs again."""
         try:
             saved = _UNSAVED | json.loads((self.path / "cells" / f"{key}.json").read_bytes())
             codes, texts = saved.pop("notice_codes", None), saved["notices"]

@@ -1,4 +1,4 @@
-"""From the values of each varied key to the settings that a sweep runs."""
+"""Read the values of each varied key, and expand them into the settings that a sweep runs."""
 
 import math
 import re
@@ -20,6 +20,7 @@ from drsr_backtest.notice import Notice
 from drsr_backtest.spelling import nearest
 from drsr_backtest.strategies.description import describe
 from drsr_backtest.strategies.views import as_views
+from drsr_backtest.sweeps.subsets import Subset, market_for
 from drsr_backtest.validation import Schema, is_number, parse, plain, whole_number
 from drsr_backtest.wording import listed, on_command_line, option, quoted
 
@@ -49,7 +50,7 @@ class _Seeds(Schema):
 
 
 def parse_grid(options: Sequence[str]) -> Grid:
-    """The values of each `--vary KEY=a,b,c`. They are TOML, except that words need no quotes."""
+    """Read the values of each `--vary KEY=a,b,c`. They are TOML, except that words need no quotes."""
     grid: Grid = {}
     for entry in options:
         key, _, text = (part.strip() for part in entry.partition("="))
@@ -62,8 +63,8 @@ def parse_grid(options: Sequence[str]) -> Grid:
     return grid
 
 
-def checked_grid(vary: object, seeds: object) -> Grid:
-    """The grid as lists of plain values, if it and the number of seeds leave something to sweep."""
+def checked_grid(vary: object, seeds: object, *, has_subsets: bool = False) -> Grid:
+    """Check the grid and the number of seeds, and return the grid as lists of plain values."""
     example = "--vary window=150,250, or --seeds 10" if on_command_line() else 'vary={"window": [150, 250]} or seeds=10'
     if isinstance(vary, Mapping):  # The lengths come first, since a range may be far too long to list.
         _require_few_cells(math.prod(_length(values) for values in vary.values()))
@@ -72,8 +73,10 @@ def checked_grid(vary: object, seeds: object) -> Grid:
     grid, name = plain({} if vary is None else vary), option("vary")
     if not isinstance(grid, dict) or not all(isinstance(key, str) for key in grid):
         raise InputError(f"{name} must map the names of settings to their values. Give {example}.")
-    if parse(_Seeds, {"seeds": seeds}, spell=option).seeds == 1 and not grid:
+    if parse(_Seeds, {"seeds": seeds}, spell=option).seeds == 1 and not grid and not has_subsets:
         raise InputError(f"There is nothing to sweep. Give {example}.")
+    for key in grid.keys() & {"subsets", "subset_size"} if has_subsets else ():
+        raise InputError(f"{option(key)} is not varied with {name}. Run one sweep for each value.")
     if "seed" in grid:
         raise InputError(
             f"The seed is not varied with {name}. Use {option('seeds')}, and {option('seed')} for the first."
@@ -115,7 +118,7 @@ def _first_repeated(values: list[Any]) -> str | None:
 
 
 def _split(text: str) -> Iterator[str]:
-    """The parts between those commas that lie outside brackets and quotes."""
+    """Split the text at those commas that lie outside brackets and quotes."""
     depth = start = 0
     for mark in re.finditer(r""""[^"]*"|'[^']*'|[][{},]""", text):
         depth += (mark.group() in ("[", "{")) - (mark.group() in ("]", "}"))
@@ -125,20 +128,27 @@ def _split(text: str) -> Iterator[str]:
     yield text[start:]
 
 
-def expand(market: Market, lineup: Lineup, base: RunSettings, grid: Grid, seeds: int) -> list[GridPoint]:
-    """Every strategy at every point, checked as far as it can be without running it.
+def expand(
+    market: Market,
+    lineup: Lineup,
+    base: RunSettings,
+    grid: Grid,
+    seeds: int,
+    subsets: Sequence[Subset | None] = (None,),
+) -> list[GridPoint]:
+    """Return every strategy at every point, checked as far as it can be without running it.
 
     Raises:
         InputError: a key is unknown, the grid is too large, or no setting can work.
     """
-    _require_few_cells(math.prod(map(len, grid.values())) * len(lineup.tables) * seeds)
+    _require_few_cells(math.prod(map(len, grid.values())) * len(lineup.tables) * seeds * len(subsets))
     run_keys = _run_keys(lineup, grid)
     if twice := [key for key in run_keys if RUN + key in run_keys]:
         raise InputError(f"{option('vary')} names the run's {twice[0]} twice. List all its values once.")
     points, taken = [], set(run_keys)
     for values in product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
-        points += [_point(market, lineup.only([name]), base, point, run_keys, taken) for name in lineup.tables]
+        points += [_point(market, subsets, lineup.only([name]), base, point, run_keys, taken) for name in lineup.tables]
     if all(point.error for point in points):
         raise InputError(f"No cell of the sweep can run. {points[0].error}")
     for key in (key for key in grid if key not in taken):
@@ -164,7 +174,7 @@ def shared_key_notices(lineup: Lineup, grid: Grid) -> list[Notice]:
 
 
 def _owners(lineup: Lineup) -> dict[str, list[str]]:
-    """The strategies that have each key."""
+    """Return the names of the strategies that have each key."""
     owners = defaultdict(list)
     for name, strategy in lineup.build().items():
         for key in getattr(strategy, "settings", ()):
@@ -173,7 +183,7 @@ def _owners(lineup: Lineup) -> dict[str, list[str]]:
 
 
 def _run_keys(lineup: Lineup, grid: Grid) -> dict[str, str]:
-    """The run's setting behind each key of the grid that goes to the run.
+    """Return the run's setting behind each key of the grid that goes to the run.
 
     A user's strategy keeps a key that a run setting was later named as, unless the grid gives the strategy's apart.
     """
@@ -191,9 +201,15 @@ def _label(key: str, value: Any) -> str:
 
 
 def _point(
-    market: Market, single: Lineup, base: RunSettings, point: dict[str, Any], run_keys: dict[str, str], taken: set[str]
+    market: Market,
+    subsets: Sequence[Subset | None],
+    single: Lineup,
+    base: RunSettings,
+    point: dict[str, Any],
+    run_keys: dict[str, str],
+    taken: set[str],
 ) -> GridPoint:
-    """The line-up's one strategy at a point. Adds the keys that it has to `taken`."""
+    """Set the line-up's one strategy to a point of the grid, and add the keys that it has to `taken`."""
     [name], labels = single.tables, {key: _label(key, value) for key, value in point.items()}
     try:
         run = parse(RunSettings, base.model_dump() | {setting: point[key] for key, setting in run_keys.items()})
@@ -202,11 +218,23 @@ def _point(
             if key not in run_keys and (varied := _varied(single, key, point[key])):
                 taken.add(key)
                 single, strategies = varied, varied.build()
-        prepare(market, strategies, run)
+        _require_a_usable_set(market, subsets, strategies, run)
     except InputError as error:
         return GridPoint(name, labels, base, single, {}, str(error))
     uses_days = getattr(strategies[name], "uses_daily_rows", None)
     return GridPoint(name, labels, run, single, describe(strategies[name]), uses_daily_rows=uses_days)
+
+
+def _require_a_usable_set(
+    market: Market, subsets: Sequence[Subset | None], strategies: Mapping[str, object], run: RunSettings
+) -> None:
+    """Make the run's checks on the sets of assets until one passes. If none does, raise the last one's error."""
+    [described] = map(describe, strategies.values())
+    for subset in subsets[:-1]:
+        with suppress(InputError):
+            prepare(market_for(market, subset, described, run), strategies, run)
+            return
+    prepare(market_for(market, subsets[-1], described, run), strategies, run)
 
 
 def _varied(single: Lineup, key: str, value: Any) -> Lineup | None:
@@ -217,6 +245,6 @@ def _varied(single: Lineup, key: str, value: Any) -> Lineup | None:
 
 
 def least_factor_lag(base: RunSettings, grid: Grid) -> int:
-    """The factor lag to load the data with, so that every cell has the factors that it needs."""
+    """Return the factor lag to load the data with, so that every cell has the factors that it needs."""
     lags = [lag for lag in grid.get(RUN + "factor_lag", grid.get("factor_lag", ())) if type(lag) is int and lag >= 0]
     return min(lags, default=base.factor_lag)

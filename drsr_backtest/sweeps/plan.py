@@ -1,12 +1,13 @@
 """Run a grid of settings and seeds on the same dates, and go on from the cells that are already done."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from drsr_backtest.engine.notices import undated_views_notices
 from drsr_backtest.engine.parallel import require_portable
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.errors import DRSRError
@@ -19,11 +20,21 @@ from drsr_backtest.stats.baseline import choose_baseline, namesake_notice
 from drsr_backtest.sweeps.cell_names import CellNames, short_hash
 from drsr_backtest.sweeps.cells import Cell, Runner, run_locally
 from drsr_backtest.sweeps.cluster import on_cluster
+from drsr_backtest.sweeps.corrections import Corrections
 from drsr_backtest.sweeps.folder import TABLE, CellResult, SweepFolder
 from drsr_backtest.sweeps.grid import Grid, GridPoint, expand, shared_key_notices
+from drsr_backtest.sweeps.subsets import Subset, Subsets, ignores_subsets
 from drsr_backtest.sweeps.table import Findings, Row, tabulate
 from drsr_backtest.version import __version__
 from drsr_backtest.wording import counted, listed, on_command_line
+
+
+class _Case(NamedTuple):
+    """One strategy at one point and on one set of assets, with the name of its cell for each seed."""
+
+    point: GridPoint
+    subset: Subset | None
+    keys: list[str]  # empty if the point cannot run
 
 
 class Sweep:
@@ -35,18 +46,30 @@ class Sweep:
     """
 
     def __init__(
-        self, market: Market, lineup: Lineup, base: RunSettings, grid: Grid, seeds: int, baseline: str | None = None
+        self,
+        market: Market,
+        lineup: Lineup,
+        base: RunSettings,
+        grid: Grid,
+        seeds: int,
+        baseline: str | None = None,
+        subsets: Subsets | None = None,
     ) -> None:
         models = {name: table["model"] for name, table in lineup.tables.items()}
         has_benchmark = market.benchmark is not None
         self._baseline = choose_baseline(baseline, models, has_benchmark=has_benchmark)
         self._market, self._lineup, self._seeds = market, lineup, range(base.seed, base.seed + seeds)
-        self._points = points = expand(market, lineup, base, grid, seeds)
+        drawn: Sequence[Subset | None] = subsets.draw(market.returns.columns, base.seed) if subsets else [None]
+        points = expand(market, lineup, base, grid, seeds, drawn)
         self._grid_notices = shared_key_notices(lineup, grid) + (namesake_notice(models) if has_benchmark else [])
+        self._grid_notices += undated_views_notices(point.described for point in points)
+        self._grid_notices += _fixed_weights_notices(points) if subsets else ()
         self.errors = list(dict.fromkeys(point.error for point in points if point.error))
         self._first = max(point.run.training_rows for point in points if not point.error)
         self._record = {"vary": grid, "seeds": seeds, "settings": base.model_dump(), "strategies": dict(lineup.tables)}
         self._record["fingerprint"] = mark = fingerprint(market)
+        self._record |= {} if baseline is None else {"baseline": baseline}
+        self._record |= {"subsets": drawn} if subsets else {}
         if all(point.uses_daily_rows is False for point in points):
             self._market = without_daily_rows(market)  # so that no worker is sent them
         self._days = daily_fingerprint(self._market)
@@ -54,17 +77,23 @@ class Sweep:
         # A strategy that does not say whether it uses daily rows keeps its cells' names. Their files state the days.
         self._days_by_cell: dict[str, str] = {}
         self._cells: dict[str, Cell] = {}
-        self._keys = [[] if point.error else self._add_cells(point) for point in points]  # point x seed
-        self.identity = short_hash([[one.name, one.point, keys] for one, keys in zip(points, self._keys, strict=True)])
-        self._record |= {} if baseline is None else {"baseline": baseline}
+        self._cases = [self._add_case(point, subset) for point in points for subset in drawn]
+        self.identity = short_hash([[case.point.name, case.point.point, case.keys] for case in self._cases])
         self._outcomes: dict[str, CellResult] = {}
+        self._corrections = Corrections(self._market, self._first)
 
-    def _add_cells(self, point: GridPoint) -> list[str]:
+    def _add_case(self, point: GridPoint, subset: Subset | None) -> _Case:
+        """Name and keep the cells of one point on one set of assets."""
+        if point.error:
+            return _Case(point, subset, [])
+        used = None if ignores_subsets(point.described) else subset
         runs = [point.run.model_copy(update={"seed": seed}) for seed in self._seeds]
-        cells = {self._names.name(point, run): Cell(point.name, point.lineup, run, self._first) for run in runs}
+        cells = {
+            self._names.name(point, run, used): Cell(point.name, point.lineup, run, self._first, used) for run in runs
+        }
         self._cells |= cells
         self._days_by_cell |= dict.fromkeys(cells if point.uses_daily_rows is None else (), self._days)
-        return list(cells)
+        return _Case(point, subset, list(cells))
 
     def run(
         self,
@@ -79,7 +108,7 @@ class Sweep:
     ) -> Findings:
         """Run the cells that the folder at `path` lacks, and write its table and its page.
 
-        With `recompute`, it also runs those that another version of the package computed.
+        With `recompute`, it also runs those of another version of the package, or corrected since.
         `notices` come after the market's, `data` says in the record where that is from, and `say` is told of progress.
         """
         if (workers or 1) > 1 or scheduler is not None:
@@ -88,8 +117,12 @@ class Sweep:
         if folder:
             periods = len(self._market.returns) - self._first
             loaded = {key: folder.load(key, periods, self._days_by_cell.get(key)) for key in self._cells}
-            saved = {key: outcome for key, outcome in loaded.items() if outcome}
-            self._outcomes = {key: cell for key, cell in saved.items() if cell.version == __version__ or not recompute}
+            self._outcomes = {key: outcome for key, outcome in loaded.items() if outcome}
+            if recompute:
+                stale = self._uncorrected() | {
+                    key for key, cell in self._outcomes.items() if cell.version != __version__
+                }
+                self._outcomes = {key: outcome for key, outcome in self._outcomes.items() if key not in stale}
             if self._outcomes:
                 say(f"Going on from {counted(len(self._outcomes), 'finished cell')} in {folder.path}")
         local = nullcontext(partial(run_locally, self._market, workers))
@@ -98,6 +131,17 @@ class Sweep:
             with place as runner, progress_bar("Cells") as progress:
                 self._run_missing(folder, runner, progress)
             return self._findings(folder, notices)
+
+    def _uncorrected(self) -> set[str]:
+        """Return the names of the stored cells whose estimates have been corrected since."""
+        return {
+            key
+            for point, _, keys in self._cases
+            for key in keys
+            if key in self._outcomes
+            and not self._outcomes[key].has_corrections
+            and self._corrections.apply_to(point.described, point.run)
+        }
 
     def _findings(self, folder: SweepFolder | None, notices: Sequence[str]) -> Findings:
         """Sum up the finished cells, and write the table and the page."""
@@ -113,11 +157,12 @@ class Sweep:
         return findings
 
     def _run_missing(self, folder: SweepFolder | None, runner: Runner, progress: Progress | None) -> None:
-        """Each point's first seed, and then the others where the seed matters."""
+        """Run the cells that have no outcome yet: each first seed, and then the others where the seed matters."""
         shown = 0
         for seeds in (slice(0, 1), slice(1, None)):
             self._share_seedless()
-            cells = {key: self._cells[key] for keys in self._keys for key in keys[seeds] if key not in self._outcomes}
+            keys = (key for case in self._cases for key in case.keys[seeds])
+            cells = {key: self._cells[key] for key in keys if key not in self._outcomes}
             for key, outcome in runner(cells) if cells else ():
                 if folder and not outcome.error:  # a failure may be the machine's, so it is tried again next time
                     folder.save(key, outcome, self._days_by_cell.get(key))
@@ -127,16 +172,17 @@ class Sweep:
                     shown = len(self._outcomes)
 
     def _share_seedless(self) -> None:
-        for keys in filter(None, self._keys):
-            if (outcome := self._outcomes.get(keys[0])) and not outcome.used_seed:
+        """Let a first seed's outcome stand for the other seeds, where the strategy drew no random numbers."""
+        for _, _, keys in self._cases:
+            if keys and (outcome := self._outcomes.get(keys[0])) and not outcome.used_seed:
                 self._outcomes |= dict.fromkeys(keys, outcome)
 
     def _rows(self) -> list[Row]:
         rows = []
-        for point, keys in zip(self._points, self._keys, strict=True):
+        for point, subset, keys in self._cases:
             for place, seed in enumerate(self._seeds):
                 outcome = self._outcomes[keys[place]] if keys else CellResult(error=point.error)
-                rows.append(Row(point, seed, keys[place * outcome.used_seed] if keys else "", outcome))
+                rows.append(Row(point, seed, keys[place * outcome.used_seed] if keys else "", outcome, subset))
         return rows
 
     def _notices(self, rows: list[Row]) -> list[Notice]:
@@ -151,8 +197,32 @@ class Sweep:
             notices.append(Notice("seed-unused", text))
         if stale := {row.cell: row.outcome for row in rows if row.outcome.version != __version__}:
             notices.append(_other_version(list(stale.values())))
-        given = Counter(notice for row in rows for notice in row.outcome.notices)
-        return notices + [notice.prefixed(f"In {counted(count, 'cell')}: ") for notice, count in given.most_common()]
+        if uncorrected := self._uncorrected():
+            names = list(dict.fromkeys(row.point.name for row in rows if row.cell in uncorrected))
+            text = f"The stored cells of {listed(names)} were computed before their estimates were corrected."
+            notices.append(Notice("cells-before-correction", f"{text} {_how_to_recompute()}"))
+        return notices + _cells_notices(rows)
+
+
+def _cells_notices(rows: list[Row]) -> list[Notice]:
+    """Count the cells that gave each notice. Over sets of assets, one wording stands for each strategy and code."""
+    wordings: dict[object, Counter[Notice]] = defaultdict(Counter)
+    for row in rows:
+        for notice in row.outcome.notices:
+            is_about_strategy = notice.startswith(row.point.name)
+            kind = notice if row.subset is None else (notice.code, row.point.name * is_about_strategy)
+            wordings[kind][notice] += 1
+    notices = []
+    for given in sorted(wordings.values(), key=Counter.total, reverse=True):
+        example = ", for example" if len(given) > 1 else ""
+        notices.append(next(iter(given)).prefixed(f"In {counted(given.total(), 'cell')}{example}: "))
+    return notices
+
+
+def _fixed_weights_notices(points: list[GridPoint]) -> list[Notice]:
+    names = list(dict.fromkeys(point.name for point in points if not point.error and ignores_subsets(point.described)))
+    text = f"Fixed weights choose no assets, so the sets do not apply to {listed(names)}: one run stands for them all."
+    return [Notice("subsets-unused", text)] if names else []
 
 
 def _other_version(cells: list[CellResult]) -> Notice:
@@ -161,9 +231,12 @@ def _other_version(cells: list[CellResult]) -> Notice:
     return Notice(
         "cells-of-another-version",
         f"Version {versions} computed {counted(len(cells), 'stored cell')}{unsaved}. This is version {__version__}, "
-        f"whose results may differ. Give {'--recompute' if on_command_line() else 'recompute=True'} to compute such "
-        "cells again.",
+        f"whose results may differ. {_how_to_recompute()}",
     )
+
+
+def _how_to_recompute() -> str:
+    return f"Give {'--recompute' if on_command_line() else 'recompute=True'} to compute such cells again."
 
 
 @contextmanager
@@ -187,5 +260,5 @@ def _publish(findings: Findings, folder: SweepFolder) -> None:
 
         page = sweep_page(findings) if findings.table["cell"].notna().any() else None
     finally:
-        folder.publish(findings.for_csv(), page)
+        folder.publish(findings.with_numbers(findings.table), page)
     findings.notices.extend(folder.notices[told:])

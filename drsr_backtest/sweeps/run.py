@@ -1,5 +1,6 @@
 """Backtest a grid of settings and seeds."""
 
+import inspect
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,8 @@ from drsr_backtest.sweeps.folder import check_sweep_destination
 from drsr_backtest.sweeps.grid import checked_grid
 from drsr_backtest.sweeps.plan import Sweep
 from drsr_backtest.sweeps.result import SweepResult
-from drsr_backtest.validation import parse
+from drsr_backtest.sweeps.subsets import checked_subsets
+from drsr_backtest.validation import parse, require_known
 
 
 def sweep(
@@ -28,6 +30,8 @@ def sweep(
     scheduler: str | None = None,
     baseline: str | None = None,
     recompute: bool = False,
+    subsets: int | None = None,
+    subset_size: int | None = None,
     **settings: Any,
 ) -> SweepResult:
     """Backtest every strategy at every point of a grid, with every seed, all on the same dates.
@@ -37,13 +41,17 @@ def sweep(
         strategies: objects or functions by name, as for `backtest`; or the name or the file of a line-up.
         vary: the values of each key. A key is a keyword of `backtest`, or of a strategy, such as `loss.q`.
             Where both have it, `run.window` and `strategy.window` say whose is meant.
-        seeds: the number of seeds for each setting, from `seed` up.
+        seeds: the number of seeds for each setting, from `seed` up. A sweep may have 100,000 cells in all.
         out: a new or empty folder, or an earlier sweep's, whose finished cells are reused. Without it nothing is saved.
         jobs: the number of cells to run at once, or -1 for one on each core.
         scheduler: the address of a Dask scheduler, whose workers then run the cells.
         baseline: the strategy that each cell is compared with, at the same point and seed. By default it is the
             benchmark, or equal weight where the market has none.
-        recompute: run again the stored cells that another version of this package computed.
+        recompute: run again the stored cells that another version of this package computed, or whose estimates have
+            since been corrected.
+        subsets: repeat the sweep on this many random sets of assets, at most 1,000. `seed` fixes the sets, which are
+            the same for every strategy. The verdict then tests each setting's mean gap over the sets.
+        subset_size: the number of assets in each set.
         **settings: keywords of `backtest` that all cells share, such as `window` and `cost_bps`.
 
     Raises:
@@ -59,11 +67,13 @@ def sweep(
         0      saa         0.2     ok
         1      saa         1.0     ok
     """
-    base, grid, workers = parse(RunSettings, settings), checked_grid(vary, seeds), worker_count(jobs)
+    require_known(settings, [*RunSettings.model_fields, *inspect.getfullargspec(sweep).kwonlyargs, "seeds", "vary"])
+    base, workers, sets = parse(RunSettings, settings), worker_count(jobs), checked_subsets(subsets, subset_size)
+    grid = checked_grid(vary, seeds, has_subsets=sets is not None)
     if not isinstance(market, Market):
         raise InputError(f"market is a {type(market).__name__}. Wrap your tables in Market(returns, factors).")
     folder = None if out is None else check_sweep_destination(Path(out))
     lineup = load_lineup(strategies) if isinstance(strategies, str | Path) else lineup_of(strategies)
-    lineup, notices = lineup.suited_to(market.returns.shape[1])
-    plan = Sweep(market, lineup, base, grid, seeds, baseline)
+    lineup, notices = lineup.suited_to(sets.subset_size if sets else market.returns.shape[1])
+    plan = Sweep(market, lineup, base, grid, seeds, baseline, sets)
     return SweepResult(plan.run(folder, workers, scheduler, recompute=recompute, notices=notices), folder)

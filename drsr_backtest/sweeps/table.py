@@ -1,4 +1,4 @@
-"""The figures of a sweep's cells, each against the baseline, allowing for all the cells that were tried."""
+"""Sum up the cells of a sweep in one table, with each cell's figures and its gaps to the baseline."""
 
 import json
 import math
@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from drsr_backtest.api.studies import equal_weight_run
 from drsr_backtest.arrays import Floats
@@ -23,13 +22,14 @@ from drsr_backtest.report.wording import cost_basis
 from drsr_backtest.stats import metrics
 from drsr_backtest.stats.active import ACTIVE_COLUMNS, active_figures
 from drsr_backtest.stats.baseline import BENCHMARK, EQUAL_WEIGHT, THE_BENCHMARK, Baseline
-from drsr_backtest.stats.comparison import ENDINGS, risk_gaps, sharpe_gaps
+from drsr_backtest.stats.comparison import ENDINGS
 from drsr_backtest.stats.deflated_sharpe import deflated_sharpe, expected_best
-from drsr_backtest.stats.significance import risk_terms, sharpe_terms, superior_ability
 from drsr_backtest.stats.study import risk_free_rates
 from drsr_backtest.stats.summary import RISK_COLUMNS
+from drsr_backtest.sweeps.comparison import MEAN_GAP_COLUMNS, Pairs, mean_gaps, tested_gaps, trial_key, untested_gaps
 from drsr_backtest.sweeps.folder import CellResult
 from drsr_backtest.sweeps.grid import CAPITAL, GridPoint
+from drsr_backtest.sweeps.subsets import Subset, market_for
 from drsr_backtest.wording import counted
 
 FIGURES = ("cumulative_return", "cagr", "volatility", "sharpe", "max_drawdown", "turnover", "fallbacks")
@@ -38,17 +38,16 @@ _COLUMNS = (
     *(f"sharpe_diff{ending}" for ending in ENDINGS),
     *RISK_COLUMNS,
 )
-# Cells whose returns agree to this many decimals differ by a solver's rounding, and are one trial.
-SAME_DECIMALS = 8
 
 
 class Row(NamedTuple):
-    """One strategy, point and seed, with the name and the outcome of the cell that stands for it."""
+    """One strategy, point, seed and any set of assets, with the name and the outcome of the cell that stands for it."""
 
     point: GridPoint
     seed: int
     cell: str
     outcome: CellResult
+    subset: Subset | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,16 +55,21 @@ class Findings:
     """A finished sweep.
 
     Attributes:
-        table: one row for each strategy, point and seed, with the varied values as text.
+        table: one row for each strategy, point, set and seed, with the varied values as text.
+        subsets: the sets of assets, in the order of their numbers. It is empty if the sweep drew none.
+        mean_gaps: for a sweep over sets, one row for each setting that is compared with the baseline.
         keys: the columns that hold the varied values.
         cost_basis: "net of costs", or "before costs" if no cell is charged any.
         baseline: what the cells are compared with, in words.
         trials: the number of different series of returns that have a Sharpe ratio.
         luck: the annual Sharpe ratio that the best of so many trials would have if none had any skill.
-        spa: for `risk_diff` and `sharpe_diff`, the p-value that no cell is better than the baseline.
+        spa: for `risk_diff` and `sharpe_diff`, the p-value that no cell is better than the baseline. It is empty
+            for a sweep over sets.
     """
 
     table: pd.DataFrame
+    subsets: list[Subset]
+    mean_gaps: pd.DataFrame | None
     keys: list[str]
     dates: pd.DatetimeIndex
     period: str
@@ -78,14 +82,14 @@ class Findings:
     spa: dict[str, float]
     notices: list[Notice]
 
-    def for_csv(self) -> pd.DataFrame:
-        """The table, with numbers in place of labels for the keys whose values all are numbers."""
-        numbers = {key: as_numbers(self.table[key]) for key in self.keys}
-        return self.table.assign(**{key: values for key, values in numbers.items() if values.notna().all()})
+    def with_numbers(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return one of the tables with numbers in place of labels, for the keys whose values all are numbers."""
+        numeric = [key for key in self.keys if as_numbers(self.table[key]).notna().all()]
+        return table.assign(**{key: as_numbers(table[key].astype(str)) for key in numeric})
 
 
 def as_numbers(labels: pd.Series) -> pd.Series:
-    """A varied key's values as numbers, or NaN."""
+    """Convert a varied key's labels to numbers, with NaN for any that is none."""
     return pd.to_numeric(labels.str.replace(",", "") if labels.name == CAPITAL else labels, errors="coerce")
 
 
@@ -96,7 +100,7 @@ def tabulate(
     dates = market.returns.index[first:]
     year, rate = market.periods_per_year_over(dates), risk_free_rates(market).to_numpy()[first:]
     finished = {row.cell: row.outcome for row in rows if not row.outcome.error}
-    distinct = {_rounded(outcome.returns): outcome.returns for outcome in finished.values()}
+    distinct = {trial_key(outcome.returns): outcome.returns for outcome in finished.values()}
     ratios = [ratio for returns in distinct.values() if not math.isnan(ratio := metrics.sharpe(returns, 1, rate))]
     luck = expected_best(len(ratios), float(np.std(ratios, ddof=1)) if len(ratios) > 1 else 0.0)
     figures = {cell: _figures(outcome, rate, year, luck) | {"cell": cell} for cell, outcome in finished.items()}
@@ -105,16 +109,25 @@ def tabulate(
         columns += ACTIVE_COLUMNS
         figures = {cell: figures[cell] | active_figures(finished[cell].returns, benchmark, year) for cell in finished}
     pairs, remarks = _pairs(market, first, rows, baseline)
-    gaps, spa = _against_baselines(pairs, rate, year)
-    keys = [key + "_" if key.rstrip("_") in columns else key for key in rows[0].point.point]
+    subsets = list(dict.fromkeys(row.subset for row in rows if row.subset is not None))
+    numbers = {subset: number for number, subset in enumerate(subsets)}
+    if subsets:
+        columns.insert(1, "subset")
+    gaps, spa = (untested_gaps(pairs, rate, year), {}) if subsets else tested_gaps(pairs, rate, year)
+    reserved = [*columns, *MEAN_GAP_COLUMNS] if subsets else columns
+    keys = [key + "_" if key.rstrip("_") in reserved else key for key in rows[0].point.point]
     records = [
         {"strategy": point.name, **dict(zip(keys, point.point.values(), strict=True)), "seed": seed}
+        | ({} if subset is None else {"subset": numbers[subset]})
         | {"start": dates[0], "end": dates[-1], **gaps.get(place, {})}
         | ({"status": "failed", "error": outcome.error} if outcome.error else {"status": "ok", **figures[cell]})
-        for place, (point, seed, cell, outcome) in enumerate(rows)
+        for place, (point, seed, cell, outcome, subset) in enumerate(rows)
     ]
+    table = pd.DataFrame(records, columns=[columns[0], *keys, *columns[1:]]).astype({"stated_risk": float})
     return Findings(
-        table=pd.DataFrame(records, columns=[columns[0], *keys, *columns[1:]]).astype({"stated_risk": float}),
+        table=table,
+        subsets=subsets,
+        mean_gaps=mean_gaps(table, ["strategy", *keys], pairs, rate, year) if subsets else None,
         keys=keys,
         dates=dates,
         period=PERIOD_NOUNS[market.frequency],
@@ -146,39 +159,37 @@ def _figures(outcome: CellResult, rate: Floats, year: float, luck: float) -> dic
     }
 
 
-def _rounded(returns: ArrayLike) -> bytes:
-    return bytes((np.round(np.asarray(returns), SAME_DECIMALS) + 0.0).tobytes())
-
-
-def _pairs(
-    market: Market, first: int, rows: Sequence[Row], baseline: Baseline
-) -> tuple[dict[int, Floats], list[Notice]]:
-    """By the place of each row that is compared: its returns, and those of the baseline at its point and seed."""
+def _pairs(market: Market, first: int, rows: Sequence[Row], baseline: Baseline) -> tuple[Pairs, list[Notice]]:
+    """Pair each row's returns with those of the baseline at the same point, seed and set of assets."""
 
     @cache
-    def equal_weight(settings: str) -> CellResult:
+    def equal_weight(settings: str, subset: Subset | None) -> CellResult:
+        run = run_settings(json.loads(settings))
         try:
-            run = equal_weight_run(market, run_settings(json.loads(settings)), first)
+            result = equal_weight_run(market_for(market, subset, {"model": EQUAL_WEIGHT}, run), run, first)
         except InputError as error:  # The cells have taken long, and are of use without it.
             return CellResult(error=str(error))
-        return CellResult(run.returns[EQUAL_WEIGHT].tolist())
+        return CellResult(result.returns[EQUAL_WEIGHT].tolist())
 
-    held = {(row.seed, *row.point.point.values()): row.outcome for row in rows if row.point.name == baseline.name}
+    def conditions(row: Row) -> tuple[Any, ...]:
+        return row.seed, row.subset, *row.point.point.values()
+
+    held = {conditions(row): row.outcome for row in rows if row.point.name == baseline.name}
     same = equal if baseline.name in (equal := _equal_weights(rows)) else {baseline.name}
     pairs, reasons = {}, []
-    for place, (point, seed, _, outcome) in enumerate(rows):
-        if outcome.error or point.name in same:
+    for place, row in enumerate(rows):
+        if row.outcome.error or row.point.name in same:
             continue
         if baseline.added == BENCHMARK and market.benchmark is not None:
             other = CellResult(market.benchmark.iloc[first:].tolist())
         elif baseline.added:
-            other = equal_weight(to_json(point.run.model_dump()))
+            other = equal_weight(to_json(row.point.run.model_dump()), row.subset)
         else:
-            other = held[seed, *point.point.values()]
+            other = held[conditions(row)]
         if other.error:
             reasons.append(other.error)
         else:
-            pairs[place] = np.array([outcome.returns, other.returns])
+            pairs[place] = np.array([row.outcome.returns, other.returns])
     if not reasons:
         return pairs, []
     return pairs, [Notice("baseline-failed", f"There is no baseline for {counted(len(reasons), 'cell')}. {reasons[0]}")]
@@ -192,20 +203,3 @@ def _in_words(rows: Sequence[Row], baseline: Baseline) -> str:
     if baseline.added == BENCHMARK:
         return THE_BENCHMARK
     return "equal weight" if baseline.added or baseline.name in _equal_weights(rows) else baseline.name
-
-
-def _against_baselines(
-    pairs: dict[int, Floats], rate: Floats, year: float
-) -> tuple[dict[int, dict[str, float]], dict[str, float]]:
-    """The columns of the gaps for each pair, and the p-values of the SPA tests. Ruin is compared with nothing."""
-    trials = {place: _rounded(pair) for place, pair in pairs.items() if not metrics.is_ruined(pair)}
-    if not (distinct := {trial: pairs[place] for place, trial in trials.items()}) or len(rate) < 2:
-        return {}, {"risk_diff": math.nan, "sharpe_diff": math.nan}
-    returns, baseline = np.stack(list(distinct.values()), axis=1)
-    risks, ratios = risk_gaps(returns, baseline), sharpe_gaps(returns - rate, baseline - rate, year)
-    columns = {trial: risk | ratio for trial, risk, ratio in zip(distinct, risks, ratios, strict=True)}
-    spa = {
-        "risk_diff": superior_ability(-risk_terms(returns), -risk_terms(baseline)),
-        "sharpe_diff": superior_ability(sharpe_terms(returns - rate), sharpe_terms(baseline - rate)),
-    }
-    return {place: columns[trial] for place, trial in trials.items()}, spa

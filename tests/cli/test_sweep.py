@@ -257,12 +257,14 @@ def test_the_same_command_goes_on_after_an_interruption(start, stop, jobs):
 @posix
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_result(start, tmp_path):
     pytest.importorskip("distributed")
-    sweep(*GRID, "--out", "local")
+    grid = [*GRID, "--subsets", "2", "--subset-size", "3"]
+    sweep(*grid, "--out", "local")
     Path("started").unlink()
     Path("gate").touch()
     Path("cluster").mkdir()
     Path("cluster/sitecustomize.py").write_text(LOOPBACK_ONLY)
-    environment = {**os.environ, "PYTHONPATH": str(tmp_path / "cluster"), "DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
+    paths = os.pathsep.join([str(tmp_path / "cluster"), str(Path(drsr.__file__).parents[1])])
+    environment = {**os.environ, "PYTHONPATH": paths, "DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
     away = {"cwd": "cluster", "env": environment}
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     start("-m", "dask", "scheduler", *loopback, "--port", "0", "--scheduler-file", "address.json", **away)
@@ -270,7 +272,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_result(start, tmp_pa
     address = json.loads(wait_for(lambda: record.exists() and record.read_text()))["address"]
     worker = ["-m", "dask", "worker", address, *loopback, "--nthreads", "1", "--no-nanny"]
     workers = {process.pid: process for process in (start(*worker, **away), start(*worker, **away))}
-    command = ["-m", "drsr_backtest", "sweep", *GRID, "--scheduler", address, "--out", "remote"]
+    command = ["-m", "drsr_backtest", "sweep", *grid, "--scheduler", address, "--out", "remote"]
     client = start(*command, stderr=subprocess.PIPE, env=environment)
 
     victim = wait_for(lambda: dict(started()).get(3))

@@ -1,4 +1,4 @@
-"""format-1 holds a sweep that release 0.1.0 wrote, without its page. Never regenerate it."""
+"""format-1 and format-1-daily hold sweeps of releases 0.1.0 and 0.2.0, without their pages. Never regenerate them."""
 
 import json
 import shutil
@@ -12,6 +12,7 @@ import drsr_backtest as drsr
 from drsr_backtest import atomic
 from drsr_backtest.cli.main import app
 from drsr_backtest.notice import Notice
+from drsr_backtest.sweeps import cells as sweep_cells
 from drsr_backtest.sweeps import folder as sweep_folder
 from drsr_backtest.sweeps.folder import CellResult, SweepFolder
 
@@ -49,6 +50,21 @@ def test_a_stored_sweep_opens_whole_and_runs_nothing(stored):
     table = pd.read_csv("sweep/sweep.csv")
     pd.testing.assert_frame_equal(table.iloc[:, : stored.shape[1]], stored)
     assert table[["realised_risk", "cvar"]].notna().all(axis=None) and table["stated_risk"].isna().all()
+
+
+def test_a_stored_sweep_of_daily_prices_runs_nothing_until_its_corrected_cells_are_asked_for(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("format-1-daily"), tmp_path / "copy"))
+    stored, before = pd.read_csv("sweep/sweep.csv"), cells()
+    ran, run_cell = [], sweep_cells.run_cell
+    monkeypatch.setattr(sweep_cells, "run_cell", lambda market, cell: ran.append(cell.name) or run_cell(market, cell))
+    command = "sweep --prices prices.csv --factors factors.csv --benchmark D --offline --strategies lineup.toml"
+    command += " --window 30 --rebalance monthly --cost-bps A=5,*=10 --vary loss.q=0.7,0.9 --jobs 1 --out sweep"
+    done = CliRunner().invoke(app, command.split(), catch_exceptions=False)
+    assert not ran and cells() == before and not Path("sweep/earlier").exists()
+    pd.testing.assert_frame_equal(pd.read_csv("sweep/sweep.csv")[stored.columns], stored)
+    assert "cells of daily were computed before their estimates were corrected" in done.stderr
+    again = CliRunner().invoke(app, [*command.split(), "--recompute"], catch_exceptions=False)
+    assert ran.count("daily") == 2 and "were corrected" not in again.stderr
 
 
 def test_a_stored_sweep_goes_on_from_its_finished_cells(stored):

@@ -1,0 +1,35 @@
+"""The command keeps no policy of its own: Python gives the same notices."""
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import drsr_backtest as drsr
+from drsr_backtest.cli.main import app
+
+
+def codes(notices):
+    return [notice.code for notice in notices]
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_undated_views_are_called_hindsight_once_in_a_backtest_and_in_a_sweep(make_frames, dated):
+    market = drsr.Market(*make_frames(rows=62))
+    views = pd.DataFrame({"A0": 0.2}, market.returns.index) if dated else {"A0": 0.2}
+    strategies = {name: drsr.MinVariance(expected_returns=views, return_weight=1) for name in "ab"}
+    result = drsr.backtest(market, strategies, window=60)
+    found = drsr.sweep(market, strategies, {"cost_bps": [0, 5]}, window=60)
+    assert codes(result.notices).count("undated-views") == codes(found.notices).count("undated-views") == (not dated)
+
+
+def test_a_baseline_that_the_default_line_up_left_out_gives_way_to_the_default_one(make_frames, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    make_frames(rows=62)[0].to_csv("returns.csv")
+    command = "run --returns returns.csv --factors none --window 60 --jobs 1 --baseline saa --no-report --out command"
+    done = CliRunner().invoke(app, command.split(), catch_exceptions=False)
+    result = drsr.backtest(drsr.load_market(returns="returns.csv", factors="none"), drsr.load_lineup(), window=60)
+    saved = drsr.load_result(result.save("python", baseline="saa", report=False))
+    assert codes(saved.notices) == codes(drsr.load_result("command").notices)
+    assert codes(saved.notices)[-1] == "baseline-left-out" and done.stderr.count(saved.notices[-1]) == 1
+    with pytest.raises(drsr.InputError, match="not one of the strategies"):
+        result.save("other", baseline="absent")
