@@ -23,6 +23,7 @@ _FLAGS: FlagTable = {
     "volumes": (_MANY, "FILE", "The value traded, by date and asset, for market impact. Repeatable."),
     "members": (_MANY, "FILE", "Who is in the universe when: asset, start and end, or dated lists of tickers."),
     "benchmark": (_ONE, "NAME|FILE", "What to compare with: an asset, a Yahoo symbol, or a file of prices or returns."),
+    "benchmark_weights": (_ONE, "A=W,B=W|FILE", "The benchmark's weights. Alone, they also give its returns."),
     "currency": (_ONE, "CODE", "The currency to measure in, such as EUR. Every asset is converted into it."),
     "currencies": (_MANY, "A=CODE,*=CODE", "Each asset's own currency, where its source does not say. GBp is pence."),
     "fx": (_MANY, "FILE|CODE", "A file of exchange rates named like USDJPY, or currencies whose rates to download."),

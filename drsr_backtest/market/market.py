@@ -1,5 +1,6 @@
 """The aligned data of one backtest."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
@@ -15,6 +16,7 @@ from drsr_backtest.market.align.align import Aligned, Inputs, align
 from drsr_backtest.market.align.membership import is_member
 from drsr_backtest.market.calendar import Frequency as Frequency
 from drsr_backtest.market.calendar import coarsest, span
+from drsr_backtest.market.inputs.benchmark_weights import StatedWeights, checked_weights
 from drsr_backtest.market.inputs.frames import read_frame
 from drsr_backtest.market.inputs.members import member_spells
 from drsr_backtest.market.inputs.request import Request, checked_request
@@ -42,6 +44,8 @@ class Market(Aligned):
         members: who is in the universe when: the columns asset, start and end, or a list of names for each date.
         periods_per_year: the number of rows in a year. By default it is counted from the dates.
         benchmark: a Series of returns, in the units of `returns`, or the name of an asset.
+        benchmark_weights: the benchmark's weights by asset, as text such as "SPY=0.6,IEF=0.4", or date x asset.
+            Without `benchmark`, they also give its returns. `load_market` says when they count.
         daily_returns: the days under coarser `returns`. Days outside their periods are left out. Daily `returns`
             that are compounded to a `frequency` are kept without this.
         daily_factors: likewise for the factors.
@@ -71,6 +75,9 @@ class Market(Aligned):
             left out, which cannot happen with a `currency`. None if that leaves none.
         latest_rates: by currency, the price of one unit in `currency` on the assets' last day; or None without a
             `currency`. It has every currency with a fresh rate, also those that no asset is in.
+        benchmark_weights: date x asset, the benchmark's weights at the start of each row, as earlier rows give them.
+            Each row sums to 1. None if none were given.
+        next_benchmark_weights: by asset, the same for the coming row after the last.
 
     Example:
         >>> import pandas as pd
@@ -96,6 +103,7 @@ class Market(Aligned):
         daily_returns: pd.DataFrame | None = None,
         daily_factors: pd.DataFrame | None = None,
         daily_benchmark: pd.Series | None = None,
+        benchmark_weights: Mapping[str, float] | pd.Series | pd.DataFrame | str | None = None,
     ) -> None:
         request = checked_request(
             {
@@ -105,6 +113,7 @@ class Market(Aligned):
                 "volumes": volumes,
                 "members": members,
                 "periods_per_year": periods_per_year,
+                "benchmark_weights": benchmark_weights,
             }
         )
         assets = [_table(returns, "returns", "returns", request)]
@@ -128,7 +137,14 @@ class Market(Aligned):
             days["daily_benchmark"] = _series(daily_benchmark, "daily_benchmark", request, index.frame.columns[0])
         tables = [*assets, *others, *([index] if isinstance(index, Table) else [])]
         period = request.frequency or coarsest([table.frequency for table in tables])
-        inputs = Inputs(assets, others, *_volumes_and_members(request, assets), index, days)
+        inputs = Inputs(
+            assets,
+            others,
+            *_volumes_and_members(request, assets),
+            index,
+            days,
+            benchmark_weights=_weights(request, assets),
+        )
         super().__init__(**vars(align(inputs, period, request)))
 
     def __repr__(self) -> str:
@@ -171,6 +187,16 @@ class Market(Aligned):
             return np.full(len(self.returns), float(self.stated_periods_per_year))
         return annual.trailing_periods_per_year(self.returns.index, self.frequency)
 
+    def benchmark_weights_at(self, row: int) -> Floats | None:
+        """The benchmark's weight in each asset at the start of a row, or None where it has no weights.
+
+        The `row` after the last one is the coming row.
+        """
+        if self.benchmark_weights is None or self.next_benchmark_weights is None:
+            return None
+        is_coming = row == len(self.returns)
+        return np.array(self.next_benchmark_weights if is_coming else self.benchmark_weights.iloc[row], dtype=float)
+
     def is_member(self) -> NDArray[np.bool_] | None:
         """Row x asset: whether the asset is a member on the row's date. None where no members were given."""
         return None if self.members is None else is_member(self.members, self.returns.index, self.returns.columns)
@@ -192,6 +218,15 @@ def _volumes_and_members(request: Request, assets: list[Table]) -> tuple[list[Ta
     if not request.members:
         return volumes, None
     return volumes, member_spells(frame_rows(request.members[0]), "members", request, asset_matcher(assets))
+
+
+def _weights(request: Request, assets: list[Table]) -> StatedWeights | None:
+    """The checked weights of the benchmark that were given to the constructor."""
+    if (given := request.benchmark_weights) is None:
+        return None
+    if not isinstance(given, Mapping | pd.DataFrame):
+        raise InputError("benchmark_weights must be weights by asset, or a DataFrame. To read a file, use load_market.")
+    return checked_weights(given, asset_matcher(assets), request)
 
 
 def _table(frame: object, label: str, kind: Kind, request: Request) -> Table:

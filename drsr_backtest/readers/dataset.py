@@ -95,6 +95,8 @@ def _relative_to(folder: Path, key: str, value: Any) -> Any:
 
     if key == "risk_free":
         return value if isinstance(checked_request({key: value}).risk_free, float) else moved(value)
+    if key == "benchmark_weights":
+        return value if isinstance(checked_request({key: value}).benchmark_weights, Mapping) else moved(value)
     if key == "benchmark":
         return value if isinstance(value, str) and "::" not in value and not is_path(value, folder) else moved(value)
     if key not in ("prices", "returns", "factors", "volumes", "members", "fx"):

@@ -18,7 +18,7 @@ from drsr_backtest.market.inputs.request import KEYS, Request, Source
 from drsr_backtest.market.inputs.table import Table
 from drsr_backtest.market.market import Market
 from drsr_backtest.readers.dataset import Dataset, resolve_dataset
-from drsr_backtest.readers.sources.benchmark import read_benchmark
+from drsr_backtest.readers.sources.benchmark import read_benchmark, read_benchmark_weights
 from drsr_backtest.readers.sources.currencies import with_currencies
 from drsr_backtest.readers.sources.exchange_rates import rate_tables
 from drsr_backtest.readers.sources.gather import (
@@ -61,6 +61,7 @@ def load_market(
     volumes: Source | Sequence[Source] | None = None,
     members: Source | Sequence[Source] | None = None,
     benchmark: Source | pd.Series | None = None,
+    benchmark_weights: Source | pd.Series | None = None,
     currency: str | None = None,
     currencies: str | Mapping[str, str] | None = None,
     fx: Source | pd.Series | Sequence[Source] | None = None,
@@ -106,6 +107,9 @@ def load_market(
         members: files or DataFrames that say who is in the universe when: the columns asset, start and end, or a
             list of names for each date.
         benchmark: what to compare with: an asset's name, a Yahoo symbol, or a file or Series of prices or returns.
+        benchmark_weights: the benchmark's weights in the assets: by asset, as text such as "SPY=0.6,IEF=0.4", or date x
+            asset, each also as a file. Without `benchmark`, they also give its returns. Undated ones are restored in
+            every row. Dated ones count from the first row that starts after their date, and drift until the next.
         currency: the currency to measure in, such as "EUR". The assets, the benchmark and the volumes are converted
             into it, day by day. By default nothing is converted.
         currencies: each asset's own currency, as a mapping or as text such as "VOD.L=GBp,*=USD". "GBp" is pence, and
@@ -180,7 +184,7 @@ def load_request(request: Request, *, need_factors: bool, factor_lag: int = 0) -
     request = _with_default_factors(request, need_factors)
     volumes, assets = volume_tables(request), asset_tables(request)
     members = read_members(request, assets)
-    benchmark = read_benchmark(request, assets)
+    weights, benchmark = read_benchmark_weights(request, assets), read_benchmark(request, assets)
     index = [benchmark] if isinstance(benchmark, Table) else []
     assets, index, currency_notices = with_currencies(assets, index, request)
     rates = rate_tables(request, assets + index)
@@ -192,7 +196,8 @@ def load_request(request: Request, *, need_factors: bool, factor_lag: int = 0) -
             raise
         raise type(error)(f"{error} {_without_factors()}") from error
     frequency = request.frequency or coarsest([frequency, *(t.frequency for t in factors if not t.is_yearly_rate)])
-    inputs = Inputs(assets, factors, volumes, members, index[0] if index else benchmark, exchange_rates=rates)
+    benchmark = index[0] if index else benchmark
+    inputs = Inputs(assets, factors, volumes, members, benchmark, exchange_rates=rates, benchmark_weights=weights)
     aligned = align(inputs, frequency, request, factor_lag)
     tables = assets + factors + volumes + index + rates
     notices = [*unused_settings(request, tables), *notices, *currency_notices]

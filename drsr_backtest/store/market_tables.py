@@ -10,10 +10,10 @@ from drsr_backtest.notice import Notice, as_notice
 from drsr_backtest.store.csv_tables import Kind
 
 # The attributes of a market that are tables by date. Each has the file of its name.
-_FRAMES, _SERIES = ("returns", "factors", "volumes"), ("risk_free", "benchmark", "days_early")
+_FRAMES, _SERIES = ("returns", "factors", "volumes", "benchmark_weights"), ("risk_free", "benchmark", "days_early")
 _DAILY_FRAMES, _DAILY_SERIES = ("daily_returns", "daily_factors"), ("daily_benchmark",)
 # The attributes that are a Series by asset or by currency. They are kept in run.json.
-_BY_NAME = ("currencies", "latest_rates")
+_BY_NAME = ("currencies", "latest_rates", "next_benchmark_weights")
 _DATED = {name: f"market/{name}.csv" for name in _FRAMES + _SERIES + _DAILY_FRAMES + _DAILY_SERIES}
 MARKET_KINDS: dict[str, tuple[Kind, ...]] = {
     **dict.fromkeys(_DATED.values(), ("date",)),

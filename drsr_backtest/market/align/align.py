@@ -6,6 +6,7 @@ import pandas as pd
 
 from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
+from drsr_backtest.market.align import benchmark_weights as blend
 from drsr_backtest.market.align import quality
 from drsr_backtest.market.align.assets import asset_returns, delisting_dates
 from drsr_backtest.market.align.benchmark import benchmark_returns, compounded_onto, lacking_days, shared_dates
@@ -27,6 +28,7 @@ from drsr_backtest.market.align.volumes import align_volumes
 from drsr_backtest.market.align.yearly_rate import rate_of_rows
 from drsr_backtest.market.annual import periods_per_year
 from drsr_backtest.market.calendar import PERIOD_NOUNS, Frequency, span
+from drsr_backtest.market.inputs.benchmark_weights import StatedWeights
 from drsr_backtest.market.inputs.request import Request
 from drsr_backtest.market.inputs.table import Table
 from drsr_backtest.market.spellings import is_risk_free
@@ -42,6 +44,7 @@ class Inputs:
         benchmark: a table of one series, or the name of an asset.
         days: the daily tables that were given beside coarser ones, by the attribute of `Market` that each is for.
         exchange_rates: the tables of rates that convert the others into the request's currency.
+        benchmark_weights: the benchmark's weights, which also give its returns where `benchmark` is None.
     """
 
     assets: list[Table]
@@ -51,6 +54,7 @@ class Inputs:
     benchmark: Table | str | None = None
     days: dict[str, Table] = field(default_factory=dict)
     exchange_rates: list[Table] = field(default_factory=list)
+    benchmark_weights: StatedWeights | None = None
 
     @property
     def benchmark_tables(self) -> list[Table]:
@@ -80,6 +84,8 @@ class Aligned:
     currency: str | None = None
     currencies: pd.Series | None = None
     latest_rates: pd.Series | None = None
+    benchmark_weights: pd.DataFrame | None = None
+    next_benchmark_weights: pd.Series | None = None
 
 
 def align(inputs: Inputs, frequency: Frequency, request: Request, factor_lag: int = 0) -> Aligned:
@@ -94,9 +100,14 @@ def align(inputs: Inputs, frequency: Frequency, request: Request, factor_lag: in
     else:
         request = replace(request, start=conversion.start)
     notices += factor_notices(inputs.factors, quoted.assets, request)
-    returns, moves = _shared_rows(measured.assets, measured.factors, frequency, request, factor_lag, notices)
+    history = asset_returns(measured.assets, frequency, request, notices)
+    returns, moves = _shared_rows(history, measured, frequency, request, factor_lag, notices)
     notices += conversion.notices(returns.index) if conversion else []
     returns, moves, benchmark = _with_benchmark(measured, returns, moves, frequency, notices)
+    weights, next_weights = _benchmark_weights(measured, history, returns, frequency, notices)
+    if weights is not None:
+        returns, moves = returns.loc[weights.index], moves.loc[weights.index]
+        benchmark = blend.blended_returns(weights, returns) if benchmark is None else benchmark.loc[weights.index]
     rates = [name for name in moves.columns if is_risk_free(name)]
     risk_free = moves[rates[0]].rename("RF") if rates else None
     yearly = next((table for table in inputs.factors if table.is_yearly_rate), request.risk_free)
@@ -109,6 +120,8 @@ def align(inputs: Inputs, frequency: Frequency, request: Request, factor_lag: in
         notices += _unlikely_year(request.periods_per_year, periods_per_year(returns.index, frequency), frequency)
     moves = moves.drop(columns=rates) if rates else moves
     days, daily_moves, daily_benchmark = _daily_rows(measured, returns, moves, benchmark, frequency, request, notices)
+    if weights is not None and days is not None and inputs.benchmark is None:
+        daily_benchmark = blend.blended_days(weights, returns, days, frequency)
     moves = rename_clashes(moves, set(returns.columns.tolist()), notices)
     traded = align_volumes(measured.assets, measured.volumes, returns, frequency, notices)
     members = inputs.members
@@ -133,6 +146,8 @@ def align(inputs: Inputs, frequency: Frequency, request: Request, factor_lag: in
         currency=request.currency,
         currencies=currencies_by_asset(quoted.assets),
         latest_rates=conversion.rates.latest(quoted.assets, request.end) if conversion else None,
+        benchmark_weights=weights,
+        next_benchmark_weights=next_weights,
     )
 
 
@@ -186,6 +201,26 @@ def _with_benchmark(
     return returns, factors, benchmark
 
 
+def _benchmark_weights(
+    inputs: Inputs, history: pd.DataFrame, returns: pd.DataFrame, frequency: Frequency, notices: list[Notice]
+) -> tuple[pd.DataFrame | None, pd.Series | None]:
+    """The benchmark's weights in those rows of `returns` that have any, and in the coming row.
+
+    `history` holds the assets' earlier returns too, over which weights from before the first row have drifted.
+    """
+    if (stated := inputs.benchmark_weights) is None:
+        return None, None
+    rows, gives_returns = pd.concat([history[history.index < returns.index[0]], returns]), inputs.benchmark is None
+    weights, next_weights = blend.weights_by_row(stated, rows, inputs.assets, frequency)
+    first, cause = blend.first_row(stated, weights, rows, gives_returns=gives_returns)
+    weights = weights.loc[max(first, returns.index[0]) :]
+    notices += stated.notices + blend.dropped_rows_notices(returns.index[returns.index < first], cause, frequency)
+    notices += blend.missing_returns_notices(weights, returns.loc[weights.index])
+    if gives_returns:
+        notices += index_notices(weights.columns[weights.any()].tolist(), inputs.assets)
+    return weights, next_weights
+
+
 def _daily_rows(
     inputs: Inputs,
     returns: pd.DataFrame,
@@ -227,22 +262,21 @@ def _daily_rows(
 
 
 def _shared_rows(
-    assets: list[Table],
-    factors: list[Table],
+    returns: pd.DataFrame,
+    inputs: Inputs,
     frequency: Frequency,
     request: Request,
     factor_lag: int,
     notices: list[Notice],
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The returns of the assets and of the factors, from the request's start to its end."""
-    returns = asset_returns(assets, frequency, request, notices)
     if within(returns.index, request).empty:
         raise InputError(
             f"No returns lie between {option('start')} and {option('end')}: the assets run from {span(returns.index)}."
         )
-    if factors:
-        spans_gaps = frequency == "daily" or any(table.kind == "prices" for table in assets)
-        returns, moves = join_factors(returns, factors, frequency, request, notices, factor_lag, spans_gaps)
+    if inputs.factors:
+        spans_gaps = frequency == "daily" or any(table.kind == "prices" for table in inputs.assets)
+        returns, moves = join_factors(returns, inputs.factors, frequency, request, notices, factor_lag, spans_gaps)
     else:
         moves = returns.iloc[:, :0]
     notices += _period_after_end(returns.index, request.end, frequency)

@@ -14,6 +14,7 @@ from pydantic import PlainValidator, ValidationInfo, create_model
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market.calendar import FREQUENCIES, Frequency
 from drsr_backtest.market.currency_codes import known_unit
+from drsr_backtest.market.inputs.date_spellings import looks_like_date
 from drsr_backtest.market.inputs.file_options import (
     FILE_OPTIONS,
     RUN_WIDE,
@@ -156,6 +157,26 @@ def _currencies(key: str, value: Any) -> dict[str, str]:
     return {name: _unit(key, unit) for name, unit in _by_name(key, value, "7203.T=JPY,*=USD").items()}
 
 
+def _benchmark_weights(key: str, value: Any) -> Mapping[str, float] | Source:
+    """Weights by asset as numbers, or else the table or the file that holds them."""
+    if isinstance(value, pd.DataFrame) and value.shape[1] == 1 and not _has_dates(value):
+        value = value.iloc[:, 0]
+    is_text = isinstance(value, str) and "=" in value and "::" not in value and not os.path.exists(value)
+    if not (is_text or isinstance(value, pd.Series) or (isinstance(value, Mapping) and "path" not in value)):
+        return _source(key, value)
+    weights = {}
+    for name, entry in _by_name(key, value, "SPY=0.6,IEF=0.4").items():
+        try:
+            weights[name] = float(str(entry).removesuffix("%")) / (100 if str(entry).endswith("%") else 1)
+        except ValueError:
+            raise InputError(f"{option(key)}: the weight of {name} is {quoted(entry)}. Give a number.") from None
+    return weights
+
+
+def _has_dates(table: pd.DataFrame) -> bool:
+    return table.empty or isinstance(table.index[0], date | pd.Period) or looks_like_date(str(table.index[0]))
+
+
 def _by_name(key: str, value: Any, example: str) -> dict[str, Any]:
     """The entries of a mapping, a Series, or text such as the `example`. A name may hold an equals sign itself."""
     if isinstance(value, Mapping | pd.Series):
@@ -217,6 +238,7 @@ class Request:
     volumes: _Sources = ()
     members: _Sources = ()
     benchmark: Annotated[Source | None, _check(_source)] = None
+    benchmark_weights: Annotated[Mapping[str, float] | Source | None, _check(_benchmark_weights)] = None
     currency: Annotated[str | None, _check(_currency)] = None
     currencies: Annotated[Mapping[str, str] | None, _check(_currencies)] = None
     fx: _Sources = ()

@@ -1,9 +1,9 @@
-"""Read tables of expected returns and of sectors, by asset. Their values are taken as written."""
+"""Read tables of expected returns, of weights and of sectors, by asset. Their values are taken as written."""
 
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import dropwhile
 from pathlib import Path
 
@@ -23,13 +23,13 @@ from drsr_backtest.readers.files.fields.column_names import is_asset_name, is_da
 from drsr_backtest.readers.files.fields.entry_table import EntryTable
 from drsr_backtest.readers.files.fields.grid import TEXT, matches
 from drsr_backtest.readers.files.fields.numbers import is_missing, is_number, parse_numbers
+from drsr_backtest.readers.files.fields.totals import is_total
 from drsr_backtest.readers.files.formats.small_table import read_rows
 from drsr_backtest.readers.files.layouts.rows.long import Pivot
 from drsr_backtest.validation import require_known
 from drsr_backtest.wording import listed, quoted
 
 # Headers, as `normalised` spells them: those that say just what is wanted, and vaguer ones.
-_VALUE_HEADERS = (r"exp(ected)?ret(urn)?s?|mu|views?|forecasts?", r"signals?|values?|returns?")
 _SECTOR_HEADERS = (r"(gics|icb)?(sector|sektor|secteur)s?(name)?", r"(gics|icb)?(industry|group|branche)(name)?")
 _FORMS = "Give the columns asset and value; or date, asset and value; or date and one column for each asset."
 _NUMBER = re.compile(r"\W{0,2}\d[\d.,]*(e.?\d+)?\W{0,2}", re.IGNORECASE)
@@ -38,6 +38,25 @@ _NAME_AND_VALUE = re.compile(r".+[\s,;|][-+]?(\d*[.,]\d+ ?%?|\d+ ?%)")
 _OPTIONS = ("asset_column", "column", "date_order", "decimal", "encoding")
 # The name that stands for every asset that a table does not list.
 _OTHERS = "*"
+
+
+@dataclass(frozen=True)
+class _Quantity:
+    """What the values of a table are.
+
+    Attributes:
+        name: its name in messages.
+        headers: the exact and the vaguer pattern of its column's header.
+        shows_units: the values themselves show whether they are percent, so a header may name that unit.
+    """
+
+    name: str
+    headers: tuple[str, str]
+    shows_units: bool = False
+
+
+_VIEWS = _Quantity("expected returns", (r"exp(ected)?ret(urn)?s?|mu|views?|forecasts?", r"signals?|values?|returns?"))
+_WEIGHTS = _Quantity("weights", (r"(index|benchmark)?weight(ing)?s?(pct|percent)?", r"values?"), shows_units=True)
 
 
 class _AfterPath(Origin):
@@ -59,6 +78,17 @@ def read_expected_returns(source: str | os.PathLike[str]) -> pd.Series | pd.Data
 
     A month stands for its last day. The path may end in options, as "views.csv::date_order=dmy" does.
     """
+    return _read_values(source, _VIEWS)
+
+
+def read_weights(source: str | os.PathLike[str]) -> pd.Series | pd.DataFrame:
+    """Read a file's weights, in the forms of `read_expected_returns`. A line that totals the others is left out."""
+    weights = _read_values(source, _WEIGHTS)
+    names = weights.index if isinstance(weights, pd.Series) else weights.columns
+    return weights.drop(list(filter(is_total, names)), axis=weights.ndim - 1)
+
+
+def _read_values(source: str | os.PathLike[str], quantity: _Quantity) -> pd.Series | pd.DataFrame:
     label, rows, request = _open(source, lambda entry: _NUMBER.fullmatch(entry) or looks_like_date(entry))
     header, rows = (rows[0].entries, rows[1:]) if _has_header(without_notes(rows)) else ([], rows)
     for line, (first, *rest) in rows:
@@ -68,17 +98,17 @@ def read_expected_returns(source: str | os.PathLike[str]) -> pd.Series | pd.Data
     dated = _date_column(table)
     others = [at for at, entries in table.columns.items() if at != dated and (table.names[at] or any(entries))]
     if dated is None:
-        return _by_asset(table, others)
+        return _by_asset(table, others, quantity)
     days = _days(table, dated)
     keys = [at for at in others if _names_assets(table, at, is_long=not (header and days.is_unique))]
     if keys or request.asset_column:
         key = table.asset_column(keys)
-        values = _value_column(table, [at for at in others if at not in (key, *keys)])
+        values = _value_column(table, [at for at in others if at not in (key, *keys)], quantity)
         frame = Pivot(_one_spelling(table.columns[key].map(asset_name)), days, label, table.place).frame(values)
     elif request.column:
         raise InputError(f"{label} has one column for each asset, so it cannot use the option column. Leave it out.")
     elif others and all(names := [asset_name(table.names[at]) for at in others]):
-        frame = pd.DataFrame(np.column_stack(_values(table, others)), days, names)
+        frame = pd.DataFrame(np.column_stack(_values(table, others, quantity)), days, names)
     else:
         raise InputError(f"{label} has values with no asset's name in a header above them. {_FORMS}")
     _check_once(frame.columns, label)
@@ -225,14 +255,14 @@ def _names_assets(table: EntryTable, column: int, is_long: bool) -> bool:
     return (is_named or is_long) and 2 * (is_number(entries) | is_missing(entries)).sum() <= len(entries)
 
 
-def _by_asset(table: EntryTable, columns: list[int]) -> pd.Series:
+def _by_asset(table: EntryTable, columns: list[int], quantity: _Quantity) -> pd.Series:
     """The values of a table without dates. A row with neither an asset nor a value is left out."""
     # Without a header to tell them apart, the assets are the first column that holds no fractions.
     key = table.asset_column(sorted(columns, key=lambda at: matches(table.columns[at], _FRACTION).any()))
     assets = table.columns[key].map(asset_name)
     if (numbers := matches(assets, _FRACTION)).any():
         raise InputError(f"{table.label}: {quoted(assets[numbers].iloc[0])} is no asset's name or date. {_FORMS}")
-    values = _value_column(table, [at for at in columns if at != key])
+    values = _value_column(table, [at for at in columns if at != key], quantity)
     table.require((assets == "") & ~np.isnan(values), "asset")
     pairs = pd.DataFrame({"asset": assets.tolist(), "value": values}).drop_duplicates()
     pairs = pairs[pairs["asset"] != ""]
@@ -240,14 +270,16 @@ def _by_asset(table: EntryTable, columns: list[int]) -> pd.Series:
     return pd.Series(pairs["value"].to_numpy(), index)
 
 
-def _value_column(table: EntryTable, columns: list[int]) -> Floats:
-    """The numbers in the one of these columns that holds the expected returns."""
+def _value_column(table: EntryTable, columns: list[int], quantity: _Quantity) -> Floats:
+    """The numbers in the one of these columns that holds the quantity."""
     numeric = [at for at in columns if is_number(table.columns[at]).any()]
-    named = [at for at in columns if re.fullmatch(_VALUE_HEADERS[0], normalised(table.names[at]))]
-    return _values(table, [table.value_column(named or numeric or columns, _VALUE_HEADERS, "expected returns")])[0]
+    named = [at for at in columns if re.fullmatch(quantity.headers[0], normalised(table.names[at]))]
+    return _values(table, [table.value_column(named or numeric or columns, quantity.headers, quantity.name)], quantity)[
+        0
+    ]
 
 
-def _values(table: EntryTable, columns: list[int]) -> list[Floats]:
+def _values(table: EntryTable, columns: list[int], quantity: _Quantity) -> list[Floats]:
     """Parse these columns. Refuse infinite values, and plain numbers under a header that names a unit."""
     request = table.request
 
@@ -258,7 +290,7 @@ def _values(table: EntryTable, columns: list[int]) -> list[Floats]:
     if (infinite := np.argwhere(np.isinf(numbers.values))).size:
         raise InputError(f"{place(*infinite[0])} is infinite. Correct it, or leave it blank.")
     for at, has_signs in zip(columns, numbers.scaled, strict=True):
-        if not has_signs and re.search(r"%|percent|\bbps\b", table.names[at], re.IGNORECASE):
+        if not (has_signs or quantity.shows_units) and re.search(r"%|percent|\bbps\b", table.names[at], re.IGNORECASE):
             raise InputError(
                 f"{table.label}: the header {quoted(table.names[at])} names a unit that its values do not carry. "
                 "Write each as 8%, or write 0.08 under a header without the unit."

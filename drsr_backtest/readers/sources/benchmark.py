@@ -1,14 +1,17 @@
-"""Find the benchmark that a request names: an asset, a file, a Series or a ticker, of prices or of returns."""
+"""Find the benchmark that a request names: an asset, a file, a Series or a ticker. Also read its weights."""
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from drsr_backtest.errors import DRSRError, InputError, suggestion
-from drsr_backtest.market.inputs.file_options import split_options
+from drsr_backtest.market.inputs.benchmark_weights import StatedWeights, checked_weights
+from drsr_backtest.market.inputs.file_options import SourceWithOptions, split_options
 from drsr_backtest.market.inputs.request import Request, Source
 from drsr_backtest.market.inputs.table import Table, asset_matcher, checked_table
 from drsr_backtest.market.inputs.units import Kind, usual_move
@@ -41,6 +44,24 @@ def read_benchmark(request: Request, assets: list[Table]) -> Table | str | None:
         if not is_path(given.source, Path()):
             return _download(given.source.strip(), assets, request)
     return _read(request.benchmark, request)
+
+
+def read_benchmark_weights(request: Request, assets: list[Table]) -> StatedWeights | None:
+    """The checked weights of the benchmark, which are read from their file if the request names one."""
+    if (given := request.benchmark_weights) is None:
+        return None
+    if not isinstance(given, Mapping):
+        source = split_options(given)
+        given = _weights_in_file(source, request) if source.is_file else source.source
+    return checked_weights(given, asset_matcher(assets), request)
+
+
+def _weights_in_file(file: SourceWithOptions, request: Request) -> Mapping[str, float] | pd.DataFrame:
+    from drsr_backtest.readers.files.asset_tables import read_weights
+
+    run_wide = {key: value for key in ("date_order", "decimal", "encoding") if (value := getattr(request, key))}
+    weights = read_weights(str(SourceWithOptions(file.source, run_wide | dict(file.options))))
+    return weights.to_dict() if isinstance(weights, pd.Series) else weights
 
 
 def _download(ticker: str, assets: list[Table], request: Request) -> Table:
