@@ -126,10 +126,11 @@ class Result(Run):
             name: the strategy.
             by: "asset"; "factor"; the sector of each asset, as a table or a file; or "sector" for the table that the
                 run's `groups` have.
-            active: split the cumulative return less the benchmark's.
+            active: split the cumulative return less the benchmark's. By asset or sector, this needs the market's
+                `benchmark_weights`, and each line is the gain on the strategy's position less that on the benchmark's.
 
         Raises:
-            InputError: the table of sectors lacks an asset, or the run lacks the factors or the benchmark.
+            InputError: the table of sectors lacks an asset, or the run lacks the factors, the benchmark or its weights.
 
         Examples:
             >>> import drsr_backtest as drsr

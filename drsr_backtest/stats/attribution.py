@@ -72,15 +72,16 @@ def attribute(study: Study, name: str, by: SectorsInput, *, active: bool = False
         raise InputError(f"A return cannot be split by {by!r}. {suggestion(by, _KINDS)}")
     else:
         table = read_sector_table(by)
-    sectors = sectors_of(entry.weights.columns.tolist(), table)
     assets = _by_asset(study, name, active)
+    sectors = sectors_of(assets.parts.index.tolist(), table)
     return replace(assets, parts=assets.parts.groupby(sectors, sort=False).sum())
 
 
 def _by_asset(study: Study, name: str, active: bool) -> Attribution:
-    """The gain on each asset's position, its write-down and settlement included."""
-    if active:
-        raise InputError('The active return can only be split by factor. Give by="factor".')
+    """The gain on each asset's position, its write-down and settlement included.
+
+    With `active`, the gain on the benchmark's position in that asset is taken off in each period.
+    """
     entry = study.entries[name]
     gains = entry.weights * entry.market.returns.loc[entry.weights.index].fillna(0.0)
     if entry.revaluations is not None:
@@ -88,8 +89,24 @@ def _by_asset(study: Study, name: str, active: bool) -> Attribution:
         gains += revalued.reindex(index=gains.index, columns=gains.columns).fillna(0.0)
     # Earlier releases did not store which assets their write-downs and settlements were for.
     unassigned = entry.periods["gross_return"] - gains.sum(axis=1)
-    others = {"gaps and delistings": unassigned} if (unassigned.abs() > _ROUNDING).any() else {}
-    return _linked(*_net_parts(entry, gains, others), _wealth_before(entry.until_ruin))
+    parts, others = _net_parts(entry, gains, _unless_rounding("gaps and delistings", unassigned))
+    if not active:
+        return _linked(parts, others, _wealth_before(entry.until_ruin))
+    benchmark = _benchmark(study)
+    if (weights := benchmark.market.benchmark_weights) is None:
+        raise InputError(
+            "The active return cannot be split by asset or sector without the benchmark's weights. "
+            f'Load the data with {option("benchmark_weights")}, or give by="factor".'
+        )
+    its_parts = weights.loc[study.dates] * benchmark.market.returns.loc[study.dates].fillna(0.0)
+    # A benchmark with returns of its own need not earn exactly what its weights do.
+    its_others = _unless_rounding("benchmark mismatch", benchmark.returns - its_parts.sum(axis=1))
+    return _linked_active(entry, (parts, others), (its_parts, its_others), benchmark.returns)
+
+
+def _unless_rounding(line: str, values: pd.Series) -> dict[str, pd.Series]:
+    """The line by its name, or no line if its values are only rounding errors."""
+    return {line: values} if (values.abs() > _ROUNDING).any() else {}
 
 
 def _by_factor(study: Study, name: str, active: bool) -> Attribution:
@@ -98,16 +115,14 @@ def _by_factor(study: Study, name: str, active: bool) -> Attribution:
     With `active`, the same lines of the benchmark are taken off in each period.
     """
     entry = study.entries[name]
-    factors = entry.market.factors.loc[entry.periods.index]
-    risk_free = study.risk_free.loc[factors.index]
-    on_positions = risk_free * (1 - entry.periods["cash"])
-    parts, others = _net_parts(entry, *_factor_parts(entry.periods["gross_return"], on_positions, factors))
+    factors, solvent = entry.market.factors.loc[study.dates], entry.periods.index
+    on_positions = study.risk_free.loc[solvent] * (1 - entry.periods["cash"])
+    gross = _factor_parts(entry.periods["gross_return"], on_positions, factors.loc[solvent])
+    parts, others = _net_parts(entry, *gross)
     if not active:
         return _linked(parts, others, _wealth_before(entry.until_ruin))
-    benchmark = _benchmark_returns(study)
-    its_parts, its_others = _factor_parts(benchmark.loc[factors.index], risk_free, factors)
-    others = others.sub(pd.DataFrame(its_others), fill_value=0.0)[others.columns]
-    return _linked(parts - its_parts, others, _active_scale(entry.until_ruin, benchmark))
+    benchmark = _benchmark(study).returns
+    return _linked_active(entry, (parts, others), _factor_parts(benchmark, study.risk_free, factors), benchmark)
 
 
 def _factor_parts(
@@ -150,20 +165,38 @@ def _linked(parts: pd.DataFrame, others: pd.DataFrame, scale: pd.Series) -> Attr
     return Attribution(parts.mul(scale, axis=0).sum().rename_axis(None), others.mul(scale, axis=0).sum())
 
 
+def _linked_active(
+    entry: Entry,
+    own: tuple[pd.DataFrame, pd.DataFrame],
+    benchmarks: tuple[pd.DataFrame, Mapping[str, pd.Series]],
+    benchmark_returns: pd.Series,
+) -> Attribution:
+    """Take the benchmark's lines off the strategy's, and link them to the gap between the two cumulative returns.
+
+    The lead of a period is earned on the strategy's wealth until then, and grows with the benchmark afterwards. This is
+    GRAP linking.
+
+    Args:
+        own, benchmarks: each period's parts, and its other lines.
+    """
+    (parts, others), (its_parts, its_others) = own, benchmarks
+    growth_after = _wealth_before(benchmark_returns.iloc[::-1]).iloc[::-1]
+    scale = _wealth_before(entry.returns) * growth_after
+    ours, theirs = _linked(parts, others, scale), _linked(its_parts, pd.DataFrame(its_others, scale.index), scale)
+    part_names = ours.parts.index.union(theirs.parts.index, sort=False)
+    other_names = theirs.others.index.union(ours.others.index, sort=False)
+    return Attribution(
+        ours.parts.sub(theirs.parts, fill_value=0.0)[part_names],
+        ours.others.sub(theirs.others, fill_value=0.0)[other_names],
+    )
+
+
 def _wealth_before(returns: pd.Series) -> pd.Series:
+    """The wealth at the start of each period, from 1 at the start of the first."""
     return (1 + returns).cumprod().shift(fill_value=1.0)
 
 
-def _active_scale(returns: pd.Series, benchmark: pd.Series) -> pd.Series:
-    """The weight of each period's active return in the gap between the two cumulative returns (GRAP linking).
-
-    The lead of a period is earned on the strategy's wealth until then, and grows with the benchmark afterwards.
-    """
-    growth_after = _wealth_before(benchmark.iloc[::-1])
-    return _wealth_before(returns) * growth_after.loc[returns.index]
-
-
-def _benchmark_returns(study: Study) -> pd.Series:
+def _benchmark(study: Study) -> Entry:
     if study.benchmark is None:
         raise InputError(f"The run has no benchmark, so no active return. Load the data with {option('benchmark')}.")
-    return study.entries[study.benchmark].returns
+    return study.entries[study.benchmark]

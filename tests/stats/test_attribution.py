@@ -72,6 +72,49 @@ def test_returns_that_are_made_of_factors_leave_nothing_specific(make_frames):
     assert active["F1"] + active["costs"] == pytest.approx(lead, abs=1e-4) and abs(active["F0"]) < 1e-4
 
 
+def test_an_assets_active_line_is_its_active_weight_times_its_return():
+    """Two periods by hand. The first lead grows with the benchmark's second return, and the second with our first."""
+    dates = pd.date_range("2020-01-31", periods=3, freq="ME")
+    returns = pd.DataFrame({"A": [0, 0.1, 0.05], "B": [0, -0.2, 0.1], "C": [0, 0.3, -0.1]}, dates)
+    market = drsr.Market(returns, benchmark_weights={"A": 0.5, "B": 0.3, "C": 0.2})
+    result = drsr.backtest(market, {"s": lambda window: {"A": 0.8, "C": 0.2}}, window=1)
+    a, b = 0.3 * (0.1 * 1.035 + 1.14 * 0.05), -0.3 * (-0.2 * 1.035 + 1.14 * 0.1)
+    rest = {"costs": 0, "cash": 0}
+    assert result.attribution("s", active=True).to_dict() == pytest.approx({"A": a, "B": b, "C": 0, **rest})
+    sectors = result.attribution("s", {"A": "Banks", "*": "Other"}, active=True)
+    assert sectors.to_dict() == pytest.approx({"Banks": a, "Other": b, **rest})
+    assert list(attributions(study_of(result).with_tables(None, {"*": "All"}), "s"))[2:] == [
+        "active asset",
+        "active sector",
+    ]
+
+
+@pytest.mark.parametrize("has_own_returns", [False, True])
+@pytest.mark.parametrize("is_ruined", [False, True])
+def test_the_active_lines_sum_to_the_lead(make_frames, tmp_path, has_own_returns, is_ruined):
+    returns, factors = make_frames(rows=90)
+    returns.iloc[50:52, 2] = returns.iloc[70:, 3] = np.nan
+    if is_ruined:
+        returns.iloc[80, 1] = 4.0
+    weights = pd.DataFrame([[0.1, 0.2, 0.3, 0.4], [0.5, 0, 0.5, 0]], returns.index[[0, 60]], returns.columns)
+    index = factors["F0"].rename("index") if has_own_returns else None
+    market = drsr.Market(returns, factors.assign(RF=0.0006), benchmark=index, benchmark_weights=weights)
+    costs = {"cost_bps": 20, "borrow_bps": 300, "cash_rate": "risk-free", "delisting_return": -0.3}
+    run = drsr.backtest(market, {"s": levered}, window=30, rebalance_every=3, **costs)
+    assert (run.returns["s"].min() == -1) == is_ruined
+    for part in (run, drsr.load_result(run.between("2010-12-25").save(tmp_path, report=False))):
+        lead = cumulative(part.returns["s"]) - cumulative(market.benchmark[part.returns.index])
+        for by in ("asset", SECTORS, "factor"):
+            lines = part.attribution("s", by, active=True)
+            assert lines.sum() == pytest.approx(lead, abs=1e-13) and list(lines.index[-2:]) == ["costs", "cash"]
+            assert ("benchmark mismatch" in lines) == (has_own_returns and by != "factor")
+
+
+def test_the_active_return_by_asset_needs_the_benchmarks_weights(result):
+    with pytest.raises(drsr.InputError, match="benchmark_weights"):
+        result.attribution("s", active=True)
+
+
 def test_a_page_gets_the_splits_that_the_data_allows(result, make_frames):
     assert list(attributions(study_of(result), "s")) == ["asset", "factor", "active factor"]
     assert "sector" in attributions(study_of(result).with_tables(None, SECTORS), "s")
