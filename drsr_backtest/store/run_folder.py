@@ -111,8 +111,13 @@ def write_run(run: Run, folder: Path, baseline: str | None) -> None:
 
 
 def _lowest_format(run: Run) -> int:
-    """The first format whose readers report this run rightly. Those before 3 would ignore a benchmark."""
-    if not fits_format_3(run.market):
+    """The first format whose readers report this run rightly.
+
+    Those before 3 would ignore a benchmark. Those before 4 would misjudge the promise of a part of a run that starts
+    between two rebalances.
+    """
+    starts_held = (run.periods["status"].iloc[: len(run.weights)] == "held").any()
+    if starts_held or not fits_format_3(run.market):
         return 4
     if run.market.benchmark is not None:
         return 3

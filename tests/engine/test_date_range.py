@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,6 +26,13 @@ def test_a_part_has_the_runs_own_rows_and_a_baseline_that_did_not_start_again(re
     assert summary["cumulative_return"] == pytest.approx(np.prod(1 + part.returns["drsr"]) - 1)
     assert part.periods["status"][0] == "held" and summary["realised_shortfall_risk"] > 0
     pd.testing.assert_frame_equal(drsr.load_result(part.save(tmp_path, report=False)).periods, part.periods)
+
+
+def test_only_a_part_that_starts_between_rebalances_is_kept_from_earlier_readers(result, tmp_path):
+    """They would judge its first periods by a promise that the folder does not hold."""
+    for row, expected in ((9, 1), (10, 4)):
+        folder = result.between(result.returns.index[row]).save(tmp_path / str(row), report=False)
+        assert json.loads((folder / "run.json").read_text())["format"] == expected
 
 
 def test_either_end_may_be_open(result):
