@@ -39,7 +39,7 @@ class SolveError(DRSRError):
         ['fallback', 'ok']
     """
 
-    limits: object = None  # An optimizer puts its LimitsInForce here, for the fallback to keep.
+    limits: object = None  # An optimizer puts its FeasibleSet here, for the fallback to keep.
 
 
 class UnsolvableError(SolveError, InputError):

@@ -11,7 +11,7 @@ from drsr_backtest.account.rounding import Terms, kept_positions, whole_lots
 from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.latest import Target
 from drsr_backtest.errors import InputError
-from drsr_backtest.strategies.in_force import Breach
+from drsr_backtest.limits.constraint import LimitCheck
 from drsr_backtest.text import html_table
 
 # The parts of a trade that are given up, in turn, until its rounded orders keep `max_turnover`.
@@ -130,7 +130,7 @@ def _tidy(shares: Floats) -> Floats:
     return np.array([float(f"{count:.{_DIGITS + 3}g}") for count in shares])
 
 
-def _sentence(breach: Breach, by_rounding: bool) -> str:
+def _sentence(breach: LimitCheck, by_rounding: bool) -> str:
     subject = f" for {breach.asset}" if breach.asset else ""
     cause = "Rounding" if by_rounding else "The target itself"
     return f"{cause} breaks {breach.key}{subject}: {breach.value:z.4%} against a limit of {breach.limit:z.4%}"

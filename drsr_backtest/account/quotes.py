@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from drsr_backtest.arrays import Floats
+from drsr_backtest.by_asset import OTHERS
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market.market import Market
 from drsr_backtest.market.quotation import Doubt, subunits, usual_unit
 from drsr_backtest.notice import Notice
-from drsr_backtest.strategies.linear_limits import OTHERS
 from drsr_backtest.wording import listed, on_command_line, option
 
 _FRESH_DAYS = 7

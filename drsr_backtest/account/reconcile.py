@@ -9,9 +9,9 @@ from drsr_backtest.account.book import Book
 from drsr_backtest.account.quotes import DoubtError, Quotes, scaling
 from drsr_backtest.account.statements import Line, Positions
 from drsr_backtest.account.statements.columns import giving_cash
+from drsr_backtest.by_asset import OTHERS
 from drsr_backtest.market.quotation import Doubt, currency_of, subunits, usual_unit
 from drsr_backtest.notice import Notice
-from drsr_backtest.strategies.linear_limits import OTHERS
 from drsr_backtest.wording import listed, option
 
 # A line that is off by this factor, or a wealth that is off by this share, stops the orders.

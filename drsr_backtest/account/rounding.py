@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from drsr_backtest.account.book import Book
 from drsr_backtest.arrays import Floats
-from drsr_backtest.engine.answers import SUM_TOLERANCE
 from drsr_backtest.errors import InputError
+from drsr_backtest.strategies.protocol import SUM_TOLERANCE
 
 _LOT_NOISE, _FLOAT_NOISE = 1e-9, 4e-15  # 29.9999999999 lots are 30; the second is a share of the count
 _CASH_NOISE = 1e-13  # as a share of wealth

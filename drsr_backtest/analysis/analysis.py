@@ -3,7 +3,7 @@
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,20 +11,26 @@ import pandas as pd
 from drsr_backtest.analysis import doubts
 from drsr_backtest.analysis.contributions import Contributions, contributions
 from drsr_backtest.analysis.forecast import forecast, simulated_returns
-from drsr_backtest.analysis.given import latest_sample, modelled
 from drsr_backtest.analysis.what_if import Scenario, WhatIf
 from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.settings import RunSettings
+from drsr_backtest.engine.snapshot import Snapshot
 from drsr_backtest.engine.threads import OneThread
 from drsr_backtest.engine.windows import Timeline, day, run_info
 from drsr_backtest.fit.return_model import betas
 from drsr_backtest.fit.rows import separate_observations
 from drsr_backtest.market.market import Market
+from drsr_backtest.market.sample import Sample
+from drsr_backtest.models.moments import FactorMomentModel
+from drsr_backtest.models.rows import RowSettings
+from drsr_backtest.models.worst_case import GivenPortfolio
 from drsr_backtest.notice import Notice, as_notice
 from drsr_backtest.stats.tail_scenario import tail_scenario
 from drsr_backtest.strategies.drsr import DRSR
-from drsr_backtest.strategies.estimate_rows import RowSettings
-from drsr_backtest.strategies.window import Sample
+from drsr_backtest.strategies.estimate import Estimate
+from drsr_backtest.strategies.optimizer import specification_of
+from drsr_backtest.strategies.specification import Specification
+from drsr_backtest.strategies.views import check_names
 
 WORST_PERIODS = 5
 _COARSE_FACTORS = Notice(
@@ -153,18 +159,19 @@ def analyse(
     market: Market, weights: Floats, strategy: DRSR, settings: RunSettings, wealth: float | None, notices: list[str]
 ) -> RiskAnalysis:
     """The risk of weights that are in the order of the market's assets, for the period after its last row."""
-    sample, columns = latest_sample(Timeline(market, settings), weights)
-    weights, assets = weights[columns], pd.Index(sample.assets, name="asset")
+    snapshot = Snapshot.of(Timeline(market, settings), weights, cover_held=True)
+    sample, specification = snapshot.sample, specification_of(strategy)
+    weights, assets = snapshot.holdings, pd.Index(sample.assets, name="asset")
     with OneThread():
-        portfolio, estimate, remarks = modelled(strategy, sample, weights, settings.seed)
-        notices += remarks
+        model, portfolio, remarks = _modelled(specification, snapshot)
+        estimate, notices = model.returns, [*notices, *remarks]
         parts = contributions(portfolio, estimate.names)
         active_parts = parts if strategy.relative else None
         if market.benchmark is not None and not strategy.relative:
-            active, of_active, _ = modelled(_relative(strategy, sample, notices), sample, weights, settings.seed)
-            active_parts = contributions(active, of_active.names)
+            of_active, active, _ = _modelled(_relative(strategy, sample, notices), snapshot)
+            active_parts = contributions(active, of_active.returns.names)
     outcomes = portfolio.returns(portfolio.worst_case.points), estimate.rows.returns
-    notices += strategy._loss_notices(parts.risk, *outcomes)
+    notices += model.estimator.shortfall.notices_for(parts.risk, *outcomes)
     periods = len(sample.dates)
     most_lost = np.inf if strategy.relative or weights.min() < 0 else float(weights.sum())
     simulated = simulated_returns(_finest_returns(sample, weights, relative=strategy.relative), periods)
@@ -188,13 +195,25 @@ def analyse(
     )
 
 
-def _relative(strategy: DRSR, sample: Sample, notices: list[str]) -> DRSR:
+def _modelled(
+    specification: Specification, snapshot: Snapshot
+) -> tuple[FactorMomentModel, GivenPortfolio, tuple[Notice, ...]]:
+    """Return DRSR's risk model of the snapshot's window, the holdings under it, and the notices about its views."""
+    check_names(specification.views, snapshot.sample.universe)
+    estimate = Estimate.of(specification, snapshot.window())
+    model, weights = estimate.holding(snapshot.holdings)
+    model = cast(FactorMomentModel, model)
+    return model, model.portfolio(weights), estimate.notices
+
+
+def _relative(strategy: DRSR, sample: Sample, notices: list[str]) -> Specification:
+    """Return the same model of the active returns. It cannot use daily rows if the benchmark has none."""
     relative = copy(strategy)
     relative.relative = True
     if strategy.daily_rows and sample.daily and sample.daily.benchmark is None:
         relative.daily_rows = False
         notices.append(_COARSE_BENCHMARK)
-    return relative
+    return specification_of(relative)
 
 
 def _finest_returns(sample: Sample, weights: Floats, *, relative: bool) -> Floats:

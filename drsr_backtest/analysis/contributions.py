@@ -5,13 +5,14 @@ plus a constant from the pieces' intercepts and the level. A contribution is a s
 weight times the derivative of the risk in that weight.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from drsr_backtest.analysis.worst_case import GivenPortfolio
+from drsr_backtest.by_asset import unused_name
+from drsr_backtest.models.worst_case import GivenPortfolio
 from drsr_backtest.optimize.model.polynomials import exponents, monomials
 
 
@@ -66,11 +67,6 @@ def contributions(portfolio: GivenPortfolio, factors: Sequence[str]) -> Contribu
         _series(by_factor, "factor"),
         _series(constants, "term"),
     )
-
-
-def unused_name(name: str, taken: Collection[str]) -> str:
-    """The name, with as many underscores after it as keep it apart from the user's."""
-    return unused_name(name + "_", taken) if name in taken else name
 
 
 def _series(values: dict[str, float], index: str) -> pd.Series:

@@ -5,9 +5,9 @@ from scipy.special import ndtri
 
 from drsr_backtest.analysis.contributions import Contributions
 from drsr_backtest.analysis.forecast import LEAST_OBSERVATIONS
-from drsr_backtest.analysis.worst_case import GivenPortfolio
 from drsr_backtest.arrays import Floats
 from drsr_backtest.fit.sample_moments import RISKLESS
+from drsr_backtest.models.worst_case import GivenPortfolio
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import option
 

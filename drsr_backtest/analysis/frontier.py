@@ -2,27 +2,27 @@
 
 from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from drsr_backtest.analysis.given import deviation, stated_risk
 from drsr_backtest.analysis.hurdle import expected_benchmark_return, present_rate
 from drsr_backtest.arrays import Floats
-from drsr_backtest.engine.latest import left_out_now
 from drsr_backtest.engine.settings import RunSettings
+from drsr_backtest.engine.snapshot import Snapshot
 from drsr_backtest.engine.threads import OneThread
 from drsr_backtest.engine.windows import Timeline
 from drsr_backtest.errors import SolveError
 from drsr_backtest.market.calendar import Frequency
 from drsr_backtest.market.market import Market
+from drsr_backtest.models.protocol import Minimum
 from drsr_backtest.notice import Notice, as_notice
-from drsr_backtest.strategies.base import Optimizer, program_of
-from drsr_backtest.strategies.min_variance import MinVariance
-from drsr_backtest.strategies.protocol import DetailedAllocation
+from drsr_backtest.strategies.allocation import feasible_set
+from drsr_backtest.strategies.estimate import Estimate
+from drsr_backtest.strategies.optimizer import Optimizer, specification_of
+from drsr_backtest.strategies.program import Program
 from drsr_backtest.strategies.signals import later_signals
-from drsr_backtest.strategies.window import Window, restart_rng, sample_of
 from drsr_backtest.wording import counted, listed
 
 # A return or a risk below this is the solver's rounding.
@@ -33,7 +33,7 @@ _ROUNDING = 1e-7
 class FrontierPoints:
     """The frontier as plain tables. `Frontier` describes them, and adds their display."""
 
-    strategy: Optimizer[Any]
+    strategy: Optimizer
     frequency: Frequency
     as_of: pd.Timestamp
     table: pd.DataFrame
@@ -51,10 +51,10 @@ class FrontierPoints:
 
 
 def with_distinct_means(market: Market, strategy: Any, settings: RunSettings) -> tuple[Any, list[Notice]]:
-    """The default model, without its shrinkage where that would leave a frontier of one point."""
-    sample, columns = Timeline(market, settings, [strategy]).latest()
+    """Return the default model, without its shrinkage where that would leave a frontier of one point."""
+    snapshot = Snapshot.of(Timeline(market, settings, [strategy]))
     with OneThread():
-        means = program_of(strategy, Window(sample, np.zeros(len(columns)), settings.seed)).means()
+        means = Estimate.of(specification_of(strategy), snapshot.window()).means
     if not strategy.shrinkage or len(means) == 1 or np.ptp(means) > _ROUNDING**2:
         return strategy, []
     unshrunk = copy(strategy)
@@ -68,119 +68,105 @@ def with_distinct_means(market: Market, strategy: Any, settings: RunSettings) ->
 
 
 def trace_frontier(
-    market: Market, strategy: Optimizer[Any], settings: RunSettings, points: int, held: Floats | None
+    market: Market, strategy: Optimizer, settings: RunSettings, points: int, held: Floats | None
 ) -> FrontierPoints:
-    """Evenly spaced returns from that of the least risk to the greatest. `held` is in the order of the assets."""
-    timeline = Timeline(market, settings, [strategy])
-    sample, columns = timeline.latest()
-    strategy.check(timeline.info)
-    notices = [*left_out_now(timeline, len(timeline.dates)), *later_signals(strategy, sample)]
-    holdings = np.zeros(len(columns)) if held is None else held[columns]
-    window = Window(sample, holdings, settings.seed)
+    """Solve for evenly spaced returns, from that of the least risk to the greatest. `held` is by market asset."""
+    snapshot = Snapshot.of(Timeline(market, settings, [strategy]), held)
+    strategy.check(snapshot.timeline.info)
+    sample, window = snapshot.sample, snapshot.window()
+    notices = [*snapshot.notices(), *later_signals(strategy, sample)]
+    specification = specification_of(_without_trade_offs(strategy, held is not None, notices))
     with OneThread():
-        model = _Model(_without_trade_offs(strategy, held is not None, notices), window, market, settings.seed)
-        found = model.points(points, notices)
-        mark = None
-        if held is not None and len(lacking := np.setdiff1d(np.flatnonzero(held), columns)):
-            notices.append(_unmarked(f"They include {listed(timeline.names(lacking))}, which cannot be held now."))
-        elif held is not None:
-            mark = model.holdings(holdings, notices)
+        feasible, estimate = feasible_set(specification, window), Estimate.of(specification, window)
+        notices += [*feasible.notices, *estimate.notices]
+        program = Program.of(estimate, feasible)
+        figures = _Figures(program, _hurdle(estimate, market))
+        found = _points(program, specification.min_return, points, notices)
+        mark = None if held is None else _mark(figures, snapshot, notices)
     index = pd.RangeIndex(len(found), name="point")
-    table = pd.DataFrame([model.row(allocation) for allocation in found], index)
+    table = pd.DataFrame([figures.of(point.weights, point.risk) | {"status": point.status} for point in found], index)
     table["best"] = index == _best(table)
-    weights = pd.DataFrame([np.asarray(allocation.weights) for allocation in found], index, list(sample.assets))
+    weights = pd.DataFrame([point.weights for point in found], index, list(sample.assets))
     return FrontierPoints(
         strategy,
         market.frequency,
         market.returns.index[-1],
         table,
         weights.reindex(columns=market.returns.columns, fill_value=0.0),
-        pd.Series(model.program.expected_returns, list(sample.assets), name="expected_return"),
-        model.hurdle,
+        pd.Series(program.expected_returns, list(sample.assets), name="expected_return"),
+        figures.hurdle,
         mark,
         tuple(dict.fromkeys(map(as_notice, notices))),
         None if held is None else pd.Series(held, market.returns.columns, name="weight"),
     )
 
 
-class _Model:
-    """One strategy's estimate of one window, and the figures of portfolios under it."""
-
-    def __init__(self, strategy: Optimizer[Any], window: Window, market: Market, seed: int) -> None:
-        self._strategy, self._window, self._seed = strategy, window, seed
-        self.program = program_of(strategy, window)
-        self._covariance = strategy._covariance(self.program.estimate) if isinstance(strategy, MinVariance) else None
-        self._per_year = self.program.periods_per_year()
-        sample = sample_of(window)
-        if strategy.relative and sample.benchmark is not None:
-            rate = expected_benchmark_return(sample.benchmark, sample.returns, self.program.means())
-        else:
-            rate = present_rate(market.risk_free, self._per_year)
-        self.hurdle = rate * self._per_year
-
-    def points(self, count: int, notices: list[Notice]) -> list[DetailedAllocation]:
-        """The optimum at each floor. One that cannot be solved is left out, unless it is the first."""
-        found = [self._solve(self._strategy.min_return)]
-        least, greatest = self.row(found[0])["expected_return"], self.program.greatest_return
-        if greatest - least <= _ROUNDING:
-            text = "The portfolio of least risk also has the greatest expected return, so the frontier is one point."
-            if getattr(self._strategy, "shrinkage", False):
-                text += " A shrinkage can give all assets one mean. Give expected_returns, or set shrinkage = false."
-            notices.append(Notice("one-point-frontier", text))
-            count = 1
-        for floor in np.linspace(least, greatest, count)[1:].tolist():
-            try:
-                found.append(self._solve(floor))
-            except SolveError as error:
-                notices.append(Notice("point-left-out", f"The point at a return of {floor:.2%} is left out. {error}"))
-        notices += [as_notice(notice) for allocation in found for notice in allocation.notices]
-        if bounded := sum(allocation.status != "certified" for allocation in found):
-            text = f"At {counted(bounded, 'point')} the risk is a bound, and another portfolio may have a little less."
-            notices.append(Notice("bounded-points", text))
-        return found
-
-    def holdings(self, weights: Floats, notices: list[Notice]) -> pd.Series | None:
-        """The figures of given weights, whatever limits they break. Cash earns nothing."""
-        strategy, given = self._strategy, (sample_of(self._window), weights, self._seed)
+def _points(program: Program, first_floor: float | None, count: int, notices: list[Notice]) -> list[Minimum]:
+    """Return the optimum at each floor. One that cannot be solved is left out, unless it is the first."""
+    found = [program.solve(first_floor)]
+    least, greatest = float(program.expected_returns @ found[0].weights), program.greatest_return
+    if greatest - least <= _ROUNDING:
+        text = "The portfolio of least risk also has the greatest expected return, so the frontier is one point."
+        if program.estimate.estimator.shrinks_means:
+            text += " A shrinkage can give all assets one mean. Give expected_returns, or set shrinkage = false."
+        notices.append(Notice("one-point-frontier", text))
+        count = 1
+    for floor in np.linspace(least, greatest, count)[1:].tolist():
         try:
-            risk = deviation(strategy, *given) if isinstance(strategy, MinVariance) else stated_risk(strategy, *given)
+            found.append(program.solve(floor))
         except SolveError as error:
-            notices.append(_unmarked(str(error)))
-            return None
-        return pd.Series(self._figures(weights, np.nan if risk is None else risk), name="holdings")
+            notices.append(Notice("point-left-out", f"The point at a return of {floor:.2%} is left out. {error}"))
+    notices += [notice for point in found for notice in point.notices]
+    if bounded := sum(point.status != "certified" for point in found):
+        text = f"At {counted(bounded, 'point')} the risk is a bound, and another portfolio may have a little less."
+        notices.append(Notice("bounded-points", text))
+    return found
 
-    def row(self, allocation: DetailedAllocation) -> dict[str, Any]:
-        """One row of the table."""
-        weights, risk = np.asarray(allocation.weights), allocation.risk
-        figures = self._figures(weights, self._deviation(weights) if risk is None else risk)
-        return {**figures, "status": allocation.status}
 
-    def _figures(self, weights: Floats, risk: float) -> dict[str, float]:
-        """A portfolio's expected return and risk, and the ratio of one period's excess return to the risk of it."""
+def _hurdle(estimate: Estimate, market: Market) -> float:
+    """Return the yearly return that a portfolio must beat: the benchmark's under `relative`, or the risk-free rate."""
+    sample = estimate.sample
+    if estimate.estimator.rows.relative and sample.benchmark is not None:
+        return expected_benchmark_return(sample.benchmark, sample.returns, estimate.means) * sample.periods_per_year
+    return present_rate(market.risk_free, sample.periods_per_year) * sample.periods_per_year
+
+
+class _Figures(NamedTuple):
+    """Computes the columns of the frontier's table for any portfolio."""
+
+    program: Program
+    hurdle: float
+
+    def of(self, weights: Floats, risk: float) -> dict[str, float]:
+        """Return a portfolio's expected return and risk, and one period's excess return over the risk of that."""
+        estimate = self.program.estimate
         expected = float(self.program.expected_returns @ weights)
-        excess = (expected - self.hurdle) / self._per_year
-        # A shortfall risk rises by whatever is taken off the return. A deviation stays the same.
-        excess_risk = risk if self._covariance is not None else risk + self._modelled_mean(weights) - excess
+        excess, excess_risk = (expected - self.hurdle) / estimate.sample.periods_per_year, risk
+        if estimate.estimator.states_risk:
+            # A shortfall risk rises by whatever is taken off the return, while a deviation stays the same. Against a
+            # benchmark, cash falls behind by the benchmark's mean.
+            modelled = float(estimate.model.means @ weights) - (1.0 - float(weights.sum())) * estimate.benchmark_mean
+            excess_risk += modelled - excess
         riskless = np.inf if excess > _ROUNDING else np.nan
         ratio = excess / excess_risk if excess_risk > _ROUNDING else riskless
         return {"expected_return": expected, "risk": risk, "ratio": ratio}
 
-    def _modelled_mean(self, weights: Floats) -> float:
-        """The mean of the return whose risk the strategy states. Against a benchmark, cash falls behind by its mean."""
-        cash = 1.0 - float(weights.sum())
-        return float(self.program.estimate.means @ weights) - cash * self.program.benchmark_mean
 
-    def _deviation(self, weights: Floats) -> float:
-        """The standard deviation of one period's return. It stands in for the risk of minimum variance."""
-        return np.nan if self._covariance is None else self._covariance.exposure(weights)
+def _mark(figures: _Figures, snapshot: Snapshot, notices: list[Notice]) -> pd.Series | None:
+    """Return the figures of the holdings, whatever limits they break, or None with a notice. Cash earns nothing."""
+    if outside := snapshot.held_outside:
+        notices.append(_unmarked(f"They include {listed(outside)}, which cannot be held now."))
+        return None
+    try:
+        risk = figures.program.estimate.risk(snapshot.holdings)
+    except SolveError as error:
+        notices.append(_unmarked(str(error)))
+        return None
+    return pd.Series(figures.of(snapshot.holdings, risk), name="holdings")
 
-    def _solve(self, floor: float | None) -> DetailedAllocation:
-        restart_rng(self._window)  # so that bootstrapped bounds are the same at every point
-        return self.program.solve(floor)
 
-
-def _without_trade_offs(strategy: Optimizer[Any], has_holdings: bool, notices: list[Notice]) -> Optimizer[Any]:
-    """The strategy with nothing but the risk in its objective."""
+def _without_trade_offs(strategy: Optimizer, has_holdings: bool, notices: list[Notice]) -> Optimizer:
+    """Return the strategy with nothing but the risk in its objective."""
     plain = copy(strategy)
     for key in ("return_weight", *["turnover_penalty"] * has_holdings):
         if getattr(strategy, key):
@@ -194,6 +180,6 @@ def _unmarked(reason: str) -> Notice:
 
 
 def _best(table: pd.DataFrame) -> int:
-    """The point with the greatest ratio above 0, or -1. Of several without risk, the last has the most return."""
+    """Return the point with the greatest ratio above 0, or -1. Of several without risk, the last returns the most."""
     ratios = table["ratio"][table["ratio"] > 0]
     return int(ratios[::-1].idxmax()) if len(ratios) else -1

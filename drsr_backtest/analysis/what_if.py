@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from drsr_backtest.analysis.worst_case import GivenPortfolio
 from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.windows import day
 from drsr_backtest.errors import InputError, suggestion
@@ -17,6 +16,7 @@ from drsr_backtest.fit.return_model import ReturnModel, betas
 from drsr_backtest.fit.sample_moments import RISKLESS
 from drsr_backtest.market.calendar import PERIOD_NOUNS, period_starts
 from drsr_backtest.market.market import Market
+from drsr_backtest.models.worst_case import GivenPortfolio
 from drsr_backtest.notice import Notice
 from drsr_backtest.optimize.model.polynomials import monomials
 from drsr_backtest.validation import is_number

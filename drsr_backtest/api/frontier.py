@@ -14,9 +14,9 @@ from drsr_backtest.json_values import jsonable
 from drsr_backtest.market.market import Market
 from drsr_backtest.notice import as_notice
 from drsr_backtest.report import frontier_tables
-from drsr_backtest.strategies.base import Optimizer
 from drsr_backtest.strategies.custom import without_adapter
 from drsr_backtest.strategies.description import describe
+from drsr_backtest.strategies.optimizer import Optimizer
 from drsr_backtest.strategies.protocol import Strategy
 from drsr_backtest.text import html_table
 from drsr_backtest.validation import Schema, is_whole, parse, rule
@@ -151,7 +151,7 @@ def frontier(
     return Frontier(**vars(replace(found, notices=every)))
 
 
-def _require_optimizer(given: object) -> Optimizer[Any]:
+def _require_optimizer(given: object) -> Optimizer:
     strategy = without_adapter(given)
     if isinstance(strategy, Optimizer):
         return strategy

@@ -14,10 +14,10 @@ from drsr_backtest.engine.simulation import cash_shares
 from drsr_backtest.engine.windows import day
 from drsr_backtest.json_values import jsonable
 from drsr_backtest.market.market import Market
+from drsr_backtest.market.sample import Sample
+from drsr_backtest.models.protocol import Scenarios
 from drsr_backtest.optimize.model.losses import Loss
 from drsr_backtest.stats.tail_scenario import tail_scenario
-from drsr_backtest.strategies.protocol import Scenarios
-from drsr_backtest.strategies.window import Sample
 from drsr_backtest.text import html_table
 
 SHOWN = 5e-5  # the least weight that does not print as 0.00%

@@ -44,7 +44,7 @@ def frontier(
     from drsr_backtest.api.frontier import frontier as find_frontier
     from drsr_backtest.engine.settings import run_settings
     from drsr_backtest.report import frontier_tables
-    from drsr_backtest.strategies.base import Optimizer
+    from drsr_backtest.strategies.optimizer import Optimizer
 
     with redirect_stdout(sys.stderr):  # What a user's function prints must not end up in the JSON.
         market, strategy, notices = load_with_model(data, strategies, only, changes, Optimizer, settings)

@@ -9,11 +9,9 @@ import pandas as pd
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.strategies.named_weights import MIXED, NamedWeights
-from drsr_backtest.strategies.protocol import Allocation
+from drsr_backtest.strategies.protocol import SUM_TOLERANCE, Allocation
 from drsr_backtest.validation import is_number
 
-# Loose enough for float32 weights and for another library's solver; tight enough to catch a forgotten asset.
-SUM_TOLERANCE = 1e-6
 _BY_POSITION = (np.ndarray, list, tuple)
 
 

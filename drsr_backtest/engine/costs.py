@@ -6,11 +6,11 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from drsr_backtest.arrays import Floats
+from drsr_backtest.by_asset import OTHERS
 from drsr_backtest.engine.settings import BASIS_POINTS, RunSettings
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market.market import Market
 from drsr_backtest.notice import Notice
-from drsr_backtest.strategies.linear_limits import OTHERS
 from drsr_backtest.wording import counted, listed, option
 
 IMPACT_ROWS = 60  # the latest rows of a window, over which market impact measures deviations and volumes

@@ -10,14 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from drsr_backtest.arrays import Floats
-from drsr_backtest.engine.answers import SUM_TOLERANCE, read_weights
+from drsr_backtest.engine.answers import read_weights
 from drsr_backtest.engine.windows import day
 from drsr_backtest.errors import DRSRError, InputError, SolveError
+from drsr_backtest.limits.fallback import fall_back
+from drsr_backtest.limits.feasible_set import FeasibleSet
 from drsr_backtest.log import collected_steps, log_decision, log_level
+from drsr_backtest.models.protocol import Promise, Scenarios
 from drsr_backtest.notice import Notice, as_notice
-from drsr_backtest.strategies.fallback import fall_back
-from drsr_backtest.strategies.in_force import LimitsInForce
-from drsr_backtest.strategies.protocol import Allocation, DetailedAllocation, Promise, Scenarios, Strategy
+from drsr_backtest.strategies.protocol import SUM_TOLERANCE, Allocation, DetailedAllocation, Strategy
 from drsr_backtest.strategies.window import Window, holdings_of
 
 STATUSES = ("ok", "certified", "bounded")
@@ -44,19 +45,19 @@ class Decision:
     reason: str = ""  # of a fallback
     failed: bool = False  # the strategy gave no answer, so any weights are those of the fallback rule
     bad_input: bool = False  # that is the fault of the data or the settings
-    limits: LimitsInForce | None = None  # on the window's assets
+    limits: FeasibleSet | None = None  # on the window's assets
     cash: float = 0.0  # the share that the strategy chose, in this answer or else in its last
 
     @property
     def is_rescalable(self) -> bool:
         """Whether the weight of an asset that stops before the trade goes to the others, and not to cash."""
         if self.failed:
-            return self.limits is None or self.limits.portfolios.is_simplex
+            return self.limits is None or self.limits.is_simplex
         return not self.cash
 
 
 def decide(strategy: Strategy, window: Window, name: str, date: object, last_cash: float = 0.0) -> Decision:
-    """The strategy's checked answer, or the fallback if it raises SolveError.
+    """Ask the strategy, and return its checked answer, or the fallback if it raises SolveError.
 
     Args:
         name, date: serve only to label an error or a log record.
@@ -91,13 +92,13 @@ def _decide(strategy: Strategy, window: Window, name: str, date: object, last_ca
 
 
 def undecided(error: SolveError, last_cash: float) -> Decision:
-    """A decision that keeps the holdings, because of an error."""
+    """Return the decision that keeps the holdings, because of an error."""
     reason, bad_input = str(error) or "No reason given.", isinstance(error, InputError)
     return Decision(None, "fallback", reason=reason, failed=True, bad_input=bad_input, cash=last_cash)
 
 
 def checked(answer: object, window: Window) -> Decision:
-    """The numbers of a strategy's answer. An InputError says what is wrong with it."""
+    """Check a strategy's answer, and return it as a decision. An InputError says what is wrong with it."""
     decision = Decision(read_weights(answer, window.assets))
     if not isinstance(answer, Allocation):
         return decision
@@ -124,24 +125,24 @@ def _figure(name: str, value: Any) -> float:
         raise InputError(f"its {name} is of type {type(value).__name__}. Give one number, or None.") from None
 
 
-def _limits_behind(error: BaseException | None, window: Window) -> LimitsInForce | None:
-    """The limits of the optimizer that failed, also where a user's wrapper answered its error with another."""
+def _limits_behind(error: BaseException | None, window: Window) -> FeasibleSet | None:
+    """Return the limits of the optimizer that failed, also where a user's wrapper raised another error for it."""
     while isinstance(error, SolveError):
-        if isinstance(error.limits, LimitsInForce):
+        if isinstance(error.limits, FeasibleSet):
             return _on_window(error.limits, window)
         error = error.__context__
     return None
 
 
-def _on_window(limits: LimitsInForce | None, window: Window) -> LimitsInForce | None:
-    """Limits that a wrapper's optimizer kept on some other choice of assets say nothing of these."""
+def _on_window(limits: FeasibleSet | None, window: Window) -> FeasibleSet | None:
+    """Return the limits in the order of the window's assets, or None if a wrapper applied them to other assets."""
     if limits is None or limits.assets == window.assets:
         return limits
     return limits.on(window.assets) if set(limits.assets) == set(window.assets) else None
 
 
 def _their_failure(error: BaseException, name: str, date: object) -> str:
-    """The exception, with the last line of the user's own code that it passed through."""
+    """Describe a strategy's exception, with the last line of the user's own code that it passed through."""
     frames = traceback.extract_tb(error.__traceback__)
     outside = [frame for frame in frames if not Path(frame.filename).is_relative_to(_PACKAGE)]
     # An installed strategy lies among the libraries, but it is the first file that the call entered.
@@ -162,6 +163,6 @@ def _their_failure(error: BaseException, name: str, date: object) -> str:
 
 
 def _is_library(filename: str) -> bool:
-    """Libraries may lie outside this environment: in the user's own site, or in a parent environment."""
+    """Return whether a file belongs to a library, which may be installed for the user or in a parent environment."""
     installed = not {"site-packages", "dist-packages"}.isdisjoint(Path(filename).parts)
     return installed or filename.startswith(sysconfig.get_path("stdlib"))

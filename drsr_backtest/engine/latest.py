@@ -1,23 +1,22 @@
 """Each strategy's decision for the period after the market's last row."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
-
-import numpy as np
 
 from drsr_backtest.arrays import Floats, Indices
 from drsr_backtest.engine.decide import Decision, decide
 from drsr_backtest.engine.roster import Roster
 from drsr_backtest.engine.simulation import Simulation
+from drsr_backtest.engine.snapshot import Snapshot
 from drsr_backtest.engine.threads import OneThread
 from drsr_backtest.engine.windows import Timeline
-from drsr_backtest.errors import DRSRError, SolveError, UnsolvableError
+from drsr_backtest.errors import DRSRError, InputError, SolveError, UnsolvableError
+from drsr_backtest.limits.constraint import LimitCheck
+from drsr_backtest.market.sample import Sample
 from drsr_backtest.notice import Notice
 from drsr_backtest.strategies.custom import without_adapter
-from drsr_backtest.strategies.in_force import Breach
 from drsr_backtest.strategies.signals import later_signals
-from drsr_backtest.strategies.window import Sample, Window
-from drsr_backtest.wording import counted, listed
+from drsr_backtest.wording import option
 
 
 class Target(NamedTuple):
@@ -28,8 +27,8 @@ class Target(NamedTuple):
     assets: tuple[str, ...]
     columns: Indices
 
-    def breaches(self, weights: Floats, holdings: Floats | None = None) -> list[Breach]:
-        """The strategy's limits that other weights break. With `holdings`, the trade from them is judged too."""
+    def breaches(self, weights: Floats, holdings: Floats | None = None) -> list[LimitCheck]:
+        """Return the strategy's limits that other weights break. With `holdings`, the trade is judged too."""
         if (limits := self.decision.limits) is None:
             return []
         return limits.breaches(weights[self.columns], None if holdings is None else holdings[self.columns])
@@ -44,15 +43,16 @@ def latest_targets(
         SolveError: no strategy could decide.
     """
     roster, stop = Roster(strategies), len(timeline.dates)
-    sample, columns = timeline.latest()
+    snapshot = Snapshot.of(timeline, held)
+    sample, columns = snapshot.sample, snapshot.columns
     roster.check(timeline.info)
     targets = {}
     with OneThread() as threads:
         for name, strategy in list(roster.strategies.items()):
             threads.renew()
-            window = Window(sample, held[columns], timeline.settings.seed)
             try:
-                decision = decide(strategy, window, name, sample.dates[-1])
+                decision = decide(strategy, snapshot.window(), name, sample.dates[-1])
+                refuse_forbidden_sales(decision, snapshot.held_outside, name)
             except DRSRError as error:
                 roster.fail(name, error)
                 continue
@@ -60,12 +60,11 @@ def latest_targets(
             simulation.account.held = held
             simulation.order(stop, decision, columns)
             simulation.trade()
-            weights = simulation.account.held
-            targets[name] = Target(decision, weights, sample.assets, columns)
+            targets[name] = Target(decision, simulation.account.held, sample.assets, columns)
     if all(target.decision.failed for target in targets.values()):
         name, (failed, *_) = next(iter(targets.items()))
         raise (UnsolvableError if failed.bad_input else SolveError)(f"Strategy {name!r} cannot decide: {failed.reason}")
-    notices += [*roster.notices, *timeline.notices, *left_out_now(timeline, stop)]
+    notices += [*roster.notices, *timeline.notices, *snapshot.notices()]
     for name, (decision, *_) in targets.items():
         unused = later_signals(without_adapter(strategies[name]), sample)
         notices += [notice.prefixed(f"{name}: ") for notice in (*decision.notices, *unused)]
@@ -75,15 +74,12 @@ def latest_targets(
     return sample, targets
 
 
-def left_out_now(timeline: Timeline, stop: int) -> list[Notice]:
-    """The notices for the assets that the latest decision cannot hold."""
-    members = np.ones(len(timeline.assets), dtype=bool) if timeline.members is None else timeline.members[stop - 1]
-    causes = (
-        ("no-full-window", "a full window or of a price in the last row", members & ~timeline.has_window(stop)),
-        ("not-a-member", f"membership on {timeline.day(-1)}", ~members),
-    )
-    return [
-        Notice(code, f"{counted(len(names), 'asset')} ({listed(names)}) cannot be held now, for lack of {cause}.")
-        for code, cause, marked in causes
-        if (names := timeline.names(np.flatnonzero(marked)))
-    ]
+def refuse_forbidden_sales(decision: Decision, to_be_sold: Collection[str], name: str) -> None:
+    """Raise InputError if a held asset that is not in the window would be sold, though a limit says to keep it."""
+    for key, asset in decision.limits.unmet if decision.limits else ():
+        if asset in to_be_sold:
+            raise InputError(
+                f"Strategy {name!r}: {asset} is held and {key} says to keep it, but it lacks a full window or is no "
+                f"member, so it would be sold. To keep it apart, give {option('leave', asset)} "
+                f"and take it out of {key}. Or use a shorter {option('window')}."
+            )

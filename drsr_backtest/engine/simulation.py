@@ -11,8 +11,8 @@ from drsr_backtest.engine.costs import COST_COLUMNS, Holding, Trade
 from drsr_backtest.engine.decide import Decision
 from drsr_backtest.engine.windows import Timeline
 from drsr_backtest.errors import DRSRError
+from drsr_backtest.models.protocol import Scenarios
 from drsr_backtest.notice import Notice
-from drsr_backtest.strategies.protocol import Scenarios
 
 _CLAIMS = ("risk", "lower_bound", "order", "r_squared")
 _PROMISE = ("level", "realised_loss", "relative")

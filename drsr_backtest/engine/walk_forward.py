@@ -10,8 +10,9 @@ from drsr_backtest.engine.simulation import Record, Simulation
 from drsr_backtest.engine.threads import OneThread
 from drsr_backtest.engine.windows import Timeline
 from drsr_backtest.errors import DRSRError
+from drsr_backtest.market.sample import Sample
 from drsr_backtest.strategies.protocol import Strategy
-from drsr_backtest.strategies.window import Sample, Window, holdings_were_read, seed_was_used
+from drsr_backtest.strategies.window import Window, holdings_were_read, seed_was_used
 
 Advance = Callable[[int], object]  # told how many more decisions are done
 Decided = dict[tuple[str, int], Decision]  # by strategy and by the row of the trade

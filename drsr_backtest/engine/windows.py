@@ -1,11 +1,9 @@
 """Cut a market into the windows that strategies see. Every rule here reads past rows only."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from drsr_backtest.arrays import Floats, Indices
@@ -13,9 +11,10 @@ from drsr_backtest.engine.costs import CARRY_MODELS, COST_MODELS, in_force
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.errors import InputError, UnsolvableError
 from drsr_backtest.market.calendar import FREQUENCIES, period_ends
+from drsr_backtest.market.history import History
 from drsr_backtest.market.market import Market
-from drsr_backtest.strategies.protocol import RunInfo
-from drsr_backtest.strategies.window import NO_ASSETS, ROWS_PER_GAP, History, Sample, Window, held_weights
+from drsr_backtest.market.sample import RunInfo, Sample
+from drsr_backtest.strategies.window import NO_ASSETS, ROWS_PER_GAP
 from drsr_backtest.wording import option
 
 
@@ -126,16 +125,6 @@ class Timeline:
         """What a decision sees of the assets in `columns`."""
         return self._history.sample(*self.rows(stop), columns)
 
-    def latest(self) -> tuple[Sample, Indices]:
-        """The sample of a decision made after the last row, and the columns of its assets."""
-        stop = len(self.dates)
-        self.require_rows(self.settings.training_rows, "a decision")
-        self.require_factors(stop)
-        columns = self.available(stop)
-        if not len(columns):
-            raise self.no_assets(stop)
-        return self.sample(stop, columns), columns
-
     def require_rows(self, needed: int, purpose: str) -> None:
         """Refuse a market with fewer than `needed` rows."""
         count = len(self.dates)
@@ -203,21 +192,3 @@ def _period_starts(market: Market, settings: RunSettings) -> Indices | None:
 def day(date: object) -> str:
     """A date of any type, as YYYY-MM-DD."""
     return str(date)[:10]
-
-
-def latest_window(
-    market: Market, settings: RunSettings, holdings: pd.Series | None = None, universe: tuple[str, ...] = ()
-) -> Window:
-    """The window for the period after the market's last row, exactly as a backtest would build it.
-
-    Args:
-        holdings: shares of wealth by asset name. Assets that are not available now count as sold.
-        universe: all the run's assets, where the market holds only a selection of them.
-
-    Raises:
-        UnsolvableError: no asset is available.
-    """
-    timeline = Timeline(market, settings)
-    sample, columns = timeline.latest()
-    sample = replace(sample, universe=universe or timeline.assets)
-    return Window(sample, held_weights(holdings, timeline.assets)[columns], settings.seed)

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from drsr_backtest.by_asset import OTHERS
 from drsr_backtest.errors import InputError
-from drsr_backtest.strategies.linear_limits import OTHERS
 from drsr_backtest.validation import is_number
 
 # These keys choose the other keys of their table.

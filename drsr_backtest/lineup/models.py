@@ -16,8 +16,8 @@ from drsr_backtest.errors import DRSRError, InputError, suggestion
 from drsr_backtest.lineup.arguments import takes_any_key, with_defaults
 from drsr_backtest.lineup.local_code import LocalCode
 from drsr_backtest.strategies.built_in import BUILT_IN
-from drsr_backtest.strategies.configurable import Configurable
 from drsr_backtest.strategies.custom import Adapter, as_strategy, is_estimator, optional_members, unwrapped
+from drsr_backtest.strategies.optimizer import Optimizer
 from drsr_backtest.strategies.protocol import Strategy, Window
 
 ENTRY_POINTS = "drsr_backtest.strategies"
@@ -180,7 +180,7 @@ def _make(target: Any, arguments: dict[str, Any]) -> tuple[Strategy, dict[str, A
             raise InputError(f"{target.__name__} has no method allocate(window). Add one that returns the weights.")
         strategy = as_strategy(target(**arguments))
         declared = getattr(strategy, "settings", None)
-        if isinstance(strategy, Configurable) and settings.keys() == strategy.settings.keys():
+        if isinstance(strategy, Optimizer) and settings.keys() == strategy.settings.keys():
             return strategy, arguments | strategy.settings
         return strategy, settings | (dict(declared) if isinstance(declared, Mapping) and takes_any_key(target) else {})
     # A finished object would carry its state from one backtest into the next. One that cannot be copied is shared.

@@ -22,9 +22,9 @@ from drsr_backtest.lineup.lineup import Lineup
 from drsr_backtest.lineup.local_code import LocalCode
 from drsr_backtest.lineup.models import ImportedFunction, ImportedStrategy, KnownFunction
 from drsr_backtest.strategies.built_in import BUILT_IN
-from drsr_backtest.strategies.configurable import Configurable
 from drsr_backtest.strategies.custom import Adapter, as_strategy, optional_members, unwrapped
 from drsr_backtest.strategies.description import describe, kept_arguments
+from drsr_backtest.strategies.optimizer import Optimizer
 from drsr_backtest.strategies.optional import optional_names
 from drsr_backtest.strategies.protocol import Strategy
 from drsr_backtest.validation import plain
@@ -92,7 +92,7 @@ def _copy(model: str, given: Any, digest: str, changes: dict[str, Any]) -> Adapt
         settings, strategy = with_defaults(given, changes, skip=1), as_strategy(partial(given, **changes))
     else:
         given = _changed(given, changes) if changes else given
-        settings = given.settings if isinstance(given, Configurable) else kept_arguments(given)
+        settings = given.settings if isinstance(given, Optimizer) else kept_arguments(given)
         strategy = as_strategy(given)
     settings.pop("model", None)  # in a table, that key names the strategy itself
     settings = {key: plain(value) if isinstance(value, Mapping) else value for key, value in settings.items()}
@@ -102,7 +102,7 @@ def _copy(model: str, given: Any, digest: str, changes: dict[str, Any]) -> Adapt
 
 
 def _changed(given: Any, changes: dict[str, Any]) -> Any:
-    if isinstance(given, Configurable):
+    if isinstance(given, Optimizer):
         for key, value in changes.items():
             setattr(given, key, value)
         return given

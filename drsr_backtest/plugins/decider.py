@@ -9,8 +9,9 @@ import pandas as pd
 
 from drsr_backtest.engine.decide import Decision, decide
 from drsr_backtest.engine.settings import RunSettings
+from drsr_backtest.engine.snapshot import Snapshot
 from drsr_backtest.engine.threads import OneThread
-from drsr_backtest.engine.windows import day, latest_window
+from drsr_backtest.engine.windows import Timeline, day
 from drsr_backtest.errors import SolveError
 from drsr_backtest.market.calendar import PERIOD_NOUNS
 from drsr_backtest.market.market import Market
@@ -48,7 +49,7 @@ class Decider:
     def targets(
         self, prices: pd.DataFrame, selected: Collection[str], bar: int, held: Mapping[str, float], now: object
     ) -> dict[str, float] | None:
-        """Shares of wealth by name, where the rest is cash and other assets are to be sold. None to trade nothing.
+        """Return shares of wealth by name, or None to trade nothing. The rest is cash, and other assets are sold.
 
         Args:
             prices: by name, with one row for each of the feed's bars up to `bar`: those of the selected assets, and of
@@ -75,9 +76,9 @@ class Decider:
     def _window(self, market: Market | None, held: Mapping[str, float], now: object) -> Window | None:
         reason = "No selected asset has a full window." if held else ""
         if market is not None:
-            holdings = pd.Series({name: held[name] for name in market.returns.columns if name in held}, dtype=float)
+            holdings = np.array([held.get(name, 0.0) for name in market.returns.columns], dtype=float)
             try:
-                return latest_window(market, self._run, holdings, self._universe)
+                return Snapshot.of(Timeline(market, self._run), holdings, universe=self._universe).window()
             except SolveError as error:
                 reason = str(error)
         if reason:
@@ -93,7 +94,8 @@ class Decider:
         if decision.reason:
             self._warn("fallback", f"{_fallback_in_words(decision)} on {day(now)}: {decision.reason}")
         if decision.status == "bounded":
-            self._warn("bounded", f"traded on {day(now)} with a valid bound on risk, but optimality is not certified.")
+            text = f"traded on {day(now)} with a valid bound on risk, but optimality is not certified."
+            self._warn("bounded", f"{text} Later such trades get no warning.", cause="bounded")
         for notice in decision.notices:
             self._warn(notice.code, f"notes: {notice}")
         return decision
@@ -106,7 +108,7 @@ class Decider:
 
 
 def _only(market: Market, selected: Collection[str]) -> Market:
-    """The market without an asset that served only as its benchmark."""
+    """Return the market without an asset that served only as its benchmark."""
     if (kept := market.returns.columns.isin(list(selected))).all():
         return market
     days = None if market.daily_returns is None else market.daily_returns.loc[:, kept]

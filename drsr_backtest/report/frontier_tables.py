@@ -6,8 +6,7 @@ from drsr_backtest.analysis.frontier import FrontierPoints
 from drsr_backtest.market.calendar import PERIOD_NOUNS
 from drsr_backtest.report.wording import TextTable, listing, number
 from drsr_backtest.stats.metrics import HELD
-from drsr_backtest.strategies.min_variance import MinVariance
-from drsr_backtest.strategies.robust import RobustStrategy
+from drsr_backtest.strategies.optimizer import specification_of
 
 _NAMED = 3  # holdings in a row of the table
 _OUTSIDE_LIMITS = "they are outside the limits that the frontier keeps"
@@ -20,11 +19,7 @@ def title(found: FrontierPoints) -> str:
 
 def risk_name(found: FrontierPoints) -> str:
     """Name what the column `risk` measures."""
-    strategy, noun = found.strategy, PERIOD_NOUNS[found.frequency]
-    if isinstance(strategy, MinVariance):
-        return f"{'tracking error' if strategy.relative else 'volatility'} over one {noun}"
-    kind = "worst-case " if isinstance(strategy, RobustStrategy) else ""
-    return f"{kind}{'active' if strategy.relative else 'shortfall'} risk over one {noun}"
+    return f"{specification_of(found.strategy).estimator.risk_name} over one {PERIOD_NOUNS[found.frequency]}"
 
 
 def points_table(found: FrontierPoints) -> TextTable:

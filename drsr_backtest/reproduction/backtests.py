@@ -1,43 +1,47 @@
 """The paper's out-of-sample comparison, over many seeds: as the paper ran it, and with an honest refit."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from drsr_backtest.api.backtest import backtest
+from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError
 from drsr_backtest.fit.return_map import fit_returns
-from drsr_backtest.fit.return_model import ReturnModel, fit_return_model
+from drsr_backtest.fit.return_model import ReturnModel
 from drsr_backtest.fit.rows import Rows
 from drsr_backtest.lineup.lineup import load_lineup
 from drsr_backtest.market.market import Market
+from drsr_backtest.market.sample import Sample
+from drsr_backtest.models.factor_fit import FactorFit
 from drsr_backtest.progress import Progress
-from drsr_backtest.strategies.setting_groups import FactorStrategy
-from drsr_backtest.strategies.shortfall import DRSR, SAA
-from drsr_backtest.strategies.window import Sample
+from drsr_backtest.strategies.allocation import allocate
+from drsr_backtest.strategies.optimizer import specification_of
+from drsr_backtest.strategies.protocol import Allocation, Window
 
 LOOK_AHEAD, REFIT = "look-ahead", "refit"
 
 
-class _SeenAll(FactorStrategy[Any]):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _FitOnAllRows(FactorFit):
     """Keeps one return map, fitted on every row, the test rows included. Nothing else in the package looks ahead."""
 
-    def __init__(self, market: Market, **settings: Any) -> None:
-        super().__init__(**settings)
-        factors, returns = market.factors.to_numpy(), market.returns.to_numpy()
-        self._coefficients = fit_returns(factors, returns, list(market.factors), self.degree, self.ridge).coefficients
+    coefficients: Floats
 
-    def _estimate(self, rows: Rows, sample: Sample) -> ReturnModel:
-        return replace(fit_return_model(rows, self.degree, self.ridge), coefficients=self._coefficients)
+    def fit(self, rows: Rows, sample: Sample) -> ReturnModel:
+        return replace(super().fit(rows, sample), coefficients=self.coefficients)
 
 
-class _DRSRSeenAll(_SeenAll, DRSR):
-    pass
-
-
-class _SAASeenAll(_SeenAll, SAA):
-    pass
+def _with_look_ahead(strategy: Any, market: Market) -> Callable[[Window], Allocation]:
+    """Return the strategy as the paper ran it, with the return map of the whole market in every window."""
+    specification, factors = specification_of(strategy), market.factors
+    found = fit_returns(factors.to_numpy(), market.returns.to_numpy(), list(factors), strategy.degree, strategy.ridge)
+    fit = _FitOnAllRows(type(strategy).__name__, strategy.degree, strategy.ridge, coefficients=found.coefficients)
+    estimator: Any = specification.estimator
+    return partial(allocate, replace(specification, estimator=replace(estimator, fit=fit)))
 
 
 def cumulative_returns(
@@ -52,13 +56,12 @@ def cumulative_returns(
         )
     honest: dict[str, Any] = load_lineup("paper").build()
     strategies = {f"{REFIT} {name}": strategy for name, strategy in honest.items()}
-    strategies[f"{LOOK_AHEAD} drsr"] = _DRSRSeenAll(market, **honest["drsr"].settings)
-    strategies[f"{LOOK_AHEAD} saa"] = _SAASeenAll(market, **honest["saa"].settings)
+    strategies |= {f"{LOOK_AHEAD} {name}": _with_look_ahead(honest[name], market) for name in ("drsr", "saa")}
     curves: dict[tuple[str, str, int], pd.Series] = {}
     fallbacks = decisions = 0
     for seed in seeds:
         # SAA draws nothing at random, so one run serves every seed.
-        needed = {name: each for name, each in strategies.items() if seed == seeds[0] or not isinstance(each, SAA)}
+        needed = {name: each for name, each in strategies.items() if seed == seeds[0] or not name.endswith("saa")}
         result = backtest(market, needed, window=window, seed=seed)
         fallbacks += int((result.periods["status"] == "fallback").sum())
         decisions += len(result.periods)

@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from drsr_backtest.by_asset import OTHERS
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.spellings import NameMatcher
-from drsr_backtest.strategies.linear_limits import OTHERS
 from drsr_backtest.wording import counted, listed
 
 SectorsInput: TypeAlias = Mapping[str, str] | pd.Series | pd.DataFrame | str | os.PathLike[str]

@@ -1,20 +1,25 @@
 """What a strategy must do, and what it gives back."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from drsr_backtest.arrays import Floats
-from drsr_backtest.strategies.in_force import LimitsInForce
+from drsr_backtest.limits.feasible_set import FeasibleSet
+from drsr_backtest.market.sample import RunInfo as RunInfo
+from drsr_backtest.models.protocol import Promise, Scenarios
 from drsr_backtest.strategies.window import Window as Window
 
 if TYPE_CHECKING:
-    from drsr_backtest.optimize.solution import Solution
+    from drsr_backtest.optimize.solution import Solution, WorstCase
 
 Weights: TypeAlias = pd.Series | Mapping[str, float] | Sequence[float] | Floats
+
+# Weights and cash must sum to 1 within this. It is loose enough for float32 weights and for another library's solver,
+# and tight enough to catch a forgotten asset.
+SUM_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,38 +53,6 @@ class Allocation:
     cash: float = 0.0
 
 
-class Promise(NamedTuple):
-    """What a stated shortfall risk means: E loss(-return - risk) <= level, in each period until the next rebalance.
-
-    Attributes:
-        relative: the return is the active one, that is, less the benchmark's.
-    """
-
-    loss: Callable[[Floats], Floats]
-    level: float
-    relative: bool = False
-
-
-class Scenarios(NamedTuple):
-    """One worst-case distribution, with one entry for each of its points.
-
-    Attributes:
-        variables: the names of the columns of `points`: factors or assets.
-        shocks: the residual shock, in deviations; None where the model has none.
-    """
-
-    variables: tuple[str, ...]
-    probabilities: Floats
-    portfolio_returns: Floats
-    points: Floats
-    shocks: Floats | None = None
-
-    def table(self) -> Floats:
-        """One row for each point: probability, portfolio return, residual shock or NaN, and then the variables."""
-        shocks = np.full(len(self.points), np.nan) if self.shocks is None else self.shocks
-        return np.column_stack([self.probabilities, self.portfolio_returns, shocks, self.points])
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DetailedAllocation(Allocation):
     """A built-in optimizer's decision, with what a run records beside the weights.
@@ -89,6 +62,7 @@ class DetailedAllocation(Allocation):
         notices: fixed sentences; the engine counts the periods that give each.
         r_squared: of the return map, as the mean over the assets.
         solution: the moment program's answer, with its certificate.
+        radius, worst_case: those of a Wasserstein ball. A run does not keep that worst case, which is too large.
         limits: those that were in force, by which rounded orders are checked.
     """
 
@@ -98,30 +72,9 @@ class DetailedAllocation(Allocation):
     r_squared: float | None = field(default=None, repr=False)
     scenarios: Scenarios | None = field(default=None, repr=False)
     solution: "Solution | None" = field(default=None, repr=False)
-    limits: LimitsInForce | None = field(default=None, repr=False)
-
-
-@dataclass(frozen=True)
-class RunInfo:
-    """What a strategy's `check` is told of a run: none of its data.
-
-    Attributes:
-        assets: the names of all the run's assets, whether or not they can be held on a given date.
-        factors: the names of its factors.
-        window: the number of rows that the first decision sees.
-        has_daily_rows: whether windows hold the assets' days, as those of a daily market always do.
-        has_daily_factors: whether they hold the days of factors too.
-        has_benchmark: whether the run has a benchmark.
-        has_daily_benchmark: whether windows hold its days too.
-    """
-
-    assets: tuple[str, ...]
-    factors: tuple[str, ...]
-    window: int
-    has_daily_rows: bool = False
-    has_daily_factors: bool = False
-    has_benchmark: bool = False
-    has_daily_benchmark: bool = False
+    radius: float | None = field(default=None, repr=False)
+    worst_case: "WorstCase | None" = field(default=None, repr=False)
+    limits: FeasibleSet | None = field(default=None, repr=False)
 
 
 class Strategy(Protocol):

@@ -9,12 +9,16 @@ import pandas as pd
 
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.dated import Dated
+from drsr_backtest.market.sample import Sample
 from drsr_backtest.notice import Notice
-from drsr_backtest.strategies.window import Sample
 from drsr_backtest.wording import listed
 
 # An expected return of this size, 200% a year, is far more likely a number in percent.
 PERCENT_FROM = 2.0
+PERCENT_OR_PRICES = (
+    "If the values are prices, such as analysts' targets, give target / latest price - 1 for each. "
+    "If they are in percent, divide them by 100, or in a file write 8%."
+)
 # A row is stale once it is this many times as old as the usual step between the rows before it, or over a year old.
 _STALE_STEPS = 3
 _YEAR = np.timedelta64(366, "D")
@@ -30,7 +34,7 @@ class Signals:
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> Self:
-        """The checked table."""
+        """Check a DataFrame of date x asset, and return a copy of it."""
         frame = frame.set_axis(_days(frame.index)).set_axis([str(name) for name in frame.columns], axis=1).sort_index()
         for labels, noun in ((frame.index, "date"), (frame.columns, "asset")):
             if labels.has_duplicates:
@@ -46,7 +50,7 @@ class Signals:
         if len(sizes) and np.median(sizes) >= PERCENT_FROM:
             raise InputError(
                 f"The typical value of expected_returns is {np.median(sizes):g}, or {np.median(sizes):.0%} a year. "
-                "Are they in percent? Give yearly decimals: divide them by 100, or in a file write 8%."
+                + PERCENT_OR_PRICES
             )
         return cls(table)
 
@@ -61,7 +65,7 @@ class Signals:
         return self.table.digest()
 
     def latest(self, sample: Sample) -> tuple[dict[str, float], list[Notice]]:
-        """The row in force at the end of a window, by asset, and what is wrong with it."""
+        """Return the row in force at the end of a window, by asset, with notices if it is stale or incomplete."""
         today = sample.last_day
         known = self.table.rows_until(today)
         if not known:
@@ -95,7 +99,7 @@ class Signals:
 
 
 def later_signals(strategy: object, sample: Sample) -> list[Notice]:
-    """For today's decision: the notice that the strategy's newest signals are dated after the window, and wait."""
+    """Return a notice if the strategy's newest signals are dated after today's window, and so are not used yet."""
     signals = getattr(strategy, "expected_returns", None)
     if not isinstance(signals, Signals) or signals.table.dates[-1] <= sample.last_day:
         return []
@@ -107,7 +111,7 @@ def later_signals(strategy: object, sample: Sample) -> list[Notice]:
 
 
 def _days(index: pd.Index) -> pd.DatetimeIndex:
-    """The day from which each row counts: its own, on its own clock, or the last of its period."""
+    """Return the day from which each row counts: its own, on its own clock, or the last of its period."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp(how="end")
     try:

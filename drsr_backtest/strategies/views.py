@@ -9,9 +9,12 @@ import pandas as pd
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError, suggestion
+from drsr_backtest.market.sample import Sample
+from drsr_backtest.market.spellings import NameMatcher
 from drsr_backtest.notice import Notice
-from drsr_backtest.strategies.signals import PERCENT_FROM, Signals
-from drsr_backtest.strategies.window import Sample, Window, sample_of
+from drsr_backtest.spelling import nearest
+from drsr_backtest.strategies.signals import PERCENT_FROM, PERCENT_OR_PRICES, Signals
+from drsr_backtest.strategies.window import Window, sample_of
 from drsr_backtest.validation import is_number, plain
 from drsr_backtest.wording import listed
 
@@ -25,7 +28,7 @@ _SMALL_RETURN, _SMALL_SHARPE = 0.02, 0.05
 
 
 def as_views(given: object) -> Views | None:
-    """The setting in the form that a strategy keeps. A file is read now, so that a run records its content."""
+    """Return the setting in the form that a strategy keeps. A file is read now, so that a run records its content."""
     if isinstance(given, str | os.PathLike):
         from drsr_backtest.readers import read_expected_returns
 
@@ -38,40 +41,59 @@ def as_views(given: object) -> Views | None:
     for name, value in views.items():
         if not isinstance(value, str) and abs(value) >= PERCENT_FROM:
             raise InputError(
-                f"expected_returns gives {name} {value:g}, which is {value:.0%} a year. Are the values in percent? "
-                f"Write {value:g}% as {value / 100:g}. If not, write it as the text '{value * 100:g}%'."
+                f"expected_returns gives {name} {value:g}, which would be {value:.0%} a year. {PERCENT_OR_PRICES} "
+                f"If {value:.0%} is meant, write it as the text '{value * 100:g}%'."
             )
     return views
 
 
 def check_names(views: Views | None, assets: Sequence[str]) -> None:
-    """Refuse a view on an asset that the run lacks. A table of signals may cover a wider universe."""
-    if isinstance(views, dict):
-        for name in sorted(views.keys() - set(assets)):
-            raise InputError(
-                f"expected_returns names {name!r}, which is not an asset of this run. {suggestion(name, assets)}"
-            )
-    elif isinstance(views, Signals) and set(views.assets).isdisjoint(assets):
+    """Refuse views that name none of the run's assets, or misspell one. They may cover a wider universe."""
+    names = views.assets if isinstance(views, Signals) else tuple(views) if isinstance(views, dict) else ()
+    known = set(assets)
+    unknown, without_view = [name for name in names if name not in known], sorted(known.difference(names))
+    if not unknown:
+        return
+    if len(unknown) == len(names):
+        hint = suggestion(unknown[0], assets) if len(names) == 1 else f"Name them as the assets are: {listed(assets)}."
         raise InputError(
-            f"expected_returns has the columns {listed(views.assets)}, and none is an asset of this run. "
-            f"Name them as the assets are named: {listed(assets)}."
+            f"expected_returns names {listed(list(map(repr, names)))}, and none is an asset of this run. {hint} "
+            'If another column of its file names the assets, add "::asset_column=NAME" to the path.'
         )
+    other_spellings = NameMatcher(without_view)
+    for name in unknown if isinstance(views, dict) else ():
+        if meant := other_spellings.find(name):
+            raise InputError(f"expected_returns names {name!r}, which is not an asset of this run. Write {meant!r}.")
+
+
+def _unused(table: Mapping[str, object], universe: Sequence[str]) -> list[Notice]:
+    """Return a notice of the views on assets that the run does not have, and of a likely slip among their names."""
+    known = set(universe)
+    if not (unused := [name for name in table if name not in known]):
+        return []
+    text = f"The expected_returns of {listed(unused)} are not used, as the run has no such asset."
+    without_view = [name for name in universe if name not in table]
+    if len(unused) == 1 and (meant := nearest(unused[0], without_view)):
+        text += f" Did you mean {meant!r}, which has no view?"
+    return [Notice("views-outside-universe", text)]
 
 
 def views_of(views: Views, window: Window) -> tuple[Floats, list[Notice]]:
-    """The yearly expected return of each of the window's assets, with NaN where there is no view."""
+    """Return the yearly expected return of each of the window's assets, with NaN where there is no view."""
     sample, notices = sample_of(window), list[Notice]()
     table: Mapping[str, float | str]
     if isinstance(views, Signals):
         table, notices = views.latest(sample)
     else:
         table = views if isinstance(views, dict) else _asked(views, window)
+        notices = _unused(table, sample.universe)
     given = {name: table.get(name, np.nan) for name in sample.assets}
     yearly = np.array([_yearly(value) for value in given.values()])
     return yearly, notices + (_doubts(yearly, sample) or _outliers(given))
 
 
 def _asked(function: Callable[[Window], Any], window: Window) -> dict[str, float | str]:
+    """Call the user's function, and return its checked answer as a table by asset."""
     answer = function(window)
     if isinstance(answer, np.ndarray | list | tuple):
         if np.shape(answer) != (len(window.assets),):
@@ -86,7 +108,7 @@ def _asked(function: Callable[[Window], Any], window: Window) -> dict[str, float
 
 
 def _by_name(given: object, what: str) -> dict[str, float | str]:
-    """A checked table by asset. An empty value is no view."""
+    """Check values by asset, and return them as a table. An empty value is no view."""
     if not isinstance(given, Mapping | pd.Series):
         raise InputError(
             f"{what} is of type {type(given).__name__}. Give yearly returns by asset, as in {{'AAPL': 0.08}}."
@@ -104,7 +126,7 @@ def _by_name(given: object, what: str) -> dict[str, float | str]:
 
 
 def _yearly(value: float | str) -> float:
-    """A number as it is, and text such as "8%" as a decimal. Other text gives NaN."""
+    """Return a number as it is, and text such as "8%" as a decimal. Other text gives NaN."""
     if not isinstance(value, str):
         return value
     try:
@@ -114,7 +136,7 @@ def _yearly(value: float | str) -> float:
 
 
 def _outliers(views: Mapping[str, float | str]) -> list[Notice]:
-    """A question, where single numbers are too large. Text such as "250%" says that it is meant."""
+    """Return a notice if single numbers are too large. Text such as "250%" says that it is meant."""
     large = [name for name, value in views.items() if not isinstance(value, str) and abs(value) >= PERCENT_FROM]
     text = (
         f"expected_returns gives {listed(large)} a gain or loss of {PERCENT_FROM:.0%} a year or more. Is that in "
@@ -124,13 +146,13 @@ def _outliers(views: Mapping[str, float | str]) -> list[Notice]:
 
 
 def _doubts(yearly: Floats, sample: Sample) -> list[Notice]:
-    """A question, where the views are far too large or too small for yearly decimals."""
+    """Return a notice if the views are far too large or too small for yearly decimals."""
     given = np.flatnonzero(np.abs(yearly) > 0)
     sizes = np.abs(yearly[given])
     if not len(given):
         return []
     if np.median(sizes) > 1:
-        text = "Most expected_returns are above 100% a year. Are they in percent? If so, divide them by 100."
+        text = f"Most expected_returns are above 100% a year. {PERCENT_OR_PRICES}"
         return [Notice("views-look-like-percent", text)]
     if sizes.max() < _SMALL_RETURN and (per_year := sample.periods_per_year) > 1:
         volatilities = sample.returns[:, given].std(axis=0) * per_year**0.5

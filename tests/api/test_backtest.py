@@ -10,7 +10,8 @@ import drsr_backtest as drsr
 from drsr_backtest.engine.tables import PERIOD_COLUMNS
 from drsr_backtest.engine.targets import target_weights
 from drsr_backtest.errors import UnsolvableError
-from drsr_backtest.strategies.protocol import DetailedAllocation, Promise, Scenarios
+from drsr_backtest.models.protocol import Promise, Scenarios
+from drsr_backtest.strategies.protocol import DetailedAllocation
 
 EQUAL = {"equal": drsr.EqualWeight()}
 

@@ -8,7 +8,14 @@ from notices import said
 
 import drsr_backtest as drsr
 from drsr_backtest.engine.settings import RunSettings
-from drsr_backtest.engine.windows import latest_window
+from drsr_backtest.engine.snapshot import Snapshot
+from drsr_backtest.engine.windows import Timeline
+from drsr_backtest.strategies.window import held_weights
+
+
+def latest_window(market, settings, holdings=None):
+    timeline = Timeline(market, settings)
+    return Snapshot.of(timeline, held_weights(holdings, timeline.assets)).window()
 
 
 def aligned(returns, factors):

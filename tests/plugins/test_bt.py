@@ -94,9 +94,10 @@ def test_a_price_of_zero_before_a_listing_is_no_price(make_frames, to_prices, ro
     returns, factors = make_frames(rows=44)
     blank, zero = to_prices(returns), to_prices(returns)
     blank.iloc[:rows, 0], zero.iloc[:rows, 0] = np.nan, 0.0
-    targets, _ = run(WeighDRSR(factors, 30, min_weight=0.1), zero)
+    with pytest.warns(RuntimeWarning, match="min_weight is not kept for A0"):
+        targets, expected = (run(WeighDRSR(factors, 30, min_weight=0.1), prices)[0] for prices in (zero, blank))
     assert targets["A0"].iloc[0] == 0 < targets["A0"].iloc[-1]
-    pd.testing.assert_frame_equal(targets, run(WeighDRSR(factors, 30, min_weight=0.1), blank)[0])
+    pd.testing.assert_frame_equal(targets, expected)
 
 
 @pytest.mark.parametrize("selection", [bt.algos.SelectAll(), bt.algos.SelectAll(include_negative=True)])

@@ -1,6 +1,7 @@
 import inspect
 import pickle
 from dataclasses import dataclass
+from pathlib import Path
 
 import pytest
 
@@ -16,8 +17,20 @@ def window(make_frames):
 
 @optimizers
 def test_the_signature_and_the_docstring_name_every_setting(kind):
-    assert list(inspect.signature(kind).parameters) == list(kind().settings)
+    assert inspect.signature(kind).parameters.keys() == kind().settings.keys()
     assert [key for key in kind().settings if f"{key}:" not in kind.__doc__] == []
+
+
+@pytest.mark.parametrize("kind", [drsr.DRSR, drsr.SAA, drsr.ClassicDRO, drsr.MinVariance, drsr.WassersteinDRO])
+def test_the_manual_lists_every_setting(kind):
+    page = (Path(__file__).parents[2] / "docs/settings.md").read_text(encoding="utf-8")
+    assert [key for key in kind().settings if f"`{key}`" not in page] == []
+
+
+@pytest.mark.parametrize("key", ["statistical_factors", "degree", "moment_degree"])
+def test_a_huge_count_is_refused_at_once(key):
+    with pytest.raises(drsr.InputError, match=f"{key} should be less than or equal to"):
+        drsr.DRSR(**{key: 10**8})
 
 
 @optimizers

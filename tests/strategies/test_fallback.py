@@ -3,7 +3,7 @@ import pytest
 from notices import said
 
 import drsr_backtest as drsr
-from drsr_backtest.strategies.fallback import IN_CASH, fall_back
+from drsr_backtest.limits.fallback import IN_CASH, fall_back
 
 ASSETS = tuple("ABCDE")
 

@@ -7,10 +7,10 @@ import pytest
 from oracles import PRECISE
 
 import drsr_backtest as drsr
+from drsr_backtest.limits.fallback import fall_back
+from drsr_backtest.limits.linear_programs import least_turnover
+from drsr_backtest.limits.trading import FORCED
 from drsr_backtest.optimize.model.portfolios import Portfolios, PortfolioSolution
-from drsr_backtest.strategies.fallback import fall_back
-from drsr_backtest.strategies.feasibility import least_turnover
-from drsr_backtest.strategies.limits import FORCED, Limits
 
 OPTIMIZERS = [drsr.DRSR, drsr.SAA, drsr.ClassicDRO, drsr.MinVariance, drsr.WassersteinDRO]
 optimizers = pytest.mark.parametrize("kind", OPTIMIZERS)
@@ -106,7 +106,7 @@ def test_bad_limits_are_refused_before_the_run(make_frames, settings, message):
 def test_a_fallback_keeps_the_gross_limit_and_reports_holdings_that_break_it():
     assets = ("A", "B", "C", "D")
     groups = {"short": {"assets": ["A", "B"], "upper": -0.2}}
-    limits = Limits({"A": 0.1, "*": -1}, 1.0, groups, None, 0.0, 1.55)
+    limits = drsr.DRSR(min_weight={"A": 0.1, "*": -1}, groups=groups, max_gross=1.55).limits
     weights, notices = fall_back(limits.in_force(assets), np.zeros(4))
     assert np.abs(weights).sum() <= 1.55 + 1e-9
     assert not limits.in_force(assets).breaches(weights)

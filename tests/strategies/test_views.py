@@ -179,7 +179,7 @@ def test_a_function_of_the_window_gives_views(window, form):
 def test_doubtful_units_get_a_question(frames, window):
     percent = {name: 100 * value for name, value in VIEWS.items()}
     for given in (percent, pd.DataFrame([percent], frames[0].index[:1])):
-        with pytest.raises(drsr.InputError, match=r"in percent\?"):
+        with pytest.raises(drsr.InputError, match=r"If they are in percent, divide"):
             drsr.DRSR(expected_returns=given)
     for given, code in (
         (lambda window: percent, "percent"),

@@ -1,6 +1,7 @@
 """Strategies as Algos of bt."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import pandas as pd
@@ -13,9 +14,9 @@ from drsr_backtest.plugins.decider import Decider
 from drsr_backtest.plugins.feed import make_feed
 from drsr_backtest.readers import checked_request
 from drsr_backtest.strategies.custom import as_strategy
-from drsr_backtest.strategies.drsr import DRSR, adaptive_settings, daily_settings
+from drsr_backtest.strategies.declaration import documents_settings, setting_names
+from drsr_backtest.strategies.drsr import DRSR, DRSRSettings, adaptive_settings, daily_settings
 from drsr_backtest.strategies.protocol import Allocation, Strategy, Weights, Window
-from drsr_backtest.strategies.views import ExpectedReturns
 from drsr_backtest.validation import checks_keywords
 
 
@@ -67,7 +68,7 @@ class WeighStrategy(Algo):  # type: ignore[misc]
         self._prepared: tuple[object, Decider] | None = None
 
     def __call__(self, target: Any) -> bool:
-        """Whether `temp["weights"]` was set."""
+        """Decide at the present bar, and return whether `temp["weights"]` was set."""
         decider = self._decider(target)
         prices = target.universe.iloc[len(target.data.index) - len(decider.feed.bars) :]
         if not len(prices):
@@ -86,7 +87,7 @@ class WeighStrategy(Algo):  # type: ignore[misc]
         return weights is not None
 
     def _decider(self, target: Any) -> Decider:
-        """Made and checked once for each strategy that this Algo serves."""
+        """Return the decider, which is made and checked once for each strategy that this Algo serves."""
         if self._prepared is None or self._prepared[0] is not target:
             # A Backtest puts a blank bar before the first.
             blank = int(target.universe.iloc[0].isna().all())
@@ -109,11 +110,14 @@ def _table(target: Any, key: str, argument: str) -> Any:
         ) from None
 
 
+@documents_settings
 @checks_keywords
-class WeighDRSR(WeighStrategy):
+@dataclass(kw_only=True, eq=False, repr=False)
+class WeighDRSR(WeighStrategy, DRSRSettings):
     """Weigh the selection with DRSR, where `WeighMeanVar` would stand.
 
     It chooses the portfolio of least worst-case shortfall risk, with returns fitted as polynomials of the factors.
+    The arguments from `loss` on are those of `DRSR`, and turnover counts from bt's present weights.
 
     Args:
         factors: date x factor returns, or their key in the Backtest's `additional_data`.
@@ -122,17 +126,6 @@ class WeighDRSR(WeighStrategy):
         seed, factor_lag, expanding: as in `backtest`.
         factor_units, periods_per_year: as in `Market`.
         benchmark: a Series of prices or returns, its key in `additional_data`, or the name of an asset of the universe.
-        loss, level: the loss function and its acceptable mean, which define the risk. These and the rest are `DRSR`'s.
-        min_weight, max_weight, groups, max_gross: limits on weights, by asset name.
-        max_turnover, turnover_penalty: a limit and a penalty on the trade from bt's present weights.
-        degree, ridge, shrinkage, residual_risk: the fit of the returns, and whether its residuals count as risk.
-        half_life_years: rescales the rows to today's volatility.
-        daily_rows, statistical_factors: estimate from the days, and on principal components in place of `factors`.
-        relative: minimise the risk of falling behind the benchmark.
-        expected_returns, min_return, return_weight: your own yearly returns, a floor on them, and their weight.
-        exposures: limits on the betas.
-        bounds, support, moment_degree: the ambiguity set.
-        solver, max_order, tolerance: how the program is solved.
 
     Examples:
         >>> import bt, drsr_backtest as drsr
@@ -144,89 +137,34 @@ class WeighDRSR(WeighStrategy):
         0.3
     """
 
-    def __init__(
-        self,
-        factors: pd.DataFrame | str | None = None,
-        window: int = 250,
-        *,
-        frequency: Frequency | None = None,
-        seed: int = 0,
-        factor_lag: int = 0,
-        expanding: bool = False,
-        factor_units: str | None = None,
-        periods_per_year: float | None = None,
-        benchmark: pd.Series | str | None = None,
-        loss: str | Mapping[str, Any] = "expectile",
-        level: float = 0.0,
-        min_weight: float | Mapping[str, float] = 0.0,
-        max_weight: float | Mapping[str, float] = 1.0,
-        groups: dict[str | int, Any] | None = None,
-        max_gross: float | None = None,
-        max_turnover: float | None = None,
-        turnover_penalty: float | Mapping[str, float] = 0.0,
-        solver: str = "auto",
-        degree: int = 2,
-        ridge: float = 0.0,
-        bounds: str | Mapping[str, Any] = "confidence",
-        support: str | Mapping[str, Any] = "ellipsoid",
-        moment_degree: int | None = None,
-        max_order: int | None = None,
-        tolerance: float | None = None,
-        residual_risk: bool | str = False,
-        shrinkage: bool = False,
-        half_life_years: float | None = None,
-        relative: bool = False,
-        expected_returns: ExpectedReturns = None,
-        min_return: float | None = None,
-        return_weight: float = 0.0,
-        exposures: dict[str | int, Any] | None = None,
-        statistical_factors: int | None = None,
-        daily_rows: bool = False,
-    ) -> None:
-        strategy = DRSR(
-            loss=loss,
-            level=level,
-            min_weight=min_weight,
-            max_weight=max_weight,
-            groups=groups,
-            max_gross=max_gross,
-            max_turnover=max_turnover,
-            turnover_penalty=turnover_penalty,
-            solver=solver,
-            degree=degree,
-            ridge=ridge,
-            bounds=bounds,
-            support=support,
-            moment_degree=moment_degree,
-            max_order=max_order,
-            tolerance=tolerance,
-            residual_risk=residual_risk,
-            shrinkage=shrinkage,
-            half_life_years=half_life_years,
-            relative=relative,
-            expected_returns=expected_returns,
-            min_return=min_return,
-            return_weight=return_weight,
-            exposures=exposures,
-            statistical_factors=statistical_factors,
-            daily_rows=daily_rows,
-        )
-        super().__init__(
-            strategy,
-            factors,
-            window,
-            frequency=frequency,
-            seed=seed,
-            factor_lag=factor_lag,
-            expanding=expanding,
-            factor_units=factor_units,
-            periods_per_year=periods_per_year,
-            benchmark=benchmark,
+    factors: pd.DataFrame | str | None = field(default=None, kw_only=False)
+    window: int = field(default=250, kw_only=False)
+    frequency: Frequency | None = None
+    seed: int = 0
+    factor_lag: int = 0
+    expanding: bool = False
+    factor_units: str | None = None
+    periods_per_year: float | None = None
+    benchmark: pd.Series | str | None = None
+
+    def __post_init__(self) -> None:
+        WeighStrategy.__init__(
+            self,
+            DRSR(**{key: getattr(self, key) for key in setting_names(DRSR)}),
+            self.factors,
+            self.window,
+            frequency=self.frequency,
+            seed=self.seed,
+            factor_lag=self.factor_lag,
+            expanding=self.expanding,
+            factor_units=self.factor_units,
+            periods_per_year=self.periods_per_year,
+            benchmark=self.benchmark,
         )
 
     @classmethod
     def adaptive(cls, factors: pd.DataFrame | str | None = None, window: int = 250, **overrides: Any) -> Self:
-        """The Algo of `DRSR.adaptive`.
+        """Return the Algo of `DRSR.adaptive`.
 
         Args:
             factors, window: as for the constructor.
@@ -240,7 +178,7 @@ class WeighDRSR(WeighStrategy):
 
     @classmethod
     def daily(cls, window: int = 250, **overrides: Any) -> Self:
-        """The Algo of `DRSR.daily`, which needs daily bars and no factors.
+        """Return the Algo of `DRSR.daily`, which needs daily bars and no factors.
 
         Args:
             window: as for the constructor.

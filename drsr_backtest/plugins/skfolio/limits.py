@@ -7,7 +7,6 @@ out of holdings that are further than `max_turnover` from its limits.
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 from skfolio.exceptions import SkfolioError
 from skfolio.optimization import BaseOptimization
@@ -15,9 +14,11 @@ from skfolio.utils.equations import equations_to_matrix
 from skfolio.utils.tools import input_to_array
 
 from drsr_backtest.arrays import Floats
+from drsr_backtest.limits.constraint import LOWER, UPPER, Bounds, Constraint, WeightedSum
+from drsr_backtest.limits.feasible_set import FeasibleSet
+from drsr_backtest.limits.linear_programs import least_largest_trade
+from drsr_backtest.limits.weights import MaxGross
 from drsr_backtest.notice import Notice
-from drsr_backtest.optimize.model.portfolios import Portfolios
-from drsr_backtest.strategies.in_force import LimitsInForce
 
 Rows = tuple[Floats, Floats]  # left @ weights <= right
 
@@ -27,7 +28,6 @@ _BY_POSITION = (
     "target_weights", "risk_budget", "groups",
 )  # fmt: skip
 _ACCURACY = 1e-6  # of the weights that skfolio's solvers give
-_KEYS = ("min_weights", "max_weights", "max_long or max_short")
 _UNMET = Notice("skfolio-limit-left-out", "A limit that only unavailable assets could meet was left out.")
 
 
@@ -115,17 +115,12 @@ def forced_turnover(optimizer: Any, assets: tuple[str, ...], holdings: Mapping[s
     held, in_force = np.array([holdings.get(asset, 0.0) for asset in assets]), limits_of(optimizer, assets)
     if not in_force.breaches(held) and not (is_invested(optimizer) and abs(held.sum() - 1.0) > _ACCURACY):
         return 0.0
-    given = in_force.portfolios
-    weights = cp.Variable(len(held), bounds=[given.lower, given.upper])
-    limits = [cp.sum(weights) == 1] if is_invested(optimizer) else []
-    limits += [given.rows @ weights <= given.row_limits] if len(given.rows) else []
-    limits += [cp.norm1(weights) <= given.max_gross] if given.max_gross < np.inf else []
-    least = cp.Problem(cp.Minimize(cp.norm_inf(weights - held)), limits).solve(solver="CLARABEL")
     # Limits that cannot hold at all are left for skfolio to report.
-    return float(least) + _ACCURACY if np.isfinite(least) else 0.0
+    least = least_largest_trade(in_force.restricted_by(in_force.on_weights), held, invested=is_invested(optimizer))
+    return 0.0 if least is None else least + _ACCURACY
 
 
-def limits_of(optimizer: Any, assets: tuple[str, ...]) -> LimitsInForce:
+def limits_of(optimizer: Any, assets: tuple[str, ...]) -> FeasibleSet:
     """The bounds, budget, exposures and linear limits of an optimizer whose X has these columns."""
     lower, upper = (
         np.full(len(assets), unset) if value is None else _by_asset(value, assets, key, default).astype(float)
@@ -142,6 +137,11 @@ def limits_of(optimizer: Any, assets: tuple[str, ...]) -> LimitsInForce:
     gross = np.inf
     if budget is not None:
         gross = min(gross if longs is None else 2 * longs - budget, gross if shorts is None else 2 * shorts + budget)
-    left, right = _stacked([(total[:0], np.zeros(0)), *(rows for _, rows in blocks)])
-    keys = tuple((key, 1.0) for key, rows in blocks for _ in rows[1])
-    return LimitsInForce(assets, Portfolios(lower, upper, left, right, max_gross=gross), keys, np.inf, _KEYS, _ACCURACY)
+    constraints: list[Constraint] = [Bounds("min_weights", lower, LOWER), Bounds("max_weights", upper, UPPER)]
+    for key, (left, right) in blocks:
+        constraints += [
+            WeightedSum(key, float(limit), coefficients=row) for row, limit in zip(left, right, strict=True)
+        ]
+    if gross < np.inf:
+        constraints.append(MaxGross("max_long or max_short", gross))
+    return FeasibleSet(assets, tuple(constraints), accuracy=_ACCURACY)

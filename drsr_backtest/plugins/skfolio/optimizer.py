@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from copy import deepcopy
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
@@ -15,42 +16,37 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from drsr_backtest.engine.answers import read_weights
 from drsr_backtest.engine.settings import run_settings
+from drsr_backtest.engine.snapshot import Snapshot
 from drsr_backtest.engine.threads import OneThread
-from drsr_backtest.engine.windows import latest_window, run_info
+from drsr_backtest.engine.windows import Timeline, run_info
 from drsr_backtest.errors import InputError, SolveError
 from drsr_backtest.market.calendar import Frequency
 from drsr_backtest.market.market import Market
+from drsr_backtest.models.protocol import Scenarios
 from drsr_backtest.optimize.solution import Solution
 from drsr_backtest.plugins.skfolio.market import compounded, has_dates, market_of, rows_on_dates
-from drsr_backtest.strategies.configurable import setting_names
-from drsr_backtest.strategies.drsr import DRSR, adaptive_settings, daily_settings
-from drsr_backtest.strategies.protocol import DetailedAllocation, Scenarios
+from drsr_backtest.strategies.declaration import documents_settings, setting_names
+from drsr_backtest.strategies.drsr import DRSR, DRSRSettings, adaptive_settings, daily_settings
+from drsr_backtest.strategies.protocol import DetailedAllocation
 from drsr_backtest.strategies.signals import Signals
-from drsr_backtest.strategies.views import ExpectedReturns
+from drsr_backtest.strategies.window import held_weights
 from drsr_backtest.validation import plain
 from drsr_backtest.wording import listed
 
 _YEARLY = ("half_life_years", "expected_returns", "min_return")
 
 
-class DRSROptimization(BaseOptimization):  # type: ignore[misc]
+@documents_settings
+@dataclass(kw_only=True, eq=False, repr=False)
+class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
     """The portfolio of least worst-case shortfall risk.
+
+    The arguments from `loss` on are those of `DRSR`. The benchmark is the `y` of `fit`, and turnover counts from
+    `previous_weights`.
 
     Args:
         factors: date x factor returns, the whole history. A fit reads only the rows on the dates of its X. A column
             RF is left out.
-        degree, ridge, shrinkage, residual_risk: the fit of the returns, and whether its residuals count as risk.
-            These and the rest, up to `solver`, are `DRSR`'s.
-        half_life_years: rescales the rows to today's volatility.
-        daily_rows, statistical_factors: estimate from the days, and on principal components in place of `factors`.
-        relative: minimise the risk of falling behind the benchmark, which `fit` gets as `y`.
-        expected_returns, min_return, return_weight: your own yearly returns, a floor on them, and their weight.
-        exposures: limits on the betas.
-        loss, level: the loss function and its acceptable mean, which define the risk.
-        bounds, support, moment_degree: the ambiguity set.
-        min_weight, max_weight, groups, max_gross: limits on weights, by column name.
-        max_turnover, turnover_penalty: a limit and a penalty on the summed trade from `previous_weights`.
-        max_order, tolerance, solver: how the program is solved.
         seed: as in `backtest`.
         frequency: compound X to these periods, such as "weekly", and keep its days for `daily_rows`. Periods that X
             holds only part of, at either end, are left out. By default a period is one row of X.
@@ -73,87 +69,27 @@ class DRSROptimization(BaseOptimization):  # type: ignore[misc]
     # With routing on, Pipeline.score always offers sample_weight=None, and fails unless its last step knows the name.
     __metadata_request__score: ClassVar[dict[str, None]] = {"sample_weight": None}
 
-    solution_: Solution | None
-    _scenarios: Scenarios | None
+    factors: pd.DataFrame | None = None
+    seed: int = 0
+    frequency: Frequency | None = None
+    periods_per_year: float | None = None
+    previous_weights: Any = None
+    portfolio_params: dict[str, Any] | None = None
+    fallback: Any = None
+    raise_on_failure: bool = True
 
-    def __init__(
-        self,
-        *,
-        factors: pd.DataFrame | None = None,
-        degree: int = 2,
-        ridge: float = 0.0,
-        loss: str | Mapping[str, Any] = "expectile",
-        level: float = 0.0,
-        bounds: str | Mapping[str, Any] = "confidence",
-        support: str | Mapping[str, Any] = "ellipsoid",
-        residual_risk: bool | str = False,
-        shrinkage: bool = False,
-        half_life_years: float | None = None,
-        relative: bool = False,
-        expected_returns: ExpectedReturns = None,
-        min_return: float | None = None,
-        return_weight: float = 0.0,
-        exposures: dict[str | int, Any] | None = None,
-        statistical_factors: int | None = None,
-        daily_rows: bool = False,
-        min_weight: float | Mapping[str, float] = 0.0,
-        max_weight: float | Mapping[str, float] = 1.0,
-        groups: Mapping[str, Any] | None = None,
-        max_gross: float | None = None,
-        max_turnover: float | None = None,
-        turnover_penalty: float | Mapping[str, float] = 0.0,
-        moment_degree: int | None = None,
-        max_order: int | None = None,
-        tolerance: float | None = None,
-        solver: str = "auto",
-        seed: int = 0,
-        frequency: Frequency | None = None,
-        periods_per_year: float | None = None,
-        previous_weights: Any = None,
-        portfolio_params: dict[str, Any] | None = None,
-        fallback: Any = None,
-        raise_on_failure: bool = True,
-    ) -> None:
-        super().__init__(
-            portfolio_params=portfolio_params,
-            fallback=fallback,
-            previous_weights=previous_weights,
-            raise_on_failure=raise_on_failure,
+    def __post_init__(self) -> None:
+        BaseOptimization.__init__(
+            self,
+            portfolio_params=self.portfolio_params,
+            fallback=self.fallback,
+            previous_weights=self.previous_weights,
+            raise_on_failure=self.raise_on_failure,
         )
-        self.factors = factors
-        self.degree = degree
-        self.ridge = ridge
-        self.loss = loss
-        self.level = level
-        self.bounds = bounds
-        self.support = support
-        self.residual_risk = residual_risk
-        self.shrinkage = shrinkage
-        self.half_life_years = half_life_years
-        self.relative = relative
-        self.expected_returns = expected_returns
-        self.min_return = min_return
-        self.return_weight = return_weight
-        self.exposures = exposures
-        self.statistical_factors = statistical_factors
-        self.daily_rows = daily_rows
-        self.min_weight = min_weight
-        self.max_weight = max_weight
-        self.groups = groups
-        self.max_gross = max_gross
-        self.max_turnover = max_turnover
-        self.turnover_penalty = turnover_penalty
-        self.moment_degree = moment_degree
-        self.max_order = max_order
-        self.tolerance = tolerance
-        self.solver = solver
-        self.seed = seed
-        self.frequency = frequency
-        self.periods_per_year = periods_per_year
 
     @classmethod
     def adaptive(cls, **overrides: Any) -> Self:
-        """The optimizer of `DRSR.adaptive`.
+        """Return the optimizer of `DRSR.adaptive`.
 
         Args:
             **overrides: any of the constructor's arguments, such as `factors`.
@@ -166,7 +102,7 @@ class DRSROptimization(BaseOptimization):  # type: ignore[misc]
 
     @classmethod
     def daily(cls, **overrides: Any) -> Self:
-        """The optimizer of `DRSR.daily`, which needs a daily X and no factors.
+        """Return the optimizer of `DRSR.daily`, which needs a daily X and no factors.
 
         Args:
             **overrides: any of the constructor's arguments. `frequency="weekly"` gives the engine's usual periods.
@@ -193,7 +129,7 @@ class DRSROptimization(BaseOptimization):  # type: ignore[misc]
         return None if self._scenarios is None else _as_frame(self._scenarios)
 
     def get_metadata_routing(self) -> MetadataRequest:
-        """As in scikit-learn. With factors of its own, or with statistical ones alone, it asks for none."""
+        """Return its request for factors. With factors of its own, or statistical ones alone, it asks for none."""
         request, asks = super().get_metadata_routing(), self.factors is None
         with suppress(InputError):  # `fit` reports a wrong setting.
             asks = asks and (self.statistical_factors is None or self._strategy().uses_factors)
@@ -203,7 +139,7 @@ class DRSROptimization(BaseOptimization):  # type: ignore[misc]
         return request
 
     def set_params(self, **params: Any) -> Self:
-        """As in scikit-learn. A table such as `loss` is one parameter, with no nested ones."""
+        """Set parameters as scikit-learn does. A table such as `loss` is one parameter, with no nested ones."""
         for key in params:
             table, _, inner = key.partition("__")
             if inner and table in setting_names(DRSR):
@@ -219,7 +155,8 @@ class DRSROptimization(BaseOptimization):  # type: ignore[misc]
             factors: row x factor, on the dates of X, if the constructor got none. skfolio cuts this table's columns
                 whenever it cuts those of X, so prefer the constructor.
         """
-        self.solution_ = self._scenarios = None
+        self.solution_: Solution | None = None
+        self._scenarios: Scenarios | None = None
         try:
             strategy = self._strategy()
             self._decide(strategy, X, self._market(strategy, X, y, factors))
@@ -281,7 +218,8 @@ class DRSROptimization(BaseOptimization):  # type: ignore[misc]
         assets, rows = tuple(market.returns.columns.tolist()), len(market.returns)
         strategy.check(run_info(market, rows))
         holdings = self._holdings(assets) if strategy.uses_holdings else None
-        window = latest_window(market, run_settings({"window": rows, "seed": self.seed}), holdings)
+        timeline = Timeline(market, run_settings({"window": rows, "seed": self.seed}))
+        window = Snapshot.of(timeline, held_weights(holdings, assets)).window()
         with OneThread() as threads:
             threads.renew()
             allocation = cast(DetailedAllocation, strategy.allocate(window))
@@ -293,7 +231,7 @@ class DRSROptimization(BaseOptimization):  # type: ignore[misc]
             warnings.warn(notice, stacklevel=4)
 
     def _holdings(self, assets: tuple[str, ...]) -> pd.Series:
-        """Names that X lacks count as sold, as after a pipeline's pre-selection."""
+        """Return `previous_weights` by asset. Names that X lacks count as sold, as after a pipeline's selection."""
         if isinstance(self.previous_weights, Mapping | pd.Series):
             named = {str(name): weight for name, weight in self.previous_weights.items()}
             if any(named.values()) and named.keys().isdisjoint(assets):

@@ -12,6 +12,7 @@ from skfolio.optimization import BaseOptimization, ConvexOptimization
 from sklearn import clone
 
 from drsr_backtest.errors import DRSRError, InputError, SolveError
+from drsr_backtest.limits.feasible_set import FeasibleSet
 from drsr_backtest.notice import Notice
 from drsr_backtest.plugins.skfolio.fitting import Tables, fallback_reasons, fit
 from drsr_backtest.plugins.skfolio.limits import fallbacks_of, forced_turnover, is_invested, limits_of, restrict
@@ -25,7 +26,6 @@ from drsr_backtest.plugins.skfolio.parts import (
 )
 from drsr_backtest.plugins.skfolio.search import unwrap
 from drsr_backtest.strategies.description import describe, description
-from drsr_backtest.strategies.in_force import LimitsInForce
 from drsr_backtest.strategies.protocol import Allocation, DetailedAllocation, RunInfo, Window
 from drsr_backtest.strategies.window import sample_of
 from drsr_backtest.wording import option
@@ -128,7 +128,7 @@ class SkfolioStrategy:
         returns = pd.DataFrame(sample.paired_returns, dates, list(sample.assets), copy=True)
         return Tables(returns, window.factors, benchmark)
 
-    def _limits_before_fitting(self, window: Window) -> LimitsInForce | None:
+    def _limits_before_fitting(self, window: Window) -> FeasibleSet | None:
         """Return the limits that a search starts from. A pipeline's are unknown until it has chosen its assets."""
         optimizer = clone(getattr(self._estimator, "estimator", self._estimator))
         if not isinstance(optimizer, BaseOptimization):

@@ -3,17 +3,18 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError, UnsolvableError
-from drsr_backtest.fit.components import component_names, principal_components
+from drsr_backtest.fit.components import component_count, component_names, principal_components
 from drsr_backtest.fit.rows import Rows, from_days, less_benchmark
-from drsr_backtest.strategies.protocol import RunInfo
-from drsr_backtest.strategies.window import Sample
+from drsr_backtest.market.sample import RunInfo, Sample
 from drsr_backtest.wording import option
 
 
 class RowSettings(NamedTuple):
-    """What decides the rows.
+    """The settings that decide which rows and factors an estimate is made from.
 
     Attributes:
         half_life_years: of the rescaling of daily rows. Other rows are rescaled after the fit.
@@ -26,6 +27,17 @@ class RowSettings(NamedTuple):
     half_life_years: float | None = None
     market_factors: bool = False
     statistical_factors: int | None = None
+
+    @property
+    def own_factors(self) -> tuple[str, ...]:
+        """The names of the factors that it makes itself, in place of the market's."""
+        return component_names(self.statistical_factors or 0)
+
+    def factor_count(self, run: RunInfo) -> int:
+        """Return the number of factors in a run's rows."""
+        if self.statistical_factors:
+            return component_count(self.statistical_factors, len(run.assets))
+        return len(run.factors) if self.market_factors else 0
 
     def check(self, run: RunInfo) -> None:
         """Refuse a setting for which the run has no data."""
@@ -50,14 +62,20 @@ class RowSettings(NamedTuple):
             )
 
     def rows(self, sample: Sample) -> Rows:
-        """The window's rows, made once for all the strategies that want the same ones."""
+        """Return the window's rows, which are made once for all the strategies that want the same ones."""
         rows: Rows | None = sample.fits.get(self)
         if rows is None:
             rows = sample.fits[self] = self._with_components(sample) if self.statistical_factors else self._made(sample)
         return rows
 
+    def cash(self, sample: Sample, count: int) -> Floats:
+        """Return `count` columns of the same rows for cash that earns nothing. Under `relative` they are not zero."""
+        if not self.relative:
+            return np.zeros((len(self.rows(sample).returns), count))
+        return np.repeat(self._made(_cash_alone(sample)).returns, count, axis=1)
+
     def benchmark_mean(self, sample: Sample) -> float:
-        """What the rows' means lack of the assets' own: the benchmark's mean under `relative`, and otherwise 0."""
+        """Return what the rows' means lack of the assets' own: the benchmark's mean under `relative`, or else 0."""
         benchmark = self._benchmark(sample)
         return 0.0 if benchmark is None else float(benchmark.mean())
 
@@ -90,3 +108,10 @@ class RowSettings(NamedTuple):
             returns = from_days(returns, periods, half_life)
             factors = from_days(factors, periods, half_life) if names else returns[:, :0]
         return Rows(returns, factors, names, periods)
+
+
+def _cash_alone(sample: Sample) -> Sample:
+    """Return the same window with one asset, which earns nothing."""
+    returns, paired = np.zeros((len(sample.returns), 1)), np.zeros((len(sample.paired_returns), 1))
+    daily = sample.daily and _cash_alone(sample.daily)
+    return replace(sample, assets=("cash",), returns=returns, paired_returns=paired, daily=daily, fits={})

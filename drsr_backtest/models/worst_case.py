@@ -6,7 +6,6 @@ the weighted residuals. So its program does not grow with the positions, and the
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -21,19 +20,20 @@ from drsr_backtest.optimize.model.polynomials import monomials
 from drsr_backtest.optimize.model.portfolios import simplex
 from drsr_backtest.optimize.model.residuals import ResidualCovariance
 from drsr_backtest.optimize.solution import Solution, WorstCase
-from drsr_backtest.strategies.robust import RobustStrategy
 
 
 @dataclass(frozen=True, eq=False)
 class GivenPortfolio:
-    """Weights under a strategy's model of a window. The strategy gives the solver's settings; its limits play no part.
+    """Given weights in a moment program, with the solver's settings. The program's limits play no part.
 
     A point is one row of the model's variables. The last one is the residual shock, if the model has residuals.
     """
 
-    strategy: RobustStrategy[Any]
     model: Model
     weights: Floats
+    solver: str
+    max_order: int | None
+    tolerance: float | None
 
     @cached_property
     def solution(self) -> Solution:
@@ -112,5 +112,4 @@ class GivenPortfolio:
 
     def _solve(self, model: Model) -> Solution:
         """Solve a model at tight tolerances, as the points of a worst case are less accurate than its risk."""
-        strategy = self.strategy
-        return solve_model(model, strategy.solver, strategy.max_order, tolerance=strategy.tolerance, careful=True)
+        return solve_model(model, self.solver, self.max_order, tolerance=self.tolerance, careful=True)

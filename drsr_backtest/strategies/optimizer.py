@@ -1,0 +1,145 @@
+"""The base class of the built-in optimizers. It keeps their settings checked, and holds nothing else."""
+
+from collections.abc import Callable
+from copy import copy, deepcopy
+from functools import wraps
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+
+from drsr_backtest.limits.limits import Limits
+from drsr_backtest.models.protocol import Estimator
+from drsr_backtest.optimize.conic.solvers import check_solver
+from drsr_backtest.spelling import nearest
+from drsr_backtest.strategies.allocation import allocate
+from drsr_backtest.strategies.declaration import checked_settings, documents_settings, setting_names
+from drsr_backtest.strategies.protocol import Allocation, RunInfo, Window
+from drsr_backtest.strategies.shared_settings import OptimizerSettings, limits_of
+from drsr_backtest.strategies.specification import Specification
+from drsr_backtest.strategies.views import as_views
+from drsr_backtest.validation import checks_keywords, require_known
+
+
+class _Checked(NamedTuple):
+    """A copy of the settings as they were last checked, and the values that they gave."""
+
+    settings: dict[str, Any]
+    specification: Specification
+
+
+class Optimizer(OptimizerSettings):
+    """A strategy that minimises a risk within limits. It is only its settings, and remembers no window.
+
+    Each setting is an attribute. Assigning one, or editing its table, takes effect. A subclass is a dataclass that is
+    decorated with `built_in_optimizer`, and says in `_estimator` which risk model its settings describe.
+    """
+
+    _declared_by: ClassVar[type]
+    _checked: _Checked | None = None
+
+    def allocate(self, window: Window) -> Allocation:
+        """Estimate the window's risk model, solve it within the limits, and check the answer."""
+        return allocate(specification_of(self), window)
+
+    def check(self, run: RunInfo) -> None:
+        """Raise InputError if these settings cannot work on a run's assets, factors and window."""
+        specification_of(self).check(run)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every setting, defaults included."""
+        return _copied(self._current().settings)
+
+    @property
+    def limits(self) -> Limits:
+        """The limits on weights and trading, which a fallback also keeps."""
+        return specification_of(self).limits
+
+    @property
+    def uses_factors(self) -> bool:
+        """Whether a decision needs the market's factors."""
+        specification = specification_of(self)
+        needed = specification.estimator.rows.market_factors or specification.limits.uses_factors
+        return needed or bool(getattr(specification.views, "uses_factors", False))
+
+    @property
+    def uses_daily_rows(self) -> bool:
+        """Whether a decision may read the daily rows."""
+        return specification_of(self).estimator.rows.daily_rows or self._views_may_use("uses_daily_rows")
+
+    @property
+    def uses_holdings(self) -> bool:
+        """Whether a decision depends on what is held, or may depend on earlier decisions."""
+        return self.limits.uses_holdings or self._views_may_use("uses_holdings")
+
+    def __repr__(self) -> str:
+        defaults = self._declared_by().settings
+        changed = (f"{key}={value!r}" for key, value in self._current().settings.items() if value != defaults[key])
+        return f"{type(self).__name__}({', '.join(changed)})"
+
+    if not TYPE_CHECKING:  # A type checker would otherwise accept any attribute.
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            names = () if self._checked is None else self._checked.settings
+            if name in names:
+                self._adopt(self._given() | {name: value})
+                return
+            if type(self) is self._declared_by and name[0] != "_" and nearest(name, names):
+                require_known([name], names)
+            super().__setattr__(name, value)
+
+    def _estimator(self) -> Estimator:
+        """Return the estimator of the risk model that the settings describe."""
+        raise NotImplementedError
+
+    def _views_may_use(self, member: str) -> bool:
+        """Return whether the views are a function of the window, which may use anything unless it says otherwise."""
+        views = specification_of(self).views
+        return callable(views) and bool(getattr(views, member, True))
+
+    def _given(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in setting_names(self._declared_by)}
+
+    def _current(self) -> _Checked:
+        """Return the checked settings. They are checked again if a table has been edited in place."""
+        try:
+            if self._checked is not None and self._checked.settings.items() <= vars(self).items():
+                return self._checked
+        except ValueError:  # An array was put into a table, and cannot be compared.
+            pass
+        return self._adopt(self._given())
+
+    def _adopt(self, given: dict[str, Any]) -> _Checked:
+        """Check the settings, and make them this strategy's. If one is refused, nothing changes."""
+        settings, draft = checked_settings(self._declared_by, given), copy(self)
+        vars(draft).update(settings, solver=check_solver(settings["solver"]))
+        estimator = draft._estimator()
+        limits, views = limits_of(draft, estimator.rows), as_views(draft.expected_returns)
+        checked = _Checked(settings, Specification(estimator, limits, views, draft.min_return, draft.return_weight))
+        vars(self).update(_copied(settings), _checked=checked)
+        return checked
+
+
+def specification_of(strategy: Optimizer) -> Specification:
+    """Return the strategy's present settings as immutable values. It is a function, to stay out of `help()`."""
+    return strategy._current().specification
+
+
+def _copied(settings: dict[str, Any]) -> dict[str, Any]:
+    """Copy the tables among the settings, so that an edit shows as a difference. A user's function stays the same."""
+    return {key: value if callable(value) else deepcopy(value) for key, value in settings.items()}
+
+
+OptimizerT = TypeVar("OptimizerT", bound=type[Optimizer])
+
+
+def built_in_optimizer(kind: OptimizerT) -> OptimizerT:
+    """Make a dataclass's constructor check its settings, and its docstring describe them."""
+    construct: Callable[..., None] = vars(checks_keywords(kind))["__init__"]
+
+    @wraps(construct)
+    def checked(self: Optimizer, /, **settings: Any) -> None:
+        construct(self, **settings)
+        self._current()
+
+    kind._declared_by = kind
+    type.__setattr__(kind, "__init__", checked)
+    return documents_settings(kind)
