@@ -1,4 +1,4 @@
-"""`drsr weights`: what to hold now, and the orders that lead there."""
+"""`drsr weights`: print what to hold now, and the orders that lead there."""
 
 import sys
 from contextlib import redirect_stdout
@@ -74,21 +74,12 @@ def weights(
 def _write_risk_page(
     latest: "LatestWeights", name: str, market: "Market", strategy: object, settings: dict[str, Any], path: Path
 ) -> None:
-    """A strategy that is no DRSR has no factor model, so the default model measures its target."""
-    from drsr_backtest.api.risk import portfolio_risk
-    from drsr_backtest.strategies.custom import without_adapter
-    from drsr_backtest.strategies.drsr import DRSR
+    """Save the page of `drsr risk` for one strategy's target, with the holdings beside it."""
+    from drsr_backtest.api.target_risk import target_and_held_risk
 
-    model = given if isinstance(given := without_adapter(strategy), DRSR) else None
-    timing = {key: value for key, value in settings.items() if key not in ("cost_bps", "capital")}
-    target, held = portfolio_risk(market, latest.weights[name], model, **timing), None
-    if latest.holdings is not None:
-        try:
-            held = portfolio_risk(market, latest.holdings, model, **timing)
-        except InputError as error:
-            say(f"Notice: The page leaves out the holdings. {error}")
-    wealth = latest.orders[name].wealth if name in latest.orders else settings.get("capital")
-    say(f"The risk of the target of {name} is in {replace(target, wealth=wealth).save(path, held=held)}")
+    target, held = target_and_held_risk(latest, name, market, strategy, settings)
+    show_notices(notice for notice in target.notices if notice.code == "holdings-not-measured")
+    say(f"The risk of the target of {name} is in {target.save(path, held=held)}")
 
 
 def _write_orders(latest: "LatestWeights", name: str, path: Path) -> None:
@@ -100,7 +91,6 @@ def _write_orders(latest: "LatestWeights", name: str, path: Path) -> None:
         raise InputError(f"There are no orders of {name} to write: the notices above say why.{earlier}")
     if path.exists() and not (path.is_file() and path.read_bytes().startswith(_ORDERS_HEADER)):
         raise InputError(f"{path} is not a file of orders, so it is not replaced. Give --orders another name.")
-    path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as scratch:
         write_table(scratch, latest.orders[name].table.reset_index())
     say(f"The orders of {name} are in {path}")

@@ -5,6 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 import drsr_backtest as drsr
+from drsr_backtest.api.target_risk import target_and_held_risk
 from drsr_backtest.cli.main import app
 
 
@@ -33,3 +34,13 @@ def test_a_baseline_that_the_default_line_up_left_out_gives_way_to_the_default_o
     assert codes(saved.notices)[-1] == "baseline-left-out" and done.stderr.count(saved.notices[-1]) == 1
     with pytest.raises(drsr.InputError, match="not one of the strategies"):
         result.save("other", baseline="absent")
+
+
+def test_a_risk_page_says_why_it_leaves_out_holdings_that_cannot_be_measured(make_frames):
+    returns, factors = make_frames()
+    returns.iloc[:-5, 0] = float("nan")
+    market, strategy = drsr.Market(returns, factors), drsr.MinVariance()
+    latest = drsr.latest_weights(market, {"s": strategy}, 60, holdings={"A0": 1.0})
+    target, held = target_and_held_risk(latest, "s", market, strategy, {"window": 60, "capital": 1e6})
+    assert held is None and "holdings-not-measured" in codes(target.notices)
+    assert (target.risk, target.wealth) == (drsr.portfolio_risk(market, latest.weights["s"], window=60).risk, 1e6)
