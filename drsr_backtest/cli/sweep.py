@@ -68,12 +68,16 @@ def sweep(
         say(f"Some cells cannot run: {error}")
     folder = out or Path("runs", f"sweep-{plan.identity[:10]}")
     findings = plan.run(folder, workers, scheduler, recompute=recompute, notices=notices, data=data.describe(), say=say)
-    show_notices(findings.notices[len(market.notices) + len(notices) :][:MOST_LINES])
+    unshown = findings.notices[len(market.notices) + len(notices) :]
+    show_notices(unshown[:MOST_LINES])
+    if len(unshown) > MOST_LINES:
+        say(f"{PAGE} has more notices.")
     _show(findings)
     say(f"Saved in {folder}\nOpen {folder / PAGE}")
 
 
 def _show(findings: "Findings") -> None:
+    """Print the ranking, any mean gaps over the sets of assets, and the verdicts."""
     from drsr_backtest.sweeps import wording
 
     ranking = wording.ranking(findings, MOST_LINES)

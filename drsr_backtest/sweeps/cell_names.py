@@ -42,16 +42,16 @@ class CellNames:
     def __init__(self, fingerprint: str, days: str, first: int) -> None:
         self._days = days
         self._basis = [_VALID_SINCE, fingerprint, first]
-        self._installed_digest = cache(_installed_digest)  # for this sweep only: a notebook outlives edits to files
+        self._installed_digest = cache(_installed_digest)  # Files may be edited before a notebook's next sweep.
 
     def name(self, point: GridPoint, run: RunSettings, subset: Subset | None) -> str:
-        """Return the name of the cell that runs the point's strategy with these settings, on any set of assets."""
+        """Return the name of the cell that runs the point's strategy with these settings, on `subset`."""
         described = point.described
-        # The keys tell the model, so that a user's subclass of it is covered too.
+        # Recognise the built-in model by its keys, so that a user's subclass of it is covered too.
         model = next((model for model, keys in _FIRST_MODEL_KEYS.items() if keys <= described.keys()), None)
         later = _later_settings(model) if model else {}
         tables = {name: _without(table, later) for name, table in point.lineup.tables.items()}
-        # `described` has the digest of a strategy that is read from the line-up's folder.
+        # Hash the code of an installed strategy. One from the line-up's folder already has its digest in `described`.
         code = "" if "source_digest" in described else self._installed_digest(described["model"])
         days = [self._days] if point.uses_daily_rows else []
         assets = [] if subset is None else [subset]
@@ -60,10 +60,12 @@ class CellNames:
 
 @cache
 def _later_settings(model: str) -> dict[str, Any]:
+    """Return the defaults of the model's settings that were added after cells were first named."""
     return {key: value for key, value in BUILT_IN[model]().settings.items() if key not in _FIRST_MODEL_KEYS[model]}
 
 
 def _without(settings: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings, less those that are at these defaults."""
     return {key: value for key, value in settings.items() if key not in defaults or value != defaults[key]}
 
 

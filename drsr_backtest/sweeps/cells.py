@@ -36,7 +36,8 @@ class Cell:
     subset: Subset | None = None
 
 
-Runner = Callable[[Mapping[str, Cell]], Iterator[tuple[str, CellResult]]]  # gives each key's outcome as it ends
+# A function that runs cells, here or on a cluster, and yields each one's name and outcome as it ends.
+Runner = Callable[[Mapping[str, Cell]], Iterator[tuple[str, CellResult]]]
 
 
 def run_cell(market: Market, cell: Cell) -> CellResult:
@@ -49,7 +50,8 @@ def run_cell(market: Market, cell: Cell) -> CellResult:
     except Exception as error:
         return failure(error)
     returns, notices = result.returns[cell.name], map(as_notice, result.notices[len(market.notices) :])
-    # The sweep speaks of undated views once for all its cells, and a set of assets is no list of the user's members.
+    # Drop two notices. The sweep reports undated views once for all its cells, and the members that confine a cell to
+    # its set of assets are not the user's own.
     unsaid = {"undated-views"} | ({"members-only"} if market.members is None else set())
     return CellResult(
         returns=returns.tolist(),
@@ -108,7 +110,7 @@ def run_locally(market: Market, workers: int | None, cells: Mapping[str, Cell]) 
                 yield key, outcome
             alone = max(alone - 1, 0)
         except BrokenExecutor:
-            # One death ends the whole pool. The cells that were under way then run one by one, to find the cause.
+            # A worker that dies ends the whole pool. Run the cells that were under way one by one, to find the cause.
             if len(batch) == 1:
                 del waiting[batch[0]]
                 yield batch[0], CellResult(error=CRASH)

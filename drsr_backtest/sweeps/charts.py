@@ -143,8 +143,8 @@ def subset_spread(findings: Findings) -> list[Chart]:
     for gap, (title, style, better, _) in GAP_WORDS.items():
         side = "left" if BETTER[gap] < 0 else "right"
         note = f"Each dot is one set of assets. To the {side} of zero, the setting is {better} {findings.baseline}."
-        xaxis: dict[str, Any] = {"title": {"text": f"Gap in {title}"}, "tickformat": style, "rangemode": "tozero"}
-        xaxis |= {"zeroline": True, "zerolinecolor": "#555555"}
+        xaxis: dict[str, Any] = {"title": {"text": f"Gap in {title}"}, "tickformat": style.lstrip("+")}
+        xaxis |= {"rangemode": "tozero", "zeroline": True, "zerolinecolor": "#555555"}
         figure = _boxes({name: rows.groupby("subset")[gap].mean() for name, rows in cells.items()}, "set", style, xaxis)
         charts.append(Chart(f"Gap in {title}, by set", figure, note + cut, half=True, key=f"{gap}-by-set"))
     return charts

@@ -1,4 +1,4 @@
-"""Run the cells of a sweep on a Dask cluster. Workers get all they need by message, and touch no disk of ours."""
+"""Run the cells of a sweep on a Dask cluster. Workers are sent all they need, and share no disk with us."""
 
 import logging
 import pickle
@@ -27,7 +27,7 @@ def on_cluster(address: str, market: Market, say: Callable[[str], object]) -> It
     with _without_tracebacks(), _connect(address) as client:
         if not client.nthreads():
             say(f"The scheduler has no workers yet. The sweep waits for `dask worker {address}`.")
-        # A task, and not `scatter`: the scheduler keeps a task, so the market outlives any worker that holds it.
+        # Send the market as a task. The scheduler keeps a task, whereas scattered data is lost with its worker.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             shared = client.submit(pickle.loads, pickle.dumps(market), key=f"market-{secrets.token_hex(8)}")
@@ -35,6 +35,7 @@ def on_cluster(address: str, market: Market, say: Callable[[str], object]) -> It
 
 
 def _connect(address: str) -> Any:
+    """Return a Dask client of the scheduler at `address`, or raise an error that says why there is none."""
     if not address.strip():  # as from an unset shell variable
         raise InputError(f"{option('scheduler')} is empty. Write it as tcp://HOST:8786, or leave it out to run here.")
     try:
@@ -70,6 +71,7 @@ def _without_tracebacks() -> Iterator[None]:
 
 
 def _run(client: Any, market: Any, cells: Mapping[str, Cell]) -> Iterator[tuple[str, CellResult]]:
+    """Submit the cells to the cluster, and yield each outcome as it ends. `market` is the market's future."""
     from distributed import KilledWorker, as_completed
 
     batch = secrets.token_hex(4)
@@ -93,6 +95,7 @@ def _run(client: Any, market: Any, cells: Mapping[str, Cell]) -> Iterator[tuple[
 
 
 def _run_remotely(packed: bytes, market: Market, version: str) -> CellResult:
+    """Run a pickled cell on a worker, unless the worker has another version of the package than the sender."""
     if version != __version__:
         return CellResult(error=f"A worker has drsr-backtest {__version__}. Install {version} on every worker.")
     return run_packed(market, packed)

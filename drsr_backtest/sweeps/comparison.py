@@ -15,8 +15,8 @@ from drsr_backtest.stats.across_sets import mean_differences
 from drsr_backtest.stats.comparison import ENDINGS, gap_columns, risk_gaps, sharpe_gaps
 from drsr_backtest.stats.significance import risk_terms, sharpe_terms, superior_ability
 
-Pairs = Mapping[int, Floats]  # by the place of a row in the table: its returns, and below them its baseline's
-Gaps = dict[int, dict[str, float]]  # by the same places: the columns that hold the gaps
+Pairs = Mapping[int, Floats]  # For each row's position in the table, its returns stacked on its baseline's.
+Gaps = dict[int, dict[str, float]]  # For the same positions, the columns that hold the gaps.
 
 BETTER = {"risk_diff": -1, "sharpe_diff": 1}  # each gap, with its sign where the strategy beats the baseline
 # Cells whose returns agree to this many decimals differ by a solver's rounding, and are one trial.
@@ -83,6 +83,7 @@ def mean_gaps(table: pd.DataFrame, labels: list[str], pairs: Pairs, rate: Floats
 
 
 def _tested_means(trials: list[Floats], rate: Floats, year: float) -> list[dict[str, float]]:
+    """Return the columns of each trial's mean gaps, with p-values that allow for all the trials."""
     if not trials:
         return []
     risks = gap_columns("risk_diff", mean_differences(trials, risk_terms), 1)

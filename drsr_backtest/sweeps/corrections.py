@@ -1,4 +1,4 @@
-"""Tell the cells whose estimates have been corrected since release 0.1.0 stored them.
+"""Find the stored cells whose estimates have been corrected since an earlier release computed them.
 
 A stored sweep still resumes from such a cell, but it says so, and `recompute` runs the cell again.
 """
@@ -16,7 +16,7 @@ from drsr_backtest.market.market import Market
 
 
 class Corrections:
-    """Knows which cells of one market, all trading from row `first`, have corrected estimates."""
+    """Finds the cells with corrected estimates, among those of one market that trade from row `first`."""
 
     def __init__(self, market: Market, first: int) -> None:
         self._market, self._first = market, first
@@ -38,7 +38,7 @@ class Corrections:
         return self._has_volatile_asset[key]
 
     def _finds_volatile_asset(self, run: RunSettings, relative: bool) -> bool:
-        """Return whether the window of some rebalance holds an asset that the others' shrinkage now leaves out."""
+        """Return whether any rebalance's window holds an asset so volatile that shrinkage now leaves it out."""
         timeline = Timeline(self._market, run, strategies=())
         for row in timeline.trade_rows(self._first):
             stop = row - run.lag

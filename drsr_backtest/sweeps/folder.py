@@ -21,9 +21,9 @@ from drsr_backtest.version import __version__
 
 FORMAT = 1
 RECORD, TABLE, PAGE = "sweep.json", "sweep.csv", "sweep.html"
-# What stands in for the fields that the first cells were saved without.
+# The values of the fields that cells of earlier releases were saved without.
 _UNSAVED = {"stated_risk": None, "version": "0.1.0", "has_corrections": False}
-# A sweep takes its turn in a folder only to write a few files. A lock that outlasts this was left by a crash.
+# How long to wait for a folder's lock. It is held only to write a few files, so an older one was left by a crash.
 _LOCK_SECONDS = 10.0
 
 
@@ -49,6 +49,7 @@ def check_sweep_destination(folder: Path) -> Path:
 
 
 def _saved_identity(folder: Path) -> str | None:
+    """Return the hash of the sweep whose record is in the folder, or None if there is no such record."""
     try:
         record = json.loads((folder / RECORD).read_bytes())
         number, identity = record["format"], record["sweep"]

@@ -66,7 +66,7 @@ def parse_grid(options: Sequence[str]) -> Grid:
 def checked_grid(vary: object, seeds: object, *, has_subsets: bool = False) -> Grid:
     """Check the grid and the number of seeds, and return the grid as lists of plain values."""
     example = "--vary window=150,250, or --seeds 10" if on_command_line() else 'vary={"window": [150, 250]} or seeds=10'
-    if isinstance(vary, Mapping):  # The lengths come first, since a range may be far too long to list.
+    if isinstance(vary, Mapping):  # Check the lengths first, since a range may be far too long to list.
         _require_few_cells(math.prod(_length(values) for values in vary.values()))
     if isinstance(vary, Mapping) and isinstance(views := vary.get("expected_returns"), list | tuple):
         vary = {**vary, "expected_returns": [as_views(each) if hasattr(each, "columns") else each for each in views]}
@@ -90,6 +90,7 @@ def checked_grid(vary: object, seeds: object, *, has_subsets: bool = False) -> G
 
 
 def _length(values: object) -> int:
+    """Count the values of one key without listing them. Anything that is no collection counts as one."""
     if isinstance(values, range):  # `len` fails on one that is longer than the largest machine integer
         return max((values.stop - values.start) // values.step, 1)
     is_scalar = getattr(values, "shape", None) == ()
@@ -159,7 +160,10 @@ def expand(
 
 
 def shared_key_notices(lineup: Lineup, grid: Grid) -> list[Notice]:
-    """Say which is varied where both the run and a strategy have a key, unless the grid names the other as well."""
+    """Return a notice for each key that both the run and a strategy have, which says whose is varied.
+
+    There is none if the grid names the other as well.
+    """
     notices, run_keys = [], _run_keys(lineup, grid)
     for key, owners in _owners(lineup).items():
         if key not in grid or key not in RUN_KEYS:
@@ -185,7 +189,8 @@ def _owners(lineup: Lineup) -> dict[str, list[str]]:
 def _run_keys(lineup: Lineup, grid: Grid) -> dict[str, str]:
     """Return the run's setting behind each key of the grid that goes to the run.
 
-    A user's strategy keeps a key that a run setting was later named as, unless the grid gives the strategy's apart.
+    A run setting of a later release may have the name of a key of a user's strategy. That key still goes to the
+    strategy, unless the grid also names the strategy's own as `strategy.KEY`.
     """
     owners = _owners(lineup)
     kept = {key for key in owners.keys() - RunSettings().identity().keys() if STRATEGY + key not in grid}
@@ -193,6 +198,7 @@ def _run_keys(lineup: Lineup, grid: Grid) -> dict[str, str]:
 
 
 def _strategy_key(key: str) -> str:
+    """Remove the prefix `strategy.` from a key that the run has too."""
     return key.removeprefix(STRATEGY) if key.removeprefix(STRATEGY) in RunSettings.model_fields else key
 
 
@@ -238,6 +244,7 @@ def _require_a_usable_set(
 
 
 def _varied(single: Lineup, key: str, value: Any) -> Lineup | None:
+    """Return the line-up with the key set to this value, or None if its strategy has no such key."""
     for spelling in dict.fromkeys([key, _strategy_key(key)]):
         with suppress(UnknownKeyError):
             return single.vary(spelling, value)

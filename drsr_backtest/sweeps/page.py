@@ -69,6 +69,7 @@ def _sets(findings: Findings) -> list[TextTable]:
 
 
 def _ranking(findings: Findings, most: int) -> tuple[TextTable, str]:
+    """Return the ranking of the `most` safest settings, and the note that goes under it."""
     cut = (
         f" These are the first {most} of {count:,} settings." if (count := len(wording.ranked(findings))) > most else ""
     )

@@ -23,7 +23,7 @@ from drsr_backtest.sweeps.cluster import on_cluster
 from drsr_backtest.sweeps.corrections import Corrections
 from drsr_backtest.sweeps.folder import TABLE, CellResult, SweepFolder
 from drsr_backtest.sweeps.grid import Grid, GridPoint, expand, shared_key_notices
-from drsr_backtest.sweeps.subsets import Subset, Subsets, ignores_subsets
+from drsr_backtest.sweeps.subsets import Subset, Subsets, assets_to_draw, ignores_subsets
 from drsr_backtest.sweeps.table import Findings, Row, tabulate
 from drsr_backtest.version import __version__
 from drsr_backtest.wording import counted, listed, on_command_line
@@ -59,7 +59,7 @@ class Sweep:
         has_benchmark = market.benchmark is not None
         self._baseline = choose_baseline(baseline, models, has_benchmark=has_benchmark)
         self._market, self._lineup, self._seeds = market, lineup, range(base.seed, base.seed + seeds)
-        drawn: Sequence[Subset | None] = subsets.draw(market.returns.columns, base.seed) if subsets else [None]
+        drawn: Sequence[Subset | None] = subsets.draw(assets_to_draw(market), base.seed) if subsets else [None]
         points = expand(market, lineup, base, grid, seeds, drawn)
         self._grid_notices = shared_key_notices(lineup, grid) + (namesake_notice(models) if has_benchmark else [])
         self._grid_notices += undated_views_notices(point.described for point in points)
@@ -74,7 +74,8 @@ class Sweep:
             self._market = without_daily_rows(market)  # so that no worker is sent them
         self._days = daily_fingerprint(self._market)
         self._names = CellNames(mark, self._days, self._first)
-        # A strategy that does not say whether it uses daily rows keeps its cells' names. Their files state the days.
+        # The fingerprint of the daily rows, for each cell whose strategy does not say whether it uses them. It is
+        # saved in the cell's file and kept out of its name, so that the names of stored cells stay the same.
         self._days_by_cell: dict[str, str] = {}
         self._cells: dict[str, Cell] = {}
         self._cases = [self._add_case(point, subset) for point in points for subset in drawn]
@@ -178,6 +179,7 @@ class Sweep:
                 self._outcomes |= dict.fromkeys(keys, outcome)
 
     def _rows(self) -> list[Row]:
+        """Return the rows of the table: one for each strategy, point, set of assets and seed."""
         rows = []
         for point, subset, keys in self._cases:
             for place, seed in enumerate(self._seeds):
@@ -186,6 +188,7 @@ class Sweep:
         return rows
 
     def _notices(self, rows: list[Row]) -> list[Notice]:
+        """Return the notices about failed cells, unused seeds and stale stored cells, and then the cells' own."""
         notices = []
         if errors := [row.outcome.error for row in rows if row.outcome.error]:
             text = f"{len(errors)} of {len(rows)} cells failed. The first: {errors[0]}"
@@ -220,12 +223,14 @@ def _cells_notices(rows: list[Row]) -> list[Notice]:
 
 
 def _fixed_weights_notices(points: list[GridPoint]) -> list[Notice]:
+    """Return a notice that names the strategies to which the sets of assets do not apply, if there are any."""
     names = list(dict.fromkeys(point.name for point in points if not point.error and ignores_subsets(point.described)))
     text = f"Fixed weights choose no assets, so the sets do not apply to {listed(names)}: one run stands for them all."
     return [Notice("subsets-unused", text)] if names else []
 
 
 def _other_version(cells: list[CellResult]) -> Notice:
+    """Return the notice about stored cells that another version of the package computed."""
     versions = listed(sorted({cell.version for cell in cells}))
     unsaved = ", and the stated risk was not saved" if any(cell.stated_risk is None for cell in cells) else ""
     return Notice(

@@ -1,4 +1,4 @@
-"""The outcome of a sweep."""
+"""Give Python programs and notebooks the outcome of a sweep."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING

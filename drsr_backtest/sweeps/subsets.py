@@ -29,12 +29,15 @@ class Subsets(Schema):
     subset_size: Annotated[int, whole_number(1)]
 
     def draw(self, assets: Iterable[str], seed: int) -> list[Subset]:
-        """Draw the sets, which all differ. They do not depend on the order of the assets, and more sets begin alike."""
+        """Draw the sets, which all differ and do not depend on the order of the assets.
+
+        Asking for more sets keeps the first ones, so that a stored sweep can be widened.
+        """
         names, size = sorted(assets), self.subset_size
         if size > len(names):
             raise InputError(
-                f"{option('subset_size')} is {size:,}, but the data has only {counted(len(names), 'asset')}. "
-                "Give a smaller size, or more assets."
+                f"{option('subset_size')} is {size:,}, but the data has only {counted(len(names), 'asset')} that can "
+                "be held. Give a smaller size, or more assets."
             )
         if (possible := math.comb(len(names), size)) < self.subsets:
             raise InputError(
@@ -44,10 +47,16 @@ class Subsets(Schema):
             )
         rng, drawn = np.random.default_rng(seed), dict[Subset, None]()
         while len(drawn) < self.subsets:
-            # Plain uniform numbers, unlike `choice`, stay the same across versions of NumPy, as stored cells need.
+            # Shuffle by uniform numbers. Unlike `choice`, they give the same sets in every version of NumPy.
             places = np.argsort(rng.random(len(names)))[:size]
             drawn[tuple(names[place] for place in sorted(places))] = None
         return list(drawn)
+
+
+def assets_to_draw(market: Market) -> list[str]:
+    """Return the assets that the sets are drawn from. One that is never a member is left out, as it cannot be held."""
+    assets, is_member = market.returns.columns, market.is_member()
+    return list(assets if is_member is None else assets[is_member.any(axis=0)])
 
 
 def checked_subsets(subsets: object, subset_size: object) -> Subsets | None:

@@ -143,6 +143,7 @@ def tabulate(
 
 
 def _figures(outcome: CellResult, rate: Floats, year: float, luck: float) -> dict[str, Any]:
+    """Return the figures of one cell. `luck` is the best Sharpe ratio per period to expect with no skill."""
     returns = np.array(outcome.returns)
     return {
         "cumulative_return": metrics.cumulative_return(returns),
@@ -167,7 +168,7 @@ def _pairs(market: Market, first: int, rows: Sequence[Row], baseline: Baseline) 
         run = run_settings(json.loads(settings))
         try:
             result = equal_weight_run(market_for(market, subset, {"model": EQUAL_WEIGHT}, run), run, first)
-        except InputError as error:  # The cells have taken long, and are of use without it.
+        except InputError as error:  # The finished cells are still of use without a baseline.
             return CellResult(error=str(error))
         return CellResult(result.returns[EQUAL_WEIGHT].tolist())
 
@@ -200,6 +201,7 @@ def _equal_weights(rows: Sequence[Row]) -> set[str]:
 
 
 def _in_words(rows: Sequence[Row], baseline: Baseline) -> str:
+    """Name the baseline as the verdicts do."""
     if baseline.added == BENCHMARK:
         return THE_BENCHMARK
     return "equal weight" if baseline.added or baseline.name in _equal_weights(rows) else baseline.name

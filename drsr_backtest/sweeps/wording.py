@@ -63,6 +63,11 @@ def seeds_of(findings: Findings) -> int:
     return int(findings.table["seed"].nunique())
 
 
+def _has_repeats(findings: Findings) -> bool:
+    """Return whether each setting was run with several seeds, or on sets of assets."""
+    return seeds_of(findings) > 1 or bool(findings.subsets)
+
+
 def by_setting(findings: Findings) -> pd.DataFrame:
     """Return one row for each strategy and point, with the means over its finished seeds and sets of assets.
 
@@ -74,7 +79,7 @@ def by_setting(findings: Findings) -> pd.DataFrame:
     settings = table.groupby(["strategy", *findings.keys], sort=False).agg(**figures, cell=("cell", "first"))
     if findings.mean_gaps is not None:
         settings["risk_diff_p"] = findings.mean_gaps.set_index(["strategy", *findings.keys])["risk_diff_p"]
-    # A mean over the seeds that survived would hide the ruin of the others.
+    # Blank the ratios of a setting that was ever ruined, since a mean over the seeds that survived would hide that.
     ratios = ["sharpe", "low", "high", "risk_diff", "risk_diff_p", "information_ratio"]
     settings.loc[settings["ruined"], settings.columns.intersection(ratios)] = float("nan")
     return settings.reset_index()
@@ -83,7 +88,7 @@ def by_setting(findings: Findings) -> pd.DataFrame:
 def ranked(findings: Findings) -> pd.DataFrame:
     """Rank the settings that ran, safest first. Those that share a cell are one row, with `any` for an ignored key."""
     settings = by_setting(findings).dropna(subset="cell")
-    alike = ["cell", "risk_diff"]  # the baseline may heed a key that the strategy ignores
+    alike = ["cell", "risk_diff"]  # The gap counts too, as the baseline may use a key that the strategy ignores.
     for key in findings.keys:
         settings[key] = settings[key].mask(settings.groupby(alike, dropna=False)[key].transform("nunique") > 1, "any")
     return settings.drop_duplicates(alike).sort_values(["ruined", "realised_risk"], kind="stable")
@@ -91,7 +96,7 @@ def ranked(findings: Findings) -> pd.DataFrame:
 
 def ranking(findings: Findings, most: int) -> TextTable:
     """Tabulate the `most` settings with the lowest realised risk."""
-    hidden = () if seeds_of(findings) > 1 or findings.subsets else ("Lowest", "Highest")
+    hidden = () if _has_repeats(findings) else ("Lowest", "Highest")
     columns = {name: shown for name, shown in _columns(findings).items() if name not in hidden}
     rows = [
         [
@@ -149,6 +154,10 @@ def legend(findings: Findings) -> str:
     terms = "" if findings.baseline == THE_BENCHMARK else " with the same timing and costs"
     terms += ", on the same set of assets" if terms and findings.subsets else ""
     said = [risk_caption(findings.period), f"The gap is to {findings.baseline}{terms}."]
+    if _has_repeats(findings):
+        said.append(
+            f"Lowest and Highest are the extreme Sharpe ratios of the {'sets' if findings.subsets else 'seeds'}."
+        )
     if findings.benchmark is not None:
         said += [benchmark_caption(findings.benchmark), active_caption(findings.period)]
     return " ".join(said)
@@ -195,10 +204,11 @@ def deflated_note(findings: Findings) -> str:
 
 
 def _winner(findings: Findings, row: pd.Series, column: str, spec: str) -> str:
+    """Write a cell's figure with the name of its setting, and with its seed where the seeds differ."""
     table, labels = findings.table, ["strategy", *findings.keys]
     seeds = table.loc[(table[labels] == row[labels]).all(axis=1), column]
     twins = table[table["cell"] == row["cell"]]
-    name = setting_name(row, [key for key in findings.keys if twins[key].nunique() == 1])  # the keys that it heeds
+    name = setting_name(row, [key for key in findings.keys if twins[key].nunique() == 1])  # omits ignored keys
     if seeds.nunique() > 1:
         whole = seeds.notna().all()
         name += f", seed {row['seed']}" + (f" ({number(seeds.mean(), spec)} over its seeds)" if whole else "")
@@ -230,8 +240,9 @@ def _verdict_on_sets(findings: Findings, gaps: pd.DataFrame, gap: str) -> str:
         return f"No setting's {figure} can be compared with that of {baseline}."
     row = gaps.loc[(BETTER[gap] * gaps[gap]).idxmax()]
     sets, p = row["subsets"], row[f"{gap}_p"]
+    over = counted(sets, "set") if sets == len(findings.subsets) else f"{sets:,} of the {len(findings.subsets):,} sets"
     found = (
-        f"Over {counted(sets, 'set')} of assets, the best mean gap in {figure} is {interval(row, gap, spec)}, for "
+        f"Over {over} of assets, the best mean gap in {figure} is {interval(row, gap, spec)}, for "
         f"{setting_name(row, findings.keys)}, which won {round(row[f'{gap}_won'] * sets):,} of them."
     )
     if pd.isna(p):

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,11 @@ from typer.testing import CliRunner
 
 import drsr_backtest as drsr
 from drsr_backtest.cli.main import app
+from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.stats.across_sets import mean_differences
 from drsr_backtest.stats.significance import risk_terms
 from drsr_backtest.sweeps import cells
-from drsr_backtest.sweeps.subsets import Subsets
+from drsr_backtest.sweeps.subsets import Subsets, market_for
 
 ASSETS = [f"A{number}" for number in range(8)]
 RUN = {"window": 40, "rebalance_every": 10}
@@ -88,6 +90,7 @@ def test_a_floor_that_a_set_cannot_meet_fails_there_by_name_and_a_wrong_name_is_
     assert (found.table["status"] == "ok").tolist() == ["A1" in assets for assets in found.subsets]
     assert found.table["error"].dropna().str.contains("groups.pet.lower").all()
     assert 0 < found.mean_gaps["subsets"][0] == (found.table["status"] == "ok").sum() < 8
+    assert f"Over {found.mean_gaps['subsets'][0]} of the 8 sets" in found.verdict()
     with pytest.raises(drsr.InputError, match="names 'B7', which is not an asset"):
         drsr.sweep(market, {"s": drsr.MinVariance(max_weight={"B7": 0.2})}, **SETS)
 
@@ -168,3 +171,24 @@ def test_copies_of_one_set_add_no_evidence():
 def test_bad_sets_are_refused(market, keywords, message):
     with pytest.raises(drsr.InputError, match=message):
         drsr.sweep(market, {"s": drsr.MinVariance()}, **SETS | keywords)
+
+
+def test_an_asset_that_is_never_a_member_is_in_no_set(market):
+    ends = [None] * 4 + ["1990-01-01"]  # before the data begins
+    members = pd.DataFrame({"asset": ASSETS[:5], "start": None, "end": ends})
+    limited = drsr.Market(market.returns, members=members)
+    found = drsr.sweep(limited, {"s": drsr.MinVariance()}, **SETS | {"subsets": 6, "subset_size": 2})
+    assert sorted(map(tuple, found.subsets)) == list(combinations(ASSETS[:4], 2))
+    with pytest.raises(drsr.InputError, match="only 4 assets that can be held"):
+        drsr.sweep(limited, {"s": drsr.MinVariance()}, **SETS | {"subset_size": 5})
+
+
+def test_no_table_of_a_confined_market_keeps_another_asset():
+    """This fails if `Market` gains a table by asset that `market_for` does not know."""
+    days = pd.DataFrame(
+        100 + np.random.default_rng(0).random((300, 8)), pd.bdate_range("2020-01-06", periods=300), ASSETS
+    )
+    whole = drsr.load_market(prices=days, volumes=days * 1e6, factors="none", currencies={"*": "USD"}, currency="USD")
+    confined = market_for(whole, ("A1", "A2"), {"model": "min-variance"}, RunSettings())
+    labels = {str(label) for table in vars(confined).values() for axis in getattr(table, "axes", ()) for label in axis}
+    assert labels & set(ASSETS) == {"A1", "A2"}
