@@ -1,4 +1,4 @@
-"""The array types used in annotations, and quick forms of what a period does to many tiny arrays."""
+"""Array types for annotations, and reductions that are faster than NumPy's own on tiny arrays."""
 
 from collections.abc import Callable
 from typing import Any, cast

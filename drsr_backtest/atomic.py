@@ -11,10 +11,11 @@ from time import sleep
 
 from drsr_backtest.errors import DRSRError
 
-# Work in progress. One that a killed process left behind does not make its folder count as taken.
+# The prefix of scratch files and folders. One that a killed process left does not make its folder count as taken.
 PARTIAL = ".drsr-partial-"
 # Seconds between tries. Virus scanners, indexers and sync clients open new files, and Windows then refuses a rename.
 RENAME_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
+# The errors that another try cannot cure, and those of a full disk.
 _LASTING = (errno.ENOENT, errno.ENOTEMPTY, errno.EEXIST, errno.EISDIR, errno.ENOTDIR, errno.ENOSPC, errno.EXDEV)
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

@@ -1,4 +1,4 @@
-"""The one way to make JSON: strict, and the same from run to run."""
+"""Write values as strict JSON that is the same from run to run. The whole package makes its JSON here."""
 
 import inspect
 import json

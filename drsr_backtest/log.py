@@ -18,6 +18,8 @@ OPTIMIZER = logging.getLogger("drsr_backtest.optimize")
 
 
 class _Held(NamedTuple):
+    """The records that a worker keeps back for the process that sent its task, and the least level to keep."""
+
     level: int
     records: Records
 

@@ -1,4 +1,4 @@
-"""A sentence for the user, with a code for programs."""
+"""Define `Notice`, a sentence for the user that carries a code for programs."""
 
 from typing import Self
 

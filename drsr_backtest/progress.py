@@ -46,6 +46,7 @@ def progress_bar(label: str) -> Iterator[Progress | None]:
 
 
 def _display() -> _Display | None:
+    """Choose the kind of bar for where the program runs. Return None if nobody is watching."""
     ipython = sys.modules.get("IPython")
     shell = ipython.get_ipython() if ipython else None
     if hasattr(shell, "kernel"):
@@ -56,6 +57,7 @@ def _display() -> _Display | None:
 
 @contextmanager
 def _in_terminal(label: str) -> Iterator[Progress]:
+    """Draw the bar on stderr, and clear it at the end."""
     from rich import progress
     from rich.console import Console
 

@@ -1,4 +1,4 @@
-"""The one way to check settings: against a pydantic schema, with errors that name the key and the remedy."""
+"""Check settings against pydantic schemas, with errors that name the key and the remedy."""
 
 import inspect
 import math
@@ -53,7 +53,7 @@ def is_whole(value: Any) -> bool:
 
 def is_number(value: Any) -> bool:
     """Return whether this is a finite number, and not true or false."""
-    # A float is named first, since the test for the abstract class is several times slower.
+    # Test for a float first, since the test for the abstract class is several times slower.
     if not isinstance(value, (float, Real)) or isinstance(value, bool):
         return False
     try:
@@ -143,9 +143,10 @@ def _table(table: Any, where: str) -> dict[Any, Any]:
 
 
 def _step(part: int | str) -> str:
+    """Write one part of the path to a bad value, as `[0]` or `.key`."""
     if isinstance(part, int):
         return f"[{part}]"
-    # pydantic also puts the names of a union's members in the path.
+    # Leave out the names of a union's members, which pydantic also puts in the path.
     return "" if part in ("float", "int", "str") or "[" in part or part.startswith("constrained-") else f".{part}"
 
 

@@ -1,4 +1,4 @@
-"""Phrases that messages share, and the name of a setting as its reader would write it."""
+"""Write the phrases that messages share, and spell a setting as a flag or a keyword to suit the reader."""
 
 import shlex
 from collections.abc import Iterator, Sequence

@@ -1,1 +1,1 @@
-"""The `drsr` command: one file a command, with heavy imports inside the functions."""
+"""The `drsr` command. Each subcommand has a file, and imports heavy modules inside its functions."""

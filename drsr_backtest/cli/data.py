@@ -19,6 +19,6 @@ def data(data: DataOptions) -> None:
     if sys.stdout.isatty():
         table = table.rename(columns=printable)
     elif isinstance(sys.stdout, io.TextIOWrapper):
-        # A redirected table is a file, whose encoding must not depend on the locale.
+        # Write a redirected table in UTF-8, since a file's encoding must not depend on the locale.
         sys.stdout.reconfigure(encoding="utf-8")
     table.to_csv(sys.stdout, date_format="%Y-%m-%d", lineterminator="\n")

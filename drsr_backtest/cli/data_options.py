@@ -1,4 +1,4 @@
-"""The DATA flags, which every command that needs a market shares."""
+"""Declare the DATA flags, which every command that needs a market shares, and load the market that they name."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -76,7 +76,7 @@ class DataOptions:
         return self._dataset().window
 
     def load(self, need_factors: bool = True, factor_lag: int = 0) -> "Market":
-        """The market. With `need_factors`, the default model is used where no factors are named."""
+        """Load the market. With `need_factors`, the default factors are loaded if none are named."""
         from drsr_backtest.readers import load_request
 
         self._need_factors = need_factors
@@ -84,7 +84,7 @@ class DataOptions:
         return market
 
     def describe(self) -> dict[str, Any]:
-        """The dataset's name and every setting in force, for JSON."""
+        """Return the dataset's name and every setting in force, as values for JSON."""
         from drsr_backtest.readers import settings_in_force
 
         return settings_in_force(self._dataset(), need_factors=self._need_factors)

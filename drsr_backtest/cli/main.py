@@ -1,4 +1,4 @@
-"""The `drsr` command, and the one place where errors become messages and exit codes."""
+"""Assemble the `drsr` command, and turn every error into a message and an exit code."""
 
 import atexit
 import gc
@@ -32,7 +32,7 @@ app = typer.Typer(
 )
 
 for _command in (run, data, solve, weights, risk, frontier, report, sweep, reproduce):
-    # Left to itself, the list of commands cuts a first sentence short.
+    # Give each command its whole first sentence, which Typer would cut short in the list of commands.
     app.command(cls=Subcommand, short_help=str(_command.__doc__).partition(". ")[0].rstrip(".") + ".")(
         _command if _command in (data, report) else with_verbose(_command)
     )
@@ -59,7 +59,7 @@ def main() -> None:
     """Run the command. Exit 0 on success, 2 on bad input and 1 on any other failure."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # as on stderr: the locale may lack a name's letters
-    # The libraries make many lasting objects. Searching them for garbage slows their import, and the exit.
+    # Collect garbage less often. The libraries make many lasting objects, and searching them slows import and exit.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
     try:

@@ -46,7 +46,8 @@ def run(
     sheet_workers = worker_count(-1 if jobs is None else jobs)
     with Helpers(partial(_import_reporting, not no_report), preload=["drsr_backtest.engine.parallel"]) as helpers:
         if jobs is None and sheet_workers > 1 and strategies == "default":
-            helpers.start(1)  # These are built in and seldom quick, so a helper does its imports during ours.
+            # Start a helper now, so that its imports overlap with ours. The default line-up is seldom quick.
+            helpers.start(1)
         result, baseline = _backtest(data, settings, strategies, only, changes, baseline, out, jobs or helpers)
     from drsr_backtest.api.saving import save_or_rescue
     from drsr_backtest.cli.report import show_summary
@@ -101,5 +102,5 @@ def _backtest(
 def _import_reporting(report: bool) -> None:
     """Import ahead of time what `save_run` will need, which takes longer than the saving itself."""
     for module in ("arch.bootstrap", "linearmodels.iv", *["drsr_backtest.report.html.document"] * report):
-        with suppress(Exception):  # It fails again later, when the run is safe on disk.
+        with suppress(Exception):  # A failed import is reported later, once the run is saved.
             import_module(module)

@@ -1,4 +1,4 @@
-"""The flags for the keywords of `backtest`, which `drsr run` and `drsr sweep` share."""
+"""Declare the flags for the keywords of `backtest`, which several commands share."""
 
 import re
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from drsr_backtest.errors import InputError
 from drsr_backtest.wording import option
 
 _BY_ASSET = 'By asset: "AAPL=5,*=20".'
-# The defaults are those of RunSettings, which is too slow to import here.
+# The help repeats the defaults of RunSettings, which is too slow to import here.
 _FLAGS: FlagTable = {
     "window": (int, "ROWS", "The rows that each decision sees. Default: 250, or the dataset's."),
     "expanding": (bool, None, "Let every window start at the first row."),
@@ -28,7 +28,7 @@ _FLAGS: FlagTable = {
     "seed": (int, "N", "The seed of every random draw. Default: 0."),
 }
 _RATES = ("cost_bps", "borrow_bps")
-# A name may hold "=" itself, as GC=F does, so the rate follows the last one.
+# One NAME=NUMBER pair. A name may hold "=" itself, as GC=F does, so the number follows the last one.
 _ENTRY = re.compile(r"""\s*(?P<quote>["']?)(?P<name>.+?)(?P=quote)\s*[=:]\s*(?P<rate>[^=:,]+)(,|$)""")
 
 

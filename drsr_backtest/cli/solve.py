@@ -1,4 +1,4 @@
-"""`drsr solve`: one problem file, one checked answer."""
+"""`drsr solve`: solve one problem file, and print the checked answer."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -40,6 +40,7 @@ def solve(
 
 
 def _show(solution: "Solution", factors: "Sequence[str] | None") -> None:
+    """Print a solution's status, bounds, weights and worst case."""
     gap, tolerance, case = solution.certificate.gap, solution.certificate.tolerance, solution.worst_case
     if solution.status == "certified":
         print(f"Status       certified: the bounds are {gap:.1e} apart, within {tolerance:.1e}")

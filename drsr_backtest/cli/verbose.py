@@ -1,4 +1,4 @@
-"""`--verbose`, which every command that solves takes."""
+"""Declare the flag `--verbose`, which every command that solves takes."""
 
 import logging
 from collections.abc import Iterator
@@ -23,6 +23,8 @@ def with_verbose(command: Command) -> Command:
 
 
 class _ToStderr(logging.Handler):
+    """Prints log records on stderr, and remembers whether there were any."""
+
     def __init__(self) -> None:
         super().__init__()
         self.silent = True
@@ -34,6 +36,7 @@ class _ToStderr(logging.Handler):
 
 @contextmanager
 def _shown(level: int) -> Iterator[None]:
+    """Print the decisions' log from this level up during the block, and say so if there was nothing to print."""
     handler, before = _ToStderr(), {logger: logger.level for logger in (DECISIONS, OPTIMIZER)}
     DECISIONS.setLevel(level)
     OPTIMIZER.setLevel(logging.DEBUG)

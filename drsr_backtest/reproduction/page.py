@@ -86,12 +86,13 @@ def final_returns_table(curves: pd.DataFrame) -> TextTable:
 
 
 def _box_plot(trials: pd.DataFrame) -> Chart:
+    """Draw the spread of the optimal value at each sample size."""
     boxes = [
         {
             "type": "box",
             "x": [f"N = {size}"],
             "y": [part["risk"].tolist()],
-            # Plotly's own quartiles are defined otherwise, and would differ from the table's.
+            # Give the quartiles of the table, since Plotly defines its own otherwise.
             **{key: [float(part["risk"].quantile(share))] for key, share in _QUARTILES.items()},
             "name": f"N = {size}",
             "boxpoints": "outliers",
@@ -111,6 +112,7 @@ def _box_plot(trials: pd.DataFrame) -> Chart:
 
 
 def _comparison(curves: pd.DataFrame) -> list[str | TextTable | Chart]:
+    """Draw the cumulative returns of each fit as bands over the seeds, with a note and the final returns."""
     low, high = curves["cumulative_return"].min(), curves["cumulative_return"].max()
     axis = {"title": {"text": "Cumulative return"}, "tickformat": ".0%", "range": [low - 0.03, high + 0.03]}
     charts = []
