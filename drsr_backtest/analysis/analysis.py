@@ -10,6 +10,7 @@ import pandas as pd
 
 from drsr_backtest.analysis import doubts
 from drsr_backtest.analysis.contributions import Contributions, contributions
+from drsr_backtest.analysis.curve import Curve, fitted_curve
 from drsr_backtest.analysis.forecast import forecast, simulated_returns
 from drsr_backtest.analysis.what_if import Scenario, WhatIf
 from drsr_backtest.arrays import Floats
@@ -22,7 +23,6 @@ from drsr_backtest.fit.rows import separate_observations
 from drsr_backtest.market.market import Market
 from drsr_backtest.market.sample import Sample
 from drsr_backtest.models.moments import FactorMomentModel
-from drsr_backtest.models.rows import RowSettings
 from drsr_backtest.models.worst_case import GivenPortfolio
 from drsr_backtest.notice import Notice, as_notice
 from drsr_backtest.stats.tail_scenario import tail_scenario
@@ -73,6 +73,11 @@ class RiskAnalysis:
         return 1.0 - float(self.weights.sum())
 
     @property
+    def has_statistical_factors(self) -> bool:
+        """Whether the factors are principal components, and so have no names of their own."""
+        return self.what_if.estimate.rows.components is not None
+
+    @property
     def risk(self) -> float:
         """A verified bound above next period's worst-case shortfall risk, as a share of wealth."""
         return self.parts.risk
@@ -113,6 +118,13 @@ class RiskAnalysis:
         return (self.weights @ self.betas).rename("beta")
 
     @cached_property
+    def curve(self) -> Curve:
+        """The portfolio's fitted return along its main factor, which is the one that contributes most to the risk."""
+        estimate = self.what_if.estimate
+        main = self.factor_contributions[list(estimate.names)].abs().idxmax()
+        return fitted_curve(estimate, self.what_if.portfolio.weights, str(main))
+
+    @cached_property
     def forecast(self) -> pd.Series:
         """Next period's `volatility`, and its `value_at_risk` and `cvar` at 95%, as losses."""
         return forecast(self.simulated, self.returns_used["rows"])
@@ -146,7 +158,7 @@ class RiskAnalysis:
 
 
 def default_strategy(market: Market) -> tuple[DRSR, list[Notice]]:
-    """The adaptive model: on the market's factors if it has any, and from daily rows where the factors allow it."""
+    """Return the adaptive model: on the market's factors if it has any, and from daily rows where they allow it."""
     run = run_info(market, 1)
     has_days = market.daily_returns is not None  # the rows of a daily market are its days already
     if not run.factors:
@@ -158,7 +170,7 @@ def default_strategy(market: Market) -> tuple[DRSR, list[Notice]]:
 def analyse(
     market: Market, weights: Floats, strategy: DRSR, settings: RunSettings, wealth: float | None, notices: list[str]
 ) -> RiskAnalysis:
-    """The risk of weights that are in the order of the market's assets, for the period after its last row."""
+    """Measure the risk in the period after the market's last row. `weights` are in the order of its assets."""
     snapshot = Snapshot.of(Timeline(market, settings), weights, cover_held=True)
     sample, specification = snapshot.sample, specification_of(strategy)
     weights, assets = snapshot.holdings, pd.Index(sample.assets, name="asset")
@@ -179,8 +191,7 @@ def analyse(
     notices += doubts.beyond_total_loss(parts, most_lost)
     notices += doubts.below_the_forecast(portfolio, simulated)
     notices += doubts.too_short_for_a_forecast(separate_observations(len(simulated), periods))
-    # As under a limit on exposures, betas on the market's factors come from the window's rows as they are.
-    rows = estimate.rows if strategy.statistical_factors else RowSettings(market_factors=True).rows(sample)
+    rows = model.estimator.rows.for_betas.rows(sample)
     return RiskAnalysis(
         strategy=strategy,
         wealth=wealth,
@@ -191,7 +202,7 @@ def analyse(
         parts=parts,
         active_parts=active_parts,
         simulated=simulated,
-        what_if=WhatIf(market, portfolio, estimate, market.benchmark if strategy.relative else None),
+        what_if=WhatIf(market, portfolio, model, market.benchmark if strategy.relative else None),
     )
 
 
@@ -217,7 +228,7 @@ def _relative(strategy: DRSR, sample: Sample, notices: list[str]) -> Specificati
 
 
 def _finest_returns(sample: Sample, weights: Floats, *, relative: bool) -> Floats:
-    """The portfolio's return on each day of the window, or else in each row."""
+    """Return the portfolio's return on each day of the window, or else in each row."""
     if sample.daily and not (relative and sample.daily.benchmark is None):
         sample = sample.daily
     return sample.returns @ weights - (sample.benchmark if relative and sample.benchmark is not None else 0.0)

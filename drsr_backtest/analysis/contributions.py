@@ -35,7 +35,7 @@ class Contributions:
 
 
 def contributions(portfolio: GivenPortfolio, factors: Sequence[str]) -> Contributions:
-    """The parts of a portfolio's risk. A product of factors is shared among them in proportion to their powers."""
+    """Split a portfolio's risk into parts. A product of factors is shared among them in proportion to their powers."""
     model, solution, case = portfolio.model, portfolio.solution, portfolio.worst_case
     pieces = model.loss.kinks.searchsorted(-portfolio.returns(case.points) - solution.risk)
     slopes = case.probabilities * model.loss.slopes[pieces]
@@ -70,5 +70,5 @@ def contributions(portfolio: GivenPortfolio, factors: Sequence[str]) -> Contribu
 
 
 def _series(values: dict[str, float], index: str) -> pd.Series:
-    """Adding 0.0 turns the -0.0 of an asset that is not held into 0.0."""
+    """Return the contributions as a Series, with 0.0 for the -0.0 of an asset that is not held."""
     return pd.Series(np.array(list(values.values())) + 0.0, pd.Index(list(values), name=index), name="contribution")

@@ -18,7 +18,7 @@ _NORMAL = ndtri((np.arange(10_000) + 0.5) / 10_000)
 
 
 def below_the_forecast(portfolio: GivenPortfolio, simulated: Floats) -> list[Notice]:
-    """A notice if the forecast implies a higher risk than the worst case, as it can just after a crash.
+    """Return a notice if the forecast implies a higher risk than the worst case, as it can just after a crash.
 
     The forecast follows the last month's volatility, and the model follows a longer span or the whole window.
     """
@@ -36,7 +36,7 @@ def below_the_forecast(portfolio: GivenPortfolio, simulated: Floats) -> list[Not
 
 
 def beyond_total_loss(parts: Contributions, most_lost: float) -> list[Notice]:
-    """A notice if the assets' contributions to the risk exceed the most that the portfolio can lose."""
+    """Return a notice if the assets' contributions to the risk exceed the most that the portfolio can lose."""
     text = (
         f"The worst-case risk is more than these positions can lose, which is {most_lost:.0%} of wealth. The model's "
         "returns are not limited to -100%, and fit poorly at this volatility. Check the data for wrong prices."
@@ -45,7 +45,7 @@ def beyond_total_loss(parts: Contributions, most_lost: float) -> list[Notice]:
 
 
 def too_short_for_a_forecast(observations: float) -> list[Notice]:
-    """A notice if the window is so short that even its worst period is passed more than once in twenty."""
+    """Return a notice if the window is so short that even its worst period is passed more than once in twenty."""
     text = (
         "The window is too short to show a loss that comes once in 20 periods, so the value at risk and the CVaR are "
         f"too low. Raise {option('window')}."

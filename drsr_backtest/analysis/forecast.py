@@ -17,7 +17,7 @@ LEAST_OBSERVATIONS = round(1 / CVAR_TAIL) - 1
 
 
 def simulated_returns(returns: Floats, periods: int) -> Floats:
-    """Equally likely returns of the next period, from a portfolio's returns over a window of this many periods.
+    """Simulate equally likely returns of the next period, from a portfolio's returns over this many periods.
 
     `returns` has one row for each day, or else for each period. Each is rescaled to today's volatility.
     """
@@ -27,7 +27,7 @@ def simulated_returns(returns: Floats, periods: int) -> Floats:
 
 
 def forecast(simulated: Floats, periods: int) -> pd.Series:
-    """One period's `volatility`, and its `value_at_risk` and `cvar` at 95%, as losses.
+    """Return one period's `volatility`, and its `value_at_risk` and `cvar` at 95%, as losses.
 
     `simulated` comes from a window of this many periods.
     """

@@ -13,7 +13,7 @@ _BUDGET_WEIGHT = 1e3
 
 
 def present_rate(risk_free: pd.Series | None, periods_per_year: float) -> float:
-    """One period's risk-free rate: the median of the last two months' known rates, or 0 without any.
+    """Return one period's risk-free rate: the median of the last two months' known rates, or 0 without any.
 
     The last row alone would not do, since a week with a holiday earns a fifth less.
     """
@@ -24,7 +24,7 @@ def present_rate(risk_free: pd.Series | None, periods_per_year: float) -> float:
 
 
 def expected_benchmark_return(benchmark: Floats, returns: Floats, means: Floats) -> float:
-    """One period's expected return of the benchmark, given that the assets are expected to return `means`.
+    """Return the benchmark's expected return over one period, given that those of the assets are `means`.
 
     Shrinkage and views move the assets' means away from those of their `returns`. The benchmark's own mean moves as far
     as that of the portfolio which tracks it best, so a portfolio that is the benchmark has no excess return.
@@ -35,7 +35,7 @@ def expected_benchmark_return(benchmark: Floats, returns: Floats, means: Floats)
 
 
 def _tracking_weights(target: Floats, offsets: Floats) -> Floats:
-    """The long positions, with any rest in cash, that follow the target most closely: Sharpe's style analysis."""
+    """Find the long positions, with any rest in cash, that follow the target best, as in Sharpe's style analysis."""
     with_cash = np.column_stack([offsets, np.zeros(len(offsets))])
     budget = _BUDGET_WEIGHT * float(np.linalg.norm(target))
     design = np.vstack([with_cash, np.full(with_cash.shape[1], budget)])

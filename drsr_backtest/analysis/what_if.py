@@ -1,4 +1,4 @@
-"""What a portfolio would earn under a shock to the factors, or in periods of the past."""
+"""What a portfolio would earn under a shock, or in periods of the past."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,27 +9,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from drsr_backtest.analysis.shock import apply_shock
 from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.windows import day
-from drsr_backtest.errors import InputError, suggestion
+from drsr_backtest.errors import InputError
 from drsr_backtest.fit.return_model import ReturnModel, betas
 from drsr_backtest.fit.sample_moments import RISKLESS
 from drsr_backtest.market.calendar import PERIOD_NOUNS, period_starts
 from drsr_backtest.market.market import Market
+from drsr_backtest.models.asset_factors import asset_factor_table
+from drsr_backtest.models.moments import FactorMomentModel
 from drsr_backtest.models.worst_case import GivenPortfolio
 from drsr_backtest.notice import Notice
-from drsr_backtest.optimize.model.polynomials import monomials
-from drsr_backtest.validation import is_number
 from drsr_backtest.wording import listed, option
 
 # An asset's residual counts as at least this share of its variance, so that no asset has an infinite weight.
 _LEAST_RESIDUAL = 1e-6
 # The last trading day before a date lies at most this far back: a weekend and two holidays.
 _CLOSED = pd.Timedelta(days=4)
-_STATISTICAL = (
-    " These are statistical factors. To shock a named one, give it with {}, and keep the default model, or choose one "
-    "without statistical_factors."
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,11 +65,16 @@ class WhatIf:
 
     market: Market
     portfolio: GivenPortfolio
-    estimate: ReturnModel
+    model: FactorMomentModel
     benchmark: pd.Series | None = None
 
+    @property
+    def estimate(self) -> ReturnModel:
+        """The model's polynomials, and the rows that they were fitted on."""
+        return self.model.returns
+
     def scenario(self, name: str, asset_returns: Floats, variables: Floats, **details: Any) -> Scenario:
-        """A scenario from arrays. `variables` holds the factors, and then the residual shock if there is one."""
+        """Build a scenario from arrays. `variables` holds the factors, and then the residual shock if there is one."""
         names, weights = self.estimate.names, self.portfolio.weights
         return Scenario(
             name,
@@ -86,7 +88,7 @@ class WhatIf:
     def modelled_scenario(
         self, name: str, asset_returns: Floats, variables: Floats, notices: Sequence[Notice] = (), **details: Any
     ) -> Scenario:
-        """A scenario from the model's returns, which know no floor. Here no asset loses more than everything.
+        """Build a scenario from the model's returns, and stop each asset's loss at 100%.
 
         Returns less a benchmark's are left as they are, since an asset can fall behind one by more than 100%.
         """
@@ -100,20 +102,8 @@ class WhatIf:
         return self.scenario(name, asset_returns, variables, notices=tuple(notices), **details)
 
     def shock(self, moves: Mapping[str, float] | pd.Series) -> Scenario:
-        """These factors at these values, and the others at their means given those, by linear regression."""
-        columns, values = self._checked(moves)
-        rows = self.estimate.variables
-        slopes = np.linalg.lstsq(rows.offsets[:, columns], rows.offsets)[0]
-        factors = rows.mean + (values - rows.mean[columns]) @ slopes
-        factors[columns] = values
-        name = "Shock " + ", ".join(f"{factor} {100 * value:+g}%" for factor, value in moves.items())
-        support, notices = self.portfolio.model.support, []
-        if support.margins(np.pad(factors, (0, len(support.center) - len(factors)))[None])[0] < 0:
-            if np.abs(values).max() >= 1:
-                raise InputError(f"{name} is far beyond the data. A shock is a decimal: -0.1 is a fall of 10%.")
-            text = f"{name} lies outside the support, the range of the model, so its returns are an extrapolation."
-            notices.append(Notice("shock-outside-support", text))
-        return self.modelled_scenario(name, self._fitted(factors), factors, notices)
+        """Return the scenario in which these factors, assets or the benchmark have these returns."""
+        return self.modelled_scenario(*apply_shock(self.model, self.market, moves))
 
     def replay(self, start: object, end: object) -> Scenario:
         """Buy today's weights before the first row from `start`, and hold them through the last row up to `end`."""
@@ -130,7 +120,7 @@ class WhatIf:
         return replace(found, notices=(*found.notices, Notice("replay-of-whole-rows", text)))
 
     def worst_periods(self, count: int) -> tuple[Scenario, ...]:
-        """The rows of the data in which today's weights lose the most, worst first. Each is named by its date."""
+        """Return the rows in which today's weights lose the most, worst first. Each is named by its date."""
         rows = np.argsort(self.past_returns.to_numpy(), kind="stable")[:count].tolist()
         return tuple(self._held_through(day(self.past_returns.index[row]), slice(row, row + 1)) for row in rows)
 
@@ -157,7 +147,7 @@ class WhatIf:
 
     @cached_property
     def _returns(self) -> Floats:
-        """Row x asset. The one asset that the market may lack is cash."""
+        """All the returns of the model's assets, as row x asset. The one asset that the market may lack is cash."""
         table = self.market.returns.reindex(columns=list(self.portfolio.model.assets), fill_value=0.0)
         return np.asarray(table, dtype=float)
 
@@ -171,18 +161,28 @@ class WhatIf:
 
     @cached_property
     def _history(self) -> tuple[Floats, Floats]:
-        """Every row of the assets and of the factors. An asset follows its factor map until it is listed."""
+        """Every row of the assets, and of the factors. An asset follows its factor map until it is listed."""
         components, benchmark = self.estimate.rows.components, self._benchmark[:, None]
         returns, early = np.nan_to_num(self._returns), self._unlisted.any(axis=1)
-        factors = self.market.factors.to_numpy(dtype=float)
+        factors = self._named_factors()
         if early.any():
-            known = factors[early] if components is None else self._implied_factors((self._returns - benchmark)[early])
-            mapped = np.maximum(self._fitted(known) + benchmark[early], -1.0)
+            known = factors[early]
+            if np.isnan(known).any():
+                known = np.where(np.isnan(known), self._implied_factors((self._returns - benchmark)[early]), known)
+            mapped = np.maximum(self.estimate.at(known) + benchmark[early], -1.0)
             returns[early] = np.where(self._unlisted[early], mapped, returns[early])
         return returns, factors if components is None else components.of(returns - benchmark)
 
+    def _named_factors(self) -> Floats:
+        """Return every row of the factors, with NaN where the data lacks them, as it does all statistical ones."""
+        settings, names = self.model.estimator.rows, list(self.estimate.names)
+        if settings.statistical_factors:
+            return np.full((len(self._returns), len(names)), np.nan)
+        table = self.market.factors if settings.market_factors else asset_factor_table(self.market, names)
+        return np.asarray(table, dtype=float)
+
     def _implied_factors(self, returns: Floats) -> Floats:
-        """The mean of the statistical factors in each row, given the assets that have a return in it."""
+        """Estimate the factors in each row, from the assets that have a return in it."""
         rows, slopes = self.estimate.rows, betas(self.estimate.rows)
         residuals = (rows.returns - rows.factors @ slopes.T).var(axis=0)
         variances = np.maximum(residuals, _LEAST_RESIDUAL * rows.returns.var(axis=0) + RISKLESS**2)
@@ -190,23 +190,8 @@ class WhatIf:
         outer_products = slopes[:, None, :] * slopes[:, :, None]
         precision = np.diag(1 / rows.factors.var(axis=0)) + np.tensordot(weights, outer_products, 1)
         evidence = (weights * np.nan_to_num(returns - rows.means)) @ slopes
-        return np.asarray(np.linalg.solve(precision, evidence[..., None])[..., 0], dtype=float)
-
-    def _fitted(self, factors: Floats) -> Floats:
-        fitted: Floats = monomials(factors, self.estimate.degree) @ self.estimate.coefficients.T
-        return fitted
-
-    def _checked(self, moves: Mapping[str, float] | pd.Series) -> tuple[list[int], Floats]:
-        names = self.estimate.names
-        if not hasattr(moves, "items") or not len(moves):
-            raise InputError(f"A shock gives the return of one or more factors, as in {{{names[0]!r}: -0.1}}.")
-        for name, value in moves.items():
-            if name not in names:
-                remedy = "" if self.estimate.rows.components is None else _STATISTICAL.format(option("factors"))
-                raise InputError(f"The shock names {name!r}, which is not a factor. {suggestion(name, names)}{remedy}")
-            if not is_number(value):
-                raise InputError(f"The shock to {name!r} is {value!r}. Give a decimal: -0.1 is a fall of 10%.")
-        return [names.index(name) for name, _ in moves.items()], np.array([value for _, value in moves.items()], float)
+        factors: Floats = rows.factors.mean(axis=0) + np.linalg.solve(precision, evidence[..., None])[..., 0]
+        return factors
 
     def _rows_between(self, start: object, end: object) -> slice:
         dates, first, last = self.market.returns.index, _days_of(start)[0], _days_of(end)[1]
@@ -223,7 +208,7 @@ class WhatIf:
 
 
 def _days_of(date: object) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """The first and the last day of a date, or of a month or a year such as "2008-10"."""
+    """Return the first and the last day of a date, or of a month or a year such as "2008-10"."""
     try:
         if isinstance(date, str | int) and not str(date).strip()[:4].isdigit():
             raise ValueError  # 01/02/2008 could be either of two days

@@ -1,6 +1,6 @@
 """Cut a market into the windows that strategies see. Every rule here reads past rows only."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from drsr_backtest.market.calendar import FREQUENCIES, period_ends
 from drsr_backtest.market.history import History
 from drsr_backtest.market.market import Market
 from drsr_backtest.market.sample import RunInfo, Sample
+from drsr_backtest.strategies.custom import factor_assets
 from drsr_backtest.strategies.window import NO_ASSETS, ROWS_PER_GAP
 from drsr_backtest.wording import option
 
@@ -35,11 +36,14 @@ class Timeline:
         notices: what those models have to say.
     """
 
-    def __init__(self, market: Market, settings: RunSettings, strategies: Iterable[object] | None = None) -> None:
+    def __init__(self, market: Market, settings: RunSettings, strategies: Collection[object] | None = None) -> None:
         if not isinstance(market, Market):
             raise InputError(f"market is a {type(market).__name__}. Wrap your tables in Market(returns, factors).")
         self.settings = settings
-        self._history = History(market, with_days=strategies is None or may_use_daily_rows(strategies))
+        if strategies is None:
+            self._history = History(market)
+        else:
+            self._history = History(market, may_use_daily_rows(strategies), factor_assets(strategies))
         self.assets, self.factor_names = self._history.returns.names, self._history.factors.names
         self.dates = self._history.returns.dates
         self.info = run_info(market, settings.window)

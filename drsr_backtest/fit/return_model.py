@@ -46,6 +46,11 @@ class ReturnModel:
         means: Floats = self.coefficients @ self.design.mean(axis=0)
         return means
 
+    def at(self, variables: Floats) -> Floats:
+        """Return the assets' fitted returns at one point of the variables, or at each row of them."""
+        fitted: Floats = monomials(variables, self.degree) @ self.coefficients.T
+        return fitted
+
     def shifted(self, change: Floats) -> Self:
         """Return a copy with `change` added to each asset's return."""
         return replace(self, coefficients=np.column_stack([self.coefficients[:, 0] + change, self.coefficients[:, 1:]]))

@@ -21,8 +21,8 @@ from drsr_backtest.wording import option
 class Exposures(WindowLimit):
     """Limits on betas, by factor.
 
-    Betas on the market's factors come from the window's rows as they are, so every optimizer has the same. Those on a
-    strategy's own factors, such as principal components, come from its `rows`.
+    Betas on named factors come from the window's rows as they are, so every optimizer has the same. Those on a
+    strategy's principal components come from its `rows`.
     """
 
     ranges: Mapping[str, Range]
@@ -50,7 +50,7 @@ class Exposures(WindowLimit):
     def add_to(self, feasible: FeasibleSet, now: Situation) -> FeasibleSet:
         sources = [RowSettings(market_factors=True)] if self.uses_factors else []
         if not self.ranges.keys().isdisjoint(self.rows.own_factors):
-            sources.append(self.rows)
+            sources.append(self.rows.for_betas)
         # A window with few assets has fewer components, and nothing is exposed to the others.
         found = dict.fromkeys(self.rows.own_factors, np.zeros(len(feasible.assets)))
         for settings in sources:

@@ -1,5 +1,6 @@
 """Cut a market's rows into the samples that decisions see."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -18,9 +19,13 @@ class History:
 
     Args:
         with_days: keep the daily rows, which need not be cut or sent to a worker where no strategy uses them.
+        factor_assets: the assets whose rows a sample has even when they cannot be held. By default, all.
     """
 
-    def __init__(self, market: Market, with_days: bool = True) -> None:
+    def __init__(self, market: Market, with_days: bool = True, factor_assets: Collection[str] | None = None) -> None:
+        assets, missing = market.returns.columns, np.isnan(market.returns.to_numpy(dtype=float))
+        self._factor_columns = np.flatnonzero(assets.isin(assets if factor_assets is None else factor_assets))
+        self._missing = missing if missing.any() else None
         self._rows = _Tables(market.returns, market.factors, market.benchmark, market.stated_periods_per_year)
         self._is_daily = with_days and market.frequency == "daily"
         self._days_early = None if market.days_early is None else market.days_early.to_numpy()
@@ -44,6 +49,23 @@ class History:
 
     def sample(self, latest: slice, paired: slice, columns: Indices) -> Sample:
         """Return the sample of the assets in `columns`: the `latest` rows, and those `paired` with factors."""
+        sample, others = self._cut(latest, paired, columns), columns[:0]
+        if len(self._factor_columns) and len(columns) < len(self.returns.names):
+            others = np.setdiff1d(self._factor_columns, columns)
+        if len(others):
+            sample = replace(sample, outside=self._cut(latest, paired, others))
+        gaps = self._last_gaps(slice(paired.start, latest.stop), np.concatenate([columns, others]))
+        return replace(sample, gaps=gaps) if gaps else sample
+
+    def _last_gaps(self, rows: slice, columns: Indices) -> dict[str, np.datetime64]:
+        """Return the date of the last gap in these rows, for each of the assets in `columns` that has one."""
+        if self._missing is None:
+            return {}
+        missing, dates = self._missing[rows][::-1], self.returns.dates[rows][::-1]
+        columns = columns[missing.any(axis=0)[columns]]
+        return {self.returns.names[column]: dates[missing[:, column].argmax()] for column in columns.tolist()}
+
+    def _cut(self, latest: slice, paired: slice, columns: Indices) -> Sample:
         daily = None
         if self._days is not None:
             spans = [slice(self._edges[rows.start], self._edges[rows.stop]) for rows in (latest, paired)]

@@ -1,6 +1,6 @@
 """The past rows that one decision may see, as arrays, and what a strategy is told of a run before it starts."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from drsr_backtest.arrays import Floats
 from drsr_backtest.market import annual
 from drsr_backtest.market.calendar import frequency_of, usual_step
+
+# Where an asset may be named, this stands for the benchmark, unless an asset has that name.
+BENCHMARK = "benchmark"
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,8 @@ class Sample:
     paired_benchmark: Floats | None = None  # one for each of `factor_dates`
     daily: "Sample | None" = None  # the days that these rows span; it has no factors unless those are daily too
     days_early: int = 0  # by which the last row ends before its date, as a week that ends on a Wednesday does
+    outside: "Sample | None" = None  # the same rows of assets that cannot be held now, but may serve as factors
+    gaps: Mapping[str, np.datetime64] = field(default_factory=dict)  # by asset, the last row that lacked a return
 
     @property
     def last_day(self) -> np.datetime64:
@@ -73,6 +78,22 @@ class Sample:
         dates = pd.DatetimeIndex(self.dates)
         frequency = frequency_of(usual_step(dates)) if len(dates) > 1 else None
         return annual.periods_per_year(dates, frequency or "daily")
+
+    def series(self, name: str, *, paired: bool = False, daily: bool = False) -> Floats | None:
+        """Return the returns of an asset or of the benchmark, or None if the sample lacks them.
+
+        Args:
+            paired: take the rows of `factor_dates`.
+            daily: take the days that the rows span.
+        """
+        is_benchmark = name == BENCHMARK and name not in self.universe
+        if not is_benchmark and name not in self.assets:
+            return None if self.outside is None else self.outside.series(name, paired=paired, daily=daily)
+        if (rows := self.daily if daily else self) is None:
+            return None
+        if is_benchmark:
+            return rows.paired_benchmark if paired else rows.benchmark
+        return (rows.paired_returns if paired else rows.returns)[:, self.assets.index(name)]
 
     def run_info(self) -> RunInfo:
         """Describe a run that consists of this window alone."""

@@ -32,7 +32,7 @@ class FactorFit:
             daily = "--strategies daily" if on_command_line() else "DRSR.daily() or the line-up 'daily'"
             raise InputError(
                 f"{self.strategy_name} needs factors, and the data has none. Give some with {option('factors')}, "
-                f"or set statistical_factors. With daily prices, {daily} needs none."
+                f"or set statistical_factors or asset_factors. With daily prices, {daily} needs none."
             )
         needed = monomial_count(factors, self.degree)
         if window <= needed:

@@ -56,7 +56,7 @@ def source_terms(found: RiskAnalysis) -> dict[str, str]:
         "Beta": "is how far the portfolio moves with a factor: at 0.50, it falls by 0.5% when the factor falls by 1%.",
         "Alpha": "is the return with every factor at zero. The residual is what the factors do not explain.",
     }
-    if found.strategy.statistical_factors:
+    if found.has_statistical_factors:
         terms |= {str(name): _component(betas) for name, betas in found.betas.items()}
     return terms
 

@@ -3,7 +3,7 @@
 import inspect
 import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, cast
 
@@ -61,6 +61,12 @@ def ignores_holdings(strategy: object) -> bool:
         return True
     theirs = [kind for kind in type(strategy).__mro__ if not kind.__module__.startswith("drsr_backtest.")]
     return any("uses_holdings" in vars(kind) for kind in theirs) or all("allocate" not in vars(kind) for kind in theirs)
+
+
+def factor_assets(strategies: Iterable[object]) -> set[str]:
+    """Return the names in the strategies' `asset_factors`, whose rows are needed even when they cannot be held."""
+    named = (getattr(without_adapter(strategy), "asset_factors", None) for strategy in strategies)
+    return {str(name) for names in named if isinstance(names, list | tuple) for name in names}
 
 
 def is_estimator(kind: type) -> bool:

@@ -1,6 +1,6 @@
 """Distributionally robust shortfall risk."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
@@ -34,6 +34,10 @@ def daily_settings(overrides: Mapping[str, Any]) -> dict[str, Any]:
     return adaptive_settings({"daily_rows": True, "statistical_factors": 3, **overrides})
 
 
+# These models of a line-up file are DRSR with other defaults.
+DRSR_VARIANTS = {"drsr-adaptive": adaptive_settings, "drsr-daily": daily_settings}
+
+
 @dataclass(kw_only=True, eq=False, repr=False)
 class DRSRSettings(shared.OptimizerSettings):
     """The settings of DRSR, which its adapters for bt and skfolio take too."""
@@ -58,6 +62,7 @@ class DRSRSettings(shared.OptimizerSettings):
     shrinkage: bool = setting(
         False, "pull the fit's curvature towards zero and the assets' means together, as far as they are noise."
     )
+    asset_factors: Sequence[str] | None = shared.ASSET_FACTORS
 
 
 @built_in_optimizer
@@ -117,9 +122,7 @@ class DRSR(DRSRSettings, Optimizer):
                 relative=self.relative,
                 daily_rows=self.daily_rows,
                 half_life_years=self.half_life_years if self.daily_rows else None,
-                market_factors=not self.statistical_factors,
-                statistical_factors=self.statistical_factors,
-            ),
+            ).on_factors(self.asset_factors, self.statistical_factors),
             fit=FactorFit(
                 type(self).__name__,
                 self.degree,

@@ -1,6 +1,6 @@
 """Sample average approximation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,16 +43,15 @@ class SAA(Optimizer):
     fitted: bool = setting(
         True, "false takes the historical returns themselves. It needs no factors, and ignores `degree` and `ridge`."
     )
+    asset_factors: Sequence[str] | None = shared.ASSET_FACTORS
 
     def _estimator(self) -> SampleEstimator:
-        if self.statistical_factors and not self.fitted:
-            raise InputError("statistical_factors has no effect with fitted = false, which uses no factors. Unset one.")
+        for key in ("statistical_factors", "asset_factors"):
+            if getattr(self, key) and not self.fitted:
+                raise InputError(f"{key} has no effect with fitted = false, which uses no factors. Unset one.")
+        rows = RowSettings(relative=self.relative)
         return SampleEstimator(
-            rows=RowSettings(
-                relative=self.relative,
-                market_factors=self.fitted and not self.statistical_factors,
-                statistical_factors=self.statistical_factors,
-            ),
+            rows=rows.on_factors(self.asset_factors, self.statistical_factors) if self.fitted else rows,
             fit=FactorFit(type(self).__name__, self.degree, self.ridge) if self.fitted else None,
             shortfall=Shortfall.of(self.loss, self.level),
             solver=self.solver,

@@ -14,6 +14,7 @@ from drsr_backtest.limits.limit import Limit
 from drsr_backtest.limits.limits import Limits
 from drsr_backtest.limits.trading import Trading
 from drsr_backtest.limits.weights import MaxGross, WeightLimit
+from drsr_backtest.models.asset_factors import as_factor_names
 from drsr_backtest.models.rows import RowSettings
 from drsr_backtest.optimize.model.loss_settings import parse_loss
 from drsr_backtest.strategies.declaration import setting
@@ -107,6 +108,13 @@ DEGREE = setting(2, "of the polynomial that is fitted to each asset.", ge=1, le=
 RIDGE = setting(0.0, "the penalty on the fit's coefficients. 1 about halves the slopes.", ge=0)
 STATISTICAL_FACTORS = setting(
     None, "take this many principal components of the window, in place of the market's factors.", ge=1, le=_MOST_FACTORS
+)
+ASSET_FACTORS = setting(
+    None,
+    'take these assets\' returns as the factors, as in `["SPY"]`; "benchmark" may be one. It overrides '
+    "`statistical_factors`.",
+    convert=as_factor_names,
+    typed=False,
 )
 
 # The settings of a moment program.

@@ -6,6 +6,7 @@ from functools import lru_cache
 from drsr_backtest.errors import InputError, UnsolvableError
 from drsr_backtest.limits.limits import Limits
 from drsr_backtest.market.sample import RunInfo, Sample
+from drsr_backtest.models.asset_factors import check_factor_names
 from drsr_backtest.models.protocol import Estimator
 from drsr_backtest.strategies.views import Views, check_names
 
@@ -22,6 +23,7 @@ class Specification:
 
     def check(self, run: RunInfo) -> None:
         """Raise InputError if these settings cannot work on a run's assets, factors and window."""
+        check_factor_names(self.estimator.rows.asset_factors, run.assets, run.has_benchmark)
         self.estimator.check(run)
         self.limits.check(run)
         check_names(self.views, run.assets)

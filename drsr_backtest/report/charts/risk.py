@@ -9,7 +9,7 @@ from drsr_backtest.analysis.analysis import RiskAnalysis
 from drsr_backtest.analysis.what_if import Scenario
 from drsr_backtest.report.charts.chart import Chart
 from drsr_backtest.report.charts.series import DATE_AXIS, axis, compact, days, names_axis
-from drsr_backtest.report.charts.style import INK, NEUTRAL, PALETTE, Spec, spec
+from drsr_backtest.report.charts.style import INK, NEUTRAL, PALETTE, Spec, spec, translucent
 from drsr_backtest.report.names import chart_label
 from drsr_backtest.report.risk_tables import largest_first, period_of
 
@@ -47,6 +47,32 @@ def by_factor(found: RiskAnalysis, held: RiskAnalysis | None) -> Chart:
     parts = found.factor_contributions
     figure = _contributions(parts, held and held.factor_contributions, list(parts.index))
     return Chart("By factor", figure, half=True, key="by-factor")
+
+
+def curve(found: RiskAnalysis) -> Chart:
+    """Draw the portfolio's fitted return against its main factor, over the rows that the model was fitted on."""
+    shown, period = found.curve, period_of(found)
+    rows = {
+        "mode": "markers",
+        "name": f"The window's {period}s",
+        "x": compact(shown.factor_rows),
+        "y": compact(shown.portfolio_rows),
+        "marker": {"color": translucent(NEUTRAL, 0.45), "size": 4},
+    }
+    fitted = {
+        "mode": "lines",
+        "name": "Fitted return",
+        "x": compact(shown.grid),
+        "y": compact(shown.fitted),
+        "line": {"color": _MAIN, "width": 2.5},
+    }
+    traces = [{"type": "scatter", "hovertemplate": "%{x}: %{y}<extra></extra>", **trace} for trace in (rows, fitted)]
+    xaxis = axis(chart_label(f"{shown.factor}, return in a {period}"), True)
+    figure = spec(traces, xaxis=xaxis, yaxis=axis("The portfolio's return", True), height=340)
+    note = "A line that bends down loses faster in a fall than it gains in a rise, as a covered call does."
+    if found.strategy.daily_rows and found.market.frequency != "daily":
+        note += f" The dots are overlapping {period}s, made from days."
+    return Chart("The portfolio against its main factor", figure, note, key="curve")
 
 
 def history(found: RiskAnalysis) -> Chart:

@@ -9,6 +9,7 @@ import pandas as pd
 from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.tables import SCENARIO_COLUMNS, scenario_column
 from drsr_backtest.errors import InputError
+from drsr_backtest.models.asset_factors import asset_factor_table
 from drsr_backtest.optimize.model.loss_settings import parse_loss
 from drsr_backtest.report.charts.chart import Chart
 from drsr_backtest.report.charts.series import axis, compact, days, even_positions, styles
@@ -147,8 +148,11 @@ def _cases(entry: Entry) -> WorstCases | None:
     assets = [name for name in by_size if scenario_column(name) in used]
     if not used:
         return None
-    in_assets = not factors and bool(assets)
-    if in_assets:
+    asset_factors = entry.settings.get("asset_factors")
+    in_assets = bool(asset_factors or (assets and not factors))
+    if asset_factors:
+        history = asset_factor_table(market, asset_factors)
+    elif in_assets:
         history = market.returns[assets[:_MOST_VARIABLES]]
     else:
         history = market.factors.reindex(columns=factors or list(used))

@@ -24,6 +24,7 @@ def write_risk_page(
         source_terms=risk_wording.source_terms(found),
         forecast=charts.forecast(found),
         contributions=[charts.by_asset(found, held), charts.by_factor(found, held)],
+        curve=charts.curve(found),
         history=charts.history(found),
         positions=risk_tables.positions(found, scenarios),
         notices=notices,
