@@ -1,4 +1,4 @@
-"""Strategies that were made in Python, as a line-up: a sweep can vary their keys, copy them and tell them apart."""
+"""Make a line-up of strategies that were built in Python, so that a sweep can vary, copy and name them."""
 
 import hashlib
 import inspect
@@ -31,7 +31,7 @@ from drsr_backtest.validation import plain
 
 
 def lineup_of(strategies: Mapping[str, object]) -> Lineup:
-    """The line-up of strategy objects and functions by name. They are never changed."""
+    """Return the line-up of these strategy objects and functions, which are never changed."""
     code: dict[str, LocalCode] = {}
     tables, objects = {}, {}
     for name, strategy in Roster(strategies).strategies.items():
@@ -52,24 +52,24 @@ def lineup_of(strategies: Mapping[str, object]) -> Lineup:
 
 
 def _known_function(function: Any) -> KnownFunction:
-    """A function of expected returns, with a digest of its code and of the data that it uses."""
+    """Wrap a function of expected returns, with a digest of its code and of the data that it uses."""
     return KnownFunction(function, import_path(unwrapped(function)), _digest(function))
 
 
 @dataclass(frozen=True)
 class _ObjectLineup(Lineup):
-    """The table of an object holds only the keys that differ from the object's own."""
+    """A line-up that also holds users' objects. An object's table has only the keys that are to be changed in it."""
 
     objects: dict[str, tuple[Any, str]] = field(default_factory=dict, repr=False, compare=False)  # with their digests
 
     def only(self, names: Iterable[str]) -> Lineup:
-        """A cell carries its own object alone to a worker."""
+        """Return the named strategies alone, without the others' objects, which a worker then need not be sent."""
         chosen = super().only(names).tables
         objects = {name: self.objects[name] for name in chosen if name in self.objects}
         return _ObjectLineup(chosen, self._code, objects=objects)
 
     def vary(self, dotted_key: str, value: Any) -> Lineup:
-        """A function among the values is told from another by its digest."""
+        """Return the line-up with a key set. A function gets a digest, which tells it from the key's other values."""
         is_views = dotted_key == "expected_returns" and callable(value) and self.tables.keys() - self.objects.keys()
         return super().vary(dotted_key, _known_function(value) if is_views else value)
 
@@ -84,7 +84,7 @@ class _ObjectLineup(Lineup):
 
 
 def _copy(model: str, given: Any, digest: str, changes: dict[str, Any]) -> Adapter:
-    """A user's object or function with some keys changed, and with none of the state that an earlier cell left."""
+    """Copy a user's object or function with some keys changed, and with no state that an earlier cell left."""
     members = optional_members(as_strategy(given))
     with suppress(Exception):  # one that cannot be copied is shared
         given = deepcopy(given)
@@ -102,6 +102,7 @@ def _copy(model: str, given: Any, digest: str, changes: dict[str, Any]) -> Adapt
 
 
 def _changed(given: Any, changes: dict[str, Any]) -> Any:
+    """Return the object with these arguments changed. One that is no Optimizer is constructed again."""
     if isinstance(given, Optimizer):
         for key, value in changes.items():
             setattr(given, key, value)
@@ -121,21 +122,37 @@ class _Digester(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CodeType):
             return tuple, ((value.co_code, value.co_consts, value.co_names, value.co_varnames),)
+        if isinstance(value, Optimizer):
+            return list, ((type(value),),), _set_by_the_user(value)
         reduced = super().reducer_override(value)
         if isinstance(value, FunctionType) and reduced is not NotImplemented:
             return list, ((value.__code__,),), reduced[2]
         if isinstance(value, type) and reduced is not NotImplemented:
-            # The second of these appears once an instance has been copied.
+            # Leave out Python's own caches. `__slotnames__` appears once an instance has been copied.
             members = {key: item for key, item in vars(value).items() if key not in ("_abc_impl", "__slotnames__")}
             return list, ((value.__qualname__, value.__bases__),), members
         return reduced
 
 
+def _set_by_the_user(strategy: Optimizer) -> list[tuple[str, Any]]:
+    """Return the attributes of a built-in strategy, or of a subclass's instance, that are not as in a new one.
+
+    Its private state and its defaults are left out, so that a release which adds a setting keeps the digest.
+    """
+    defaults = strategy._declared_by().settings
+    given = vars(strategy) | strategy.settings
+    return [
+        (key, given[key])
+        for key in sorted(given.keys() - {"_checked"})
+        if key not in defaults or given[key] != defaults[key]
+    ]
+
+
 def _digest(given: Any) -> str:
-    """Changes with the object's data, and with the code and global variables of a script or a notebook that it uses."""
+    """Hash an object's data, and the code and global variables of any script or notebook that it uses."""
     content = io.BytesIO()
     try:
         _Digester(content).dump(given)
     except Exception:
-        return secrets.token_hex(8)  # nothing shows that it is the same as last time
+        return secrets.token_hex(8)  # What cannot be pickled may have changed, so it never gets the same digest.
     return hashlib.sha256(content.getbuffer()).hexdigest()[:16]

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import threading
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -139,6 +140,17 @@ def test_objects_that_differ_share_no_saved_cell(market, tmp_path):
     for asset in ("A0", "A1"):
         found = drsr.sweep(market, {"one": holder(asset)}, {"lag": [0]}, out=tmp_path, window=40)
         assert found.table["cumulative_return"][0] == pytest.approx((1 + market.returns[asset][40:]).prod() - 1)
+
+
+def test_a_subclass_s_cells_depend_on_what_its_user_set_and_not_on_our_private_state(market):
+    def cell(**attributes):
+        strategy = Capped(max_weight=0.5)
+        vars(strategy).update(attributes)
+        return drsr.sweep(market, {"own": strategy}, {"lag": [0]}, window=75).table["cell"][0]
+
+    checked = Capped(max_weight=0.5)._checked
+    assert cell() == cell(_checked=checked._replace(specification=replace(checked.specification, return_weight=0)))
+    assert len({cell(), cell(max_weight=0.6), cell(tilt=1), cell(_tilt=1), cell(tilt=2)}) == 5
 
 
 def test_a_script_s_class_is_the_same_in_the_next_session_until_it_changes(tmp_path):
