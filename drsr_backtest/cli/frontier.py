@@ -27,7 +27,7 @@ def frontier(
     data: DataOptions,
     account: dict[str, Any],
     settings: dict[str, Any],
-    points: Annotated[int, typer.Option(metavar="N", help="The number of portfolios.")] = 20,
+    points: Annotated[int, typer.Option(metavar="N", help="The number of portfolios, at most 1,000.")] = 20,
     strategies: Annotated[
         str | None, typer.Option(metavar="NAME|FILE", help="Use the first optimizer of this line-up.")
     ] = None,
