@@ -1,1 +1,1 @@
-"""Line-up files, entry points and users' own code."""
+"""Build named strategies from line-up files, entry points and users' own code."""

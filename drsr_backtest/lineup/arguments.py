@@ -9,12 +9,15 @@ _NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONL
 
 
 def takes_any_key(target: Any) -> bool:
-    """Whether the signature has `**keywords`, so that only the callee can judge a key."""
+    """Return whether the signature has `**keywords`, in which case only the callee can judge a key."""
     return any(parameter.kind is parameter.VAR_KEYWORD for parameter in inspect.signature(target).parameters.values())
 
 
 def with_defaults(target: Any, arguments: dict[str, Any], skip: int = 0) -> dict[str, Any]:
-    """The arguments of a call, checked against the signature after its first `skip` parameters, and its defaults."""
+    """Check the arguments against the signature, and return them with its defaults filled in.
+
+    The first `skip` parameters of the signature are left out.
+    """
     parameters = list(inspect.signature(target).parameters.values())[skip:]
     defaults = {parameter.name: parameter.default for parameter in parameters if parameter.kind in _NAMED}
     for key in () if takes_any_key(target) else arguments:

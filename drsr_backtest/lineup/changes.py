@@ -21,7 +21,7 @@ KeyPath = tuple[str, ...]
 
 
 def parse_value(text: str, source: str) -> Any:
-    """A value as TOML writes it, except that words need no quotes. `source` is where it was given."""
+    """Read a value as TOML, except that words need no quotes. `source` says in errors where it was given."""
     with suppress(tomllib.TOMLDecodeError, RecursionError):
         return tomllib.loads(f"value = {text.lower() if text.lower() in ('true', 'false') else text}")["value"]
     with suppress(ValueError):
@@ -32,7 +32,7 @@ def parse_value(text: str, source: str) -> Any:
 
 
 def parse_changes(entries: Sequence[str]) -> dict[KeyPath, Any]:
-    """The value of each `--set KEY=VALUE`, by the parts of its key. TOML has no word for unset, so none is one."""
+    """Read each `--set KEY=VALUE`, and return the values by their keys' parts. The word none unsets a key."""
     changes: dict[KeyPath, Any] = {}
     for entry in entries:
         if not (match := _CHANGE.fullmatch(entry)):
@@ -45,14 +45,14 @@ def parse_changes(entries: Sequence[str]) -> dict[KeyPath, Any]:
 
 
 def key_path(key: str) -> KeyPath:
-    """The parts of a dotted key."""
+    """Split a dotted key into its parts."""
     top, *rest = [part.strip().strip("\"'") for part in re.findall(_PART, key)] or [key]
     top = top.replace("-", "_")
     return (top, ".".join(rest)) if rest and top in _BY_ASSET else (top, *rest)
 
 
 def dotted_keys(table: Mapping[str, Any]) -> Iterator[str]:
-    """Every key of a table, and of the tables in it."""
+    """Yield every key of a table, and the dotted keys of the tables in it."""
     for key, value in table.items():
         yield str(key)
         if isinstance(value, dict):
@@ -60,12 +60,15 @@ def dotted_keys(table: Mapping[str, Any]) -> Iterator[str]:
 
 
 def tables_first(path: Sequence[str]) -> tuple[int, bool]:
-    """The order in which keys are set: a table and its kind settle which inner keys there are."""
+    """Return a sort key that sets a table, and then its kind, before the inner keys that depend on them."""
     return len(path), path[-1] not in _KINDS
 
 
 def takes(settings: Mapping[str, Any], path: KeyPath) -> bool:
-    """Whether a strategy takes a key. A table of some kind has fixed keys, and any other table takes new ones."""
+    """Return whether a strategy with these settings takes the key.
+
+    A table with a `kind` or a `model` has fixed inner keys. Any other table takes new ones.
+    """
     if path[0] not in settings:
         return False
     table = settings[path[0]]
@@ -74,7 +77,10 @@ def takes(settings: Mapping[str, Any], path: KeyPath) -> bool:
 
 
 def with_value(current: Any, path: Sequence[str], value: Any) -> Any:
-    """A setting with the value at `path` inside it. A number that stood for all assets stays for the others."""
+    """Return a setting with the value put at `path` inside it.
+
+    If the setting was one number for all assets, that number stays for the other assets.
+    """
     if not path:
         return value
     if current is None or is_number(current):

@@ -1,4 +1,4 @@
-"""The files that the table of a built-in strategy names. They are read at once, so that no worker needs them."""
+"""Read the files that a built-in strategy's table names. That is done at once, so that no worker needs them."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +11,7 @@ from drsr_backtest.strategies.views import as_views
 
 
 def with_files_read(table: dict[str, Any], folders: Sequence[Path]) -> dict[str, Any]:
-    """The table with the content of each file in place of its path, from the first of the folders that has it."""
+    """Return the table with each file's content in place of its path, from the first of the folders that has it."""
     if table["model"] not in BUILT_IN:
         return table
     read = dict(table)
@@ -33,7 +33,7 @@ def _with_sectors_read(group: Any, folders: Sequence[Path]) -> Any:
 
 
 def _found(name: str, folders: Sequence[Path]) -> str:
-    """A path may end in options, such as `::date_order=dmy`, which stay."""
+    """Return the file's path in the first folder that has it, keeping any options such as `::date_order=dmy`."""
     path = Path(str(split_options(name).source)).expanduser()
     folder = next((folder for folder in folders if (folder / path).exists()), folders[0])
     return str(folder / Path(name).expanduser())

@@ -1,4 +1,4 @@
-"""Users' modules that are not installed: read once, and carried as source to wherever they must run.
+"""Read users' modules that are not installed, and carry their source to wherever they must run.
 
 They load inside a private package, so `sys.path` is untouched, a file called `signal.py` shadows nothing, and a
 worker needs no access to the user's disk. Pickling them by value, as cloudpickle can, would not do: it misses a module
@@ -25,7 +25,7 @@ from typing import Any, NamedTuple
 
 from drsr_backtest.errors import InputError
 
-_FINDERS = threading.Lock()  # a Dask worker may run several cells at once
+_FINDERS = threading.Lock()  # Guards sys.meta_path, since a Dask worker may run several cells at once.
 
 
 class _File(NamedTuple):
@@ -40,11 +40,11 @@ class LocalCode:
 
     files: dict[str, _File]  # by dotted name
     siblings: frozenset[str]  # the top-level names that an absolute import finds here, since no library has them
-    copy: str = ""  # tells a separate copy's package from the shared one
+    copy: str = ""  # A random suffix that gives a separate copy its own package. Empty for the shared one.
 
     @cached_property
     def digest(self) -> str:
-        """Changes with any of the sources, and not with their place."""
+        """A hash of the sources, which does not depend on the folder that they are in."""
         return _digest([(name, file.source) for name, file in sorted(self.files.items())])
 
     def load(self, name: str) -> ModuleType:
@@ -56,14 +56,14 @@ class LocalCode:
 
     @contextmanager
     def separate(self) -> Iterator["LocalCode"]:
-        """A copy whose modules are run anew, with variables of their own, and are forgotten afterwards."""
+        """Yield a copy whose modules are run anew, with variables of their own, and are forgotten afterwards."""
         fresh = replace(self, copy=secrets.token_hex(6))
         try:
             yield fresh
         finally:
             for name in [name for name in list(sys.modules) if name.partition(".")[0] == fresh._package]:
                 del sys.modules[name]
-            with _FINDERS:  # A new list, since another thread's import may be walking the old one.
+            with _FINDERS:  # Make a new list, since another thread's import may be walking the old one.
                 sys.meta_path = [finder for finder in sys.meta_path if getattr(finder, "package", "") != fresh._package]
 
     @property
@@ -76,7 +76,7 @@ def _digest(value: object) -> str:
 
 
 def read_local(name: str, folders: Sequence[Path]) -> LocalCode | None:
-    """The code of module `name` from the first folder that has it, if any does."""
+    """Read module `name` and the local modules that it imports, from the first folder that has it, if any does."""
     folder = next((folder for folder in folders if _source_path(folder, name)), None)
     if folder is None:
         return None
@@ -114,7 +114,7 @@ def _read(folder: Path, name: str) -> _File | None:
 
 
 def _imports(module: str, file: _File) -> Iterator[tuple[str, bool]]:
-    """Every name that may be a module which the file imports, inside functions too, and whether it is relative."""
+    """Yield each name that the file may import as a module, inside functions too, and whether it is relative."""
     try:
         tree = ast.parse(file.source)
     except (SyntaxError, ValueError):
@@ -130,7 +130,7 @@ def _imports(module: str, file: _File) -> Iterator[tuple[str, bool]]:
 
 
 def _is_sibling(folder: Path, top: str) -> bool:
-    """Whether the folder has this name and no library does. The folder itself may be on `sys.path`."""
+    """Return whether the folder has this name and no library does. The folder itself may be on `sys.path`."""
     if not (_source_path(folder, top) or (folder / top).is_dir()):
         return False
     try:
@@ -156,7 +156,7 @@ class _Importer(MetaPathFinder, Loader):
         return file and ModuleSpec(fullname, self, origin=file.path, is_package=file.is_package)
 
     def get_source(self, fullname: str) -> str:
-        """Lets a traceback quote the line on a worker that lacks the file."""
+        """Return a module's source, so that a traceback can quote its line on a worker that lacks the file."""
         return decode_source(self._files[fullname].source)
 
     def exec_module(self, module: ModuleType) -> None:
@@ -167,7 +167,7 @@ class _Importer(MetaPathFinder, Loader):
     def _import(
         self, name: str, globals: Any = None, locals: Any = None, fromlist: Sequence[str] = (), level: int = 0
     ) -> ModuleType:
-        """The `import` statement of the user's modules alone: `import helpers` finds the file beside them."""
+        """Run an `import` statement of the user's modules, so that `import helpers` finds the file beside them."""
         top = name.partition(".")[0]
         if level or top not in self._siblings:
             return builtins.__import__(name, globals, locals, fromlist, level)

@@ -1,4 +1,4 @@
-"""From a line-up table to a strategy: built in, from an entry point, or named as `module:Class`."""
+"""Build the strategy of a line-up table: a built-in one, an entry point's, or one named as `module:Class`."""
 
 import hashlib
 import inspect
@@ -21,11 +21,11 @@ from drsr_backtest.strategies.optimizer import Optimizer
 from drsr_backtest.strategies.protocol import Strategy, Window
 
 ENTRY_POINTS = "drsr_backtest.strategies"
-_SKFOLIO_PLUGIN = "drsr_backtest.plugins.skfolio.tables"  # reached by name alone, as an entry point is
+_SKFOLIO_PLUGIN = "drsr_backtest.plugins.skfolio.tables"  # Imported by name, since it lies in a higher layer.
 
 
 def build_model(model: str, arguments: dict[str, Any], code: LocalCode | None = None) -> Strategy:
-    """A new strategy, which has `settings`. `code` holds the model's module if that is not installed."""
+    """Build a new strategy, which has `settings`. `code` holds the model's module if that is not installed."""
     if model in BUILT_IN:
         if model == "equal-weight" and arguments:
             raise InputError(f"Unknown key {next(iter(arguments))!r}. equal-weight has no settings: remove it.")
@@ -34,27 +34,30 @@ def build_model(model: str, arguments: dict[str, Any], code: LocalCode | None = 
 
 
 def module_of(model: str) -> str | None:
-    """The module in `module:Class`, where a user's file might provide it."""
+    """Return the module in `module:Class` if a user's file might provide it, and otherwise None."""
     module, colon, _ = model.partition(":")
     parts = module.split(".")
     return module if colon and parts[0] != "skfolio" and all(part.isidentifier() for part in parts) else None
 
 
 def function_of(table: Mapping[str, Any]) -> str | None:
-    """The `module:function` that a built-in strategy's table gives as its expected returns, if it does."""
+    """Return the `module:function` that a built-in strategy's table gives as its expected returns, if it does."""
     views = table.get("expected_returns") if table["model"] in BUILT_IN else None
     return views if isinstance(views, str) and re.fullmatch(r"[\w.]{2,}:[\w.]+|\w:\w+", views) else None
 
 
 class KnownFunction:
-    """A user's function of the window as a setting. Its record holds a digest, so that cells depend on its code."""
+    """Wraps a user's function of the window, given as a setting, with its name and a hash of its code.
+
+    Records and the names of sweep cells hold that hash, so a cell runs again when the function changes.
+    """
 
     def __init__(self, function: Callable[[Window], Any], name: str, digest: str) -> None:
         self.function, self.name, self.digest = function, name, digest
         vars(self).update(optional_members(unwrapped(function)) | optional_members(function))
 
     def __call__(self, window: Window) -> Any:
-        """The function's answer."""
+        """Call the function."""
         return self.function(window)
 
     def __repr__(self) -> str:
@@ -64,7 +67,7 @@ class KnownFunction:
 
 
 class ImportedFunction(KnownFunction):
-    """One that is named as `module:function`. Like an imported strategy, it is pickled as its recipe."""
+    """A user's function that is named as `module:function`. It is pickled as that name and its source."""
 
     def __init__(self, name: str, code: LocalCode | None) -> None:
         self.code = code
@@ -87,7 +90,10 @@ def _source_digest(function: Any) -> str:
 
 
 class ImportedStrategy(Adapter):
-    """A strategy that is not built in. It is pickled as its recipe, so the user's own objects need not be picklable."""
+    """A strategy that is not built in, made from its model's name and its arguments.
+
+    It is pickled as those and its source, so the user's own objects need not be picklable.
+    """
 
     def __init__(self, model: str, arguments: dict[str, Any], code: LocalCode | None) -> None:
         self.arguments, self.code = arguments, code
@@ -101,7 +107,7 @@ class ImportedStrategy(Adapter):
 
 @contextmanager
 def _their_code(model: str, code: LocalCode | None) -> Iterator[None]:
-    """Show a failure while importing or constructing as the user's own, with its line."""
+    """Report a failure in importing or constructing a user's model as an InputError that quotes the user's line."""
     try:
         yield
     except DRSRError:
@@ -121,6 +127,7 @@ def _their_code(model: str, code: LocalCode | None) -> Iterator[None]:
 
 
 def _find(model: str, code: LocalCode | None) -> Any:
+    """Import the class, function or object that a model's name stands for."""
     module, colon, name = model.partition(":")
     if not colon:
         return _entry_point(model)
@@ -171,7 +178,7 @@ def _entry_point(model: str) -> Any:
 
 
 def _make(target: Any, arguments: dict[str, Any]) -> tuple[Strategy, dict[str, Any]]:
-    """The strategy, and all its settings with the defaults filled in."""
+    """Make a strategy from a class, function or object. Return it with its settings, defaults included."""
     if isinstance(target, type):
         settings = with_defaults(target, arguments)
         if is_estimator(target):
@@ -183,7 +190,7 @@ def _make(target: Any, arguments: dict[str, Any]) -> tuple[Strategy, dict[str, A
         if isinstance(strategy, Optimizer) and settings.keys() == strategy.settings.keys():
             return strategy, arguments | strategy.settings
         return strategy, settings | (dict(declared) if isinstance(declared, Mapping) and takes_any_key(target) else {})
-    # A finished object would carry its state from one backtest into the next. One that cannot be copied is shared.
+    # Copy a finished object, so that it carries no state into the next backtest. One that cannot be copied is shared.
     with suppress(Exception):
         target = deepcopy(target)
     if callable(target) and not hasattr(target, "allocate"):

@@ -1,1 +1,1 @@
-"""Adapters for other frameworks. Each needs its own extra."""
+"""Adapters that run our strategies in bt, skfolio and zipline. Each needs its own extra."""

@@ -1,4 +1,4 @@
-"""The market as it is known at one bar of a host's backtest: only periods that have ended."""
+"""Build the market as it is known at one bar of a host's backtest, from the periods that have ended."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -30,25 +30,28 @@ class Source(NamedTuple):
     ends: pd.DatetimeIndex
 
     def known(self, today: pd.Timestamp, horizon: pd.Timestamp, ends_early: bool) -> pd.DataFrame:
-        """The rows of periods that have ended by the `horizon`. A row that ends on its own date must be past, too."""
+        """Return the rows whose periods have ended by `horizon`.
+
+        A row that ends on its own date must also be dated `today` or earlier.
+        """
         known = self.ends <= horizon
         if self.frequency == "daily" or ends_early:
             known &= _days(self.table.index) <= today
         return self.table[known]
 
     def goes_on_daily_after(self, today: pd.Timestamp) -> bool:
-        """Whether any days that it lacks just now are holidays, and not its end."""
+        """Return whether the table is daily and has later rows, so that any days it lacks today are holidays."""
         return self.frequency == "daily" and bool(self.ends.max() > today)
 
 
 @dataclass(frozen=True, eq=False)
 class Feed:
-    """What stays the same from bar to bar.
+    """The calendar and the tables of a host's backtest, from which `market_at` builds each bar's market.
 
     Attributes:
-        bars: the day of every bar, later ones too. Like the hosts' own weekly schedules, it looks ahead at dates alone.
+        bars: the day of every bar, later ones too. Only dates are known ahead, as in the hosts' own weekly schedules.
         benchmark: its history, or the name of an asset whose prices the host has.
-        overnight: a decision is made on the day of the next bar, so the days between the two are past.
+        overnight: whether a decision is made on the day of the next bar, so that the days between the two are past.
     """
 
     bars: pd.DatetimeIndex
@@ -69,7 +72,7 @@ class Feed:
         return isinstance(self.benchmark, Source) and self.benchmark.frequency != "daily"
 
     def run_info(self, assets: tuple[str, ...], window: int) -> RunInfo:
-        """What a strategy's check is told."""
+        """Describe the data for a strategy's `check`."""
         names = () if self.factors is None else self.factors.table.columns
         has_days = self.bar_frequency == "daily"
         return RunInfo(
@@ -83,7 +86,7 @@ class Feed:
         )
 
     def market_at(self, prices: pd.DataFrame, bar: int, run: RunSettings) -> Market | None:
-        """The market after a bar, from prices whose rows are the bars up to it. None until it fills a window.
+        """Return the market after a bar, or None until it fills a window. `prices` has a row for each bar up to it.
 
         Raises:
             UnsolvableError: the factors stop more than `factor_lag` periods before the prices.
@@ -125,7 +128,7 @@ class Feed:
         return market if len(market.returns) >= needed else None
 
     def first_bar(self, bar: int, run: RunSettings) -> int:
-        """The earliest bar whose price a decision at `bar` can need, for a host that serves history on request."""
+        """Return the earliest bar that a decision at `bar` can need, for a host that serves history on request."""
         if run.expanding:
             return 0
         # Two periods more give the first return and the unfinished one. The rest bridges a gap at the window's start.
@@ -137,12 +140,12 @@ class Feed:
         return _period_count(table.index, self.frequency)
 
     def _daily_closes(self, prices: pd.DataFrame, bar: int) -> pd.DataFrame:
-        """One row a day. Hosts read a price of 0 as no price."""
+        """Return each day's last prices. A price of 0 becomes NaN, since hosts use it for no price."""
         prices = prices.mask(prices == 0).set_axis(self.bars[bar + 1 - len(prices) : bar + 1])
         return prices if self.bars.is_unique else prices.groupby(level=0).last()
 
     def _horizon(self, bar: int, today: pd.Timestamp) -> pd.Timestamp:
-        """Every period that is labelled with this day, or an earlier one, has ended by the close of `today`.
+        """Return a day such that every period labelled with it, or earlier, has ended by the close of `today`.
 
         A period ends before its label if the host has no bar left in it. Beside factors, or a benchmark that is not
         daily, New York must have no trading day left in it either, or their row would hold a later day's move.
@@ -159,7 +162,7 @@ class Feed:
         return labels[0] if labels.is_unique and is_over else days[0] - _DAY
 
     def _ends_early(self, bar: int) -> bool:
-        """Whether the bars so far end periods of their own, such as weeks from Wednesday to Wednesday."""
+        """Return whether the bars so far end periods of their own, such as weeks from Wednesday to Wednesday."""
         one_a_period = self.bar_frequency == self.frequency
         return one_a_period and calendar.early_day(self.bars[: bar + 1], self.frequency) is not None
 
@@ -175,7 +178,7 @@ def make_feed(bars: pd.Index, factors: object, benchmark: object, request: Reque
 
 
 def _continued(table: pd.DataFrame, later: pd.Timestamp) -> pd.DataFrame:
-    """The table with its last values repeated on a day after the horizon, where `end` cuts them off again.
+    """Repeat the table's last values on a day after the horizon, where `end` cuts them off again.
 
     A table that stopped before a holiday at a period's end would pass for one whose last period is unfinished.
     """
@@ -183,6 +186,7 @@ def _continued(table: pd.DataFrame, later: pd.Timestamp) -> pd.DataFrame:
 
 
 def _source(given: object, key: str, request: Request) -> Source:
+    """Read the factors or the benchmark, and find the day on which each row's period ends."""
     table = read_frame(given, key, request).frame.sort_index()
     dates = _days(table.index)
     step = _frequency(dates, f"the {key}", request)
@@ -200,6 +204,7 @@ def _period_count(days: pd.DatetimeIndex, frequency: Frequency) -> int:
 
 
 def _frequency(days: pd.DatetimeIndex, label: str, request: Request) -> Frequency:
+    """Find the frequency of the dates, and refuse one that is coarser than the request's."""
     days = days.unique().sort_values()
     found = calendar.frequency_of(calendar.usual_step(days)) if len(days) > 1 else None
     if found is None:

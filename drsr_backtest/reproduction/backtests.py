@@ -1,4 +1,4 @@
-"""The paper's out-of-sample comparison, over many seeds: as the paper ran it, and with an honest refit."""
+"""Redo the paper's out-of-sample comparison over many seeds, both as the paper ran it and with an honest refit."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -47,7 +47,7 @@ def _with_look_ahead(strategy: Any, market: Market) -> Callable[[Window], Alloca
 def cumulative_returns(
     market: Market, window: int, seeds: range, progress: Progress | None = None
 ) -> tuple[pd.DataFrame, list[str]]:
-    """A long table of `date, fit, strategy, seed, cumulative_return`, and notices."""
+    """Run the backtests. Return a long table of `date, fit, strategy, seed, cumulative_return`, and notices."""
     if market.returns.isna().any(axis=None):
         partial = market.returns.columns[market.returns.isna().any()]
         raise InputError(

@@ -38,7 +38,7 @@ class Tables(NamedTuple):
 
 
 def fit(optimizer: Any, tables: Tables) -> list[Notice]:
-    """Fit the optimizer to one portfolio. Gives a notice for each limit that skfolio dropped.
+    """Fit the optimizer to one portfolio. Return a notice for each limit that skfolio dropped.
 
     Raises:
         SolveError: it found no portfolio, or fell back to its previous weights, as the engine then does.

@@ -1,4 +1,4 @@
-"""The limits of a skfolio optimizer, in a run whose assets come and go.
+"""Read the limits of a skfolio optimizer, and adapt them to a run whose assets come and go.
 
 skfolio takes the columns of X for the whole universe. It drops a limit that names another asset, and it cannot trade
 out of holdings that are further than `max_turnover` from its limits.
@@ -32,7 +32,7 @@ _UNMET = Notice("skfolio-limit-left-out", "A limit that only unavailable assets 
 
 
 def restrict(optimizer: Any, assets: tuple[str, ...], universe: tuple[str, ...]) -> Iterator[Notice]:
-    """Restate the parameters for `assets`, with no weight in the rest of the universe. Gives any notices."""
+    """Restate the parameters for `assets`, with no weight in the rest of the universe. Yield any notices."""
     if assets == universe or not set(assets) <= set(universe):
         return
     kept = [universe.index(asset) for asset in assets]
@@ -47,7 +47,7 @@ def restrict(optimizer: Any, assets: tuple[str, ...], universe: tuple[str, ...])
 
 
 def fallbacks_of(optimizer: Any) -> list[Any]:
-    """The optimizers that take over if this one fails."""
+    """Return the optimizers that take over if this one fails."""
     chain = optimizer.fallback if isinstance(optimizer.fallback, list | tuple) else [optimizer.fallback]
     return [part for part in chain if isinstance(part, BaseOptimization)]
 
@@ -58,7 +58,10 @@ def _on_the_same_assets(optimizer: Any) -> list[Any]:
 
 
 def _restrict_rows(optimizer: Any, kept: list[int], universe: tuple[str, ...]) -> Iterator[Notice]:
-    """A limit in words that covers an unavailable asset becomes rows of a matrix, whose columns can be cut."""
+    """Cut the linear limits down to the kept assets.
+
+    A limit in words that covers an unavailable asset first becomes rows of a matrix, whose columns can be cut.
+    """
     blocks, unchanged = _matrix_rows(optimizer, len(universe)), []
     for equation, rows in _equation_rows(optimizer, universe):
         if rows is None or not np.delete(rows[0], kept, axis=1).any():
@@ -78,7 +81,7 @@ def _restrict_rows(optimizer: Any, kept: list[int], universe: tuple[str, ...]) -
 
 
 def _equation_rows(optimizer: Any, assets: tuple[str, ...]) -> Iterator[tuple[str, Rows | None]]:
-    """Each of `linear_constraints`, with its rows. One that names anything else, such as a factor, has none."""
+    """Yield each of `linear_constraints` with its rows, or with None if it names anything else, such as a factor."""
     equations = getattr(optimizer, "linear_constraints", None)
     for equation in () if equations is None else equations:
         try:
@@ -106,12 +109,12 @@ def _by_asset(value: Any, assets: tuple[str, ...], key: str, default: float | st
 
 
 def is_invested(optimizer: Any) -> bool:
-    """Whether its weights must sum to 1. Any other budget is among the rows of its limits."""
+    """Return whether the optimizer's weights must sum to 1. Any other budget is among the rows of its limits."""
     return bool(getattr(optimizer, "budget", 1.0) == 1)
 
 
 def forced_turnover(optimizer: Any, assets: tuple[str, ...], holdings: Mapping[str, float]) -> float:
-    """The least `max_turnover`, which is per asset, with which the holdings can reach the limits."""
+    """Return the least `max_turnover`, which is per asset, with which the holdings can reach the limits."""
     held, in_force = np.array([holdings.get(asset, 0.0) for asset in assets]), limits_of(optimizer, assets)
     if not in_force.breaches(held) and not (is_invested(optimizer) and abs(held.sum() - 1.0) > _ACCURACY):
         return 0.0
@@ -121,7 +124,7 @@ def forced_turnover(optimizer: Any, assets: tuple[str, ...], holdings: Mapping[s
 
 
 def limits_of(optimizer: Any, assets: tuple[str, ...]) -> FeasibleSet:
-    """The bounds, budget, exposures and linear limits of an optimizer whose X has these columns."""
+    """Return the bounds, budget, exposures and linear limits of an optimizer whose X has these columns."""
     lower, upper = (
         np.full(len(assets), unset) if value is None else _by_asset(value, assets, key, default).astype(float)
         for key, default, unset in (("min_weights", 0.0, -np.inf), ("max_weights", 1.0, np.inf))

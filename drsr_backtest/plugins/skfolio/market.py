@@ -18,7 +18,7 @@ from drsr_backtest.market.spellings import is_risk_free
 from drsr_backtest.readers import checked_request
 
 _ALIGN = "Align them first: market = drsr_backtest.Market(X, factors), then use market.returns and market.factors."
-# No market moves this much in a usual period. Prices and gross returns do, and most tables in percent.
+# A table is refused if most of its values are larger, as prices, gross returns and most tables in percent are.
 _USUAL_MOVE_LIMIT = 0.5
 
 
@@ -39,7 +39,8 @@ def rows_on_dates(history: Any, returns: Any) -> pd.DataFrame | pd.Series:
     rows = known.get_indexer(wanted)
     if (rows < 0).any():
         raise InputError(f"factors has no row for {day(wanted[rows < 0][0])}, which is a date of X. {_ALIGN}")
-    # A fold may skip a block of rows. To skip some at most steps is to pair a week's return with one day's factors.
+    # Refuse X if it skips rows at most steps, which would pair a week's return with one day's factors. A fold may
+    # still skip a block of rows.
     if len(rows) > 1 and np.median(np.diff(rows)) > 1:
         raise InputError(f"factors has rows between those of X, so its periods are shorter. {_ALIGN}")
     return history.iloc[rows]

@@ -1,4 +1,4 @@
-"""An optimizer of skfolio as a strategy of the engine."""
+"""Run an optimizer of skfolio as a strategy of the engine."""
 
 import warnings
 from collections.abc import Iterator
@@ -171,7 +171,7 @@ def _prepare_fold(universe: tuple[str, ...], estimator: Any, assets: tuple[str, 
 
 
 def _exempt_forced_trades(optimizer: Any, assets: tuple[str, ...], holdings: dict[str, float]) -> bool:
-    """Widen `max_turnover` as the built-in strategies do. True if more than the first purchase needed that."""
+    """Widen `max_turnover` to allow forced trades. Return whether any but a first purchase needed that."""
     widened = False
     for part in (optimizer, *fallbacks_of(optimizer)):
         if getattr(part, "max_turnover", None) is None:
