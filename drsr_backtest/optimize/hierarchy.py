@@ -8,16 +8,17 @@ import numpy as np
 
 from drsr_backtest.errors import SolveError
 from drsr_backtest.log import step
+from drsr_backtest.notice import Notice
 from drsr_backtest.optimize import tolerances
 from drsr_backtest.optimize.best_bounds import BestBounds
-from drsr_backtest.optimize.conic.solvers import attempts
+from drsr_backtest.optimize.conic.solvers import attempts, qics_solver, suits_qics
 from drsr_backtest.optimize.model.model import Model
 from drsr_backtest.optimize.model.polynomials import monomial_count, products
 from drsr_backtest.optimize.model.portfolios import simplex
 from drsr_backtest.optimize.model.scaling import ScaledModel, Scaling
 from drsr_backtest.optimize.model.supports import Ellipsoid
 from drsr_backtest.optimize.relaxation import marginals
-from drsr_backtest.optimize.relaxation.moment_relaxation import RelaxedSolution, relax
+from drsr_backtest.optimize.relaxation.moment_relaxation import RelaxedSolution, relax, relaxation_size
 from drsr_backtest.optimize.routes import Route, Routes
 from drsr_backtest.optimize.solution import Solution, unscale
 
@@ -51,7 +52,9 @@ def solve_model(
             hierarchy.solve_exactly(scaled.support)
         else:
             hierarchy.raise_order()
-        return bounds, bounds.upper and unscale(scaled, bounds.upper, bounds.lower)
+        if bounds.upper is None:
+            return bounds, None
+        return bounds, unscale(scaled, bounds.upper, bounds.lower, hierarchy.notices)
 
     bounds, best = solve_in(ScaledModel(model, quadratic=exact))
     failures = bounds.failures
@@ -106,6 +109,7 @@ class _Hierarchy:
     def __init__(self, bounds: BestBounds, solver: str, max_order: int | None, seed: int, careful: bool) -> None:
         self.bounds, self.scaled, self.routes = bounds, bounds.scaled, Routes(bounds, solver, max_order, seed)
         self.solver, self.max_order, self.careful = solver, max_order, careful
+        self.notices: tuple[Notice, ...] = ()
 
     def solve_exactly(self, support: Ellipsoid) -> None:
         """Order 1 is exact for degree 2 on an ellipsoid (the S-lemma), so a gap can only be the solver's."""
@@ -128,8 +132,10 @@ class _Hierarchy:
         scaled, bounds, routes = self.scaled, self.bounds, self.routes
         first, highest = scaled.first_order, self.max_order or scaled.first_order + tolerances.EXTRA_ORDERS
         orders = [first, *takewhile(self._affordable, range(first + 1, highest + 1))]
+        outcome = None
         for order in orders:
-            for attempt in attempts(self.solver, monomial_count(scaled.variables, order), self.careful):
+            side, unknowns = relaxation_size(scaled, order)
+            for attempt in attempts(self.solver, side, self.careful, unknowns):
                 relaxed, outcome = bounds.try_upper(partial(relax, scaled, order, attempt)), None
                 if relaxed and not bounds.attains(relaxed):
                     outcome = routes.follow(relaxed, *self._routes_at(order, orders[-1]))
@@ -141,6 +147,9 @@ class _Hierarchy:
         if bounds.upper and bounds.relaxed and bounds.upper.proof.order < orders[-1]:
             # The highest order was no better, so the work that was put off for it is still to do.
             routes.follow(bounds.relaxed, routes.exchange)
+        not_tight = outcome is not None and not outcome.is_tight and bounds.lower is not None
+        if not_tight and not bounds.met and _fits(scaled, orders[-1] + 1, tolerances.MAX_SIDE):
+            self.notices = (_order_notice(scaled, orders[-1] + 1),)
 
     def _routes_at(self, order: int, highest: int) -> tuple[Route, Route]:
         """The routes to take from a relaxation of this order, in turn."""
@@ -156,6 +165,21 @@ class _Hierarchy:
         return exchange, routes.flat_truncation
 
     def _affordable(self, order: int) -> bool:
-        side = monomial_count(self.scaled.variables, order)
-        largest = tolerances.MAX_RAISED_SIDE if self.max_order is None else tolerances.MAX_SIDE
-        return side <= largest and len(self.scaled.loss.slopes) * side**2 <= tolerances.MAX_ENTRIES
+        return _fits(self.scaled, order, tolerances.MAX_RAISED_SIDE if self.max_order is None else tolerances.MAX_SIDE)
+
+
+def _fits(scaled: ScaledModel, order: int, largest_side: int) -> bool:
+    """Return whether the relaxation of this order is within the size limits."""
+    side = monomial_count(scaled.variables, order)
+    return side <= largest_side and len(scaled.loss.slopes) * side**2 <= tolerances.MAX_ENTRIES
+
+
+def _order_notice(scaled: ScaledModel, order: int) -> Notice:
+    """Tell the user to allow this order, and to install QICS if that would solve it."""
+    text = (
+        f"The bounds did not meet at order {order - 1} of the relaxation, so the status is bounded. "
+        f"A higher order may certify the weights, and takes longer: set max_order to {order}."
+    )
+    if suits_qics(*relaxation_size(scaled, order)) and not qics_solver.installed():
+        text += f" That order needs the solver QICS to be quick and accurate. To get it, {qics_solver.INSTALL}"
+    return Notice("order-too-low", text)

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from drsr_backtest.arrays import Floats
+from drsr_backtest.notice import Notice
 from drsr_backtest.optimize import tolerances
 from drsr_backtest.optimize.certificate.lower_bound import Atoms, Candidate, gap_tolerance, lower_bound
 from drsr_backtest.optimize.certificate.upper_bound import SumOfSquares, upper_bound
@@ -82,6 +83,7 @@ class Solution:
         weights: each asset's share of wealth.
         worst_case: the distribution that proves `lower_bound`, with its `points` and `probabilities`.
         certificate: the `gap` between the bounds, its `tolerance`, and the `gram_matrices` that prove `risk`.
+        notices: what to set, if the status is `bounded` and a higher order may change that.
 
     Example:
         The worst mean of a return that lies between -10% and 10%, and averages at least 1%:
@@ -109,6 +111,7 @@ class Solution:
     weights: dict[str, float]
     worst_case: WorstCase | None
     certificate: Certificate
+    notices: tuple[Notice, ...] = ()
 
     def verify(self) -> bool:
         """Check the status, bounds, weights and worst case of this object against the evidence, with no solver."""
@@ -148,7 +151,7 @@ class Solution:
         }
 
 
-def unscale(scaled: ScaledModel, upper: UpperBound, lower: LowerBound | None) -> Solution:
+def unscale(scaled: ScaledModel, upper: UpperBound, lower: LowerBound | None, notices: tuple[Notice, ...]) -> Solution:
     """The checked bounds as a Solution, in the problem's own units."""
     risk = scaled.offset + scaled.unit * upper.risk
     gap = np.inf if lower is None else max(upper.objective - lower.objective, 0.0)
@@ -163,4 +166,5 @@ def unscale(scaled: ScaledModel, upper: UpperBound, lower: LowerBound | None) ->
         weights=dict(zip(scaled.model.assets, upper.portfolio.weights.tolist(), strict=True)),
         worst_case=atoms and WorstCase(scaled.origin + scaled.scale * atoms.points, atoms.probabilities),
         certificate=Certificate(scaled.unit * gap, scaled.unit * tolerance, scaled, upper, lower),
+        notices=notices,
     )

@@ -73,6 +73,7 @@ LEAST_RESCALING = 1e-3
 # The accuracy asked of the solvers.
 CLARABEL_ACCURACY = (1e-8, 1e-10)
 SCS_ACCURACY = (2e-8, 1e-10)
+QICS_ACCURACY = (1e-8, 1e-9)
 # A given portfolio is solved for the points of its worst case, whose error is near the root of the solver's.
 GIVEN_PORTFOLIO_ACCURACY = 1e-12
 # Clarabel's default of 1e-8 stalls short of that accuracy on a degenerate program, even with iterative refinement.
@@ -125,5 +126,7 @@ MAX_MAGNITUDE = 1e100
 # Clarabel's work grows with the sixth power of a moment matrix's side, and SCS's with the third.
 SCS_FROM_SIDE = 37
 MAX_CLARABEL_SIDE = 60
+# Each step of QICS is a dense factorisation in the program's unknowns.
+MAX_QICS_UNKNOWNS = 4000
 # Both solvers need other settings for matrices with more rows.
 SMALL_SIDE = 16

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import drsr_backtest as drsr
+from drsr_backtest.optimize.conic.solvers import qics_solver
 from drsr_backtest.optimize.hierarchy import solve_model
 
 
@@ -18,6 +19,7 @@ def test_a_tolerance_stops_at_a_lower_order_with_bounds_around_the_optimum(make_
     rough, full = (decide(drsr.DRSR(moment_degree=4, tolerance=each), frames) for each in (0.01, None))
     assert (rough.status, rough.solution.order, full.solution.order) == ("bounded", 2, 3)
     assert rough.solution.verify()
+    assert not rough.solution.notices
     assert 0.99 * rough.risk <= rough.lower_bound <= full.risk <= rough.risk
 
 
@@ -51,3 +53,24 @@ def test_a_decision_does_not_depend_on_the_ones_before_it(make_frames, settings)
     pd.testing.assert_frame_equal(
         whole[columns].tail(1).reset_index(drop=True), last[columns].reset_index(drop=True), check_exact=True
     )
+
+
+def test_the_notice_on_a_higher_order_leads_to_a_certified_answer(stated):
+    problem = drsr.Problem(**stated("cube-order-two"))
+    (notice,) = drsr.solve(problem, max_order=1).notices
+    assert (notice.code, "max_order to 2" in notice, "QICS" in notice) == ("order-too-low", True, False)
+    higher = drsr.solve(problem, max_order=2)
+    assert (higher.status, higher.notices) == ("certified", ())
+
+
+def test_degree_4_is_certified_at_order_4_by_qics_and_the_notice_says_so(monkeypatch):
+    demo = drsr.load_market()
+    frames = demo.returns.iloc[-250:, :5], demo.factors.iloc[-250:, :4]
+    with monkeypatch.context() as patch:
+        patch.setattr(qics_solver, "installed", lambda: False)
+        default = decide(drsr.DRSR(degree=4), frames).solution
+    (notice,) = default.notices
+    assert (default.status, "max_order to 4" in notice, ".[qics]" in notice) == ("bounded", True, True)
+    higher = decide(drsr.DRSR(degree=4, max_order=4), frames).solution
+    assert (higher.status, higher.order, higher.verify()) == ("certified", 4, True)
+    assert default.lower_bound - 1e-6 <= higher.risk < default.risk

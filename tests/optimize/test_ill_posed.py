@@ -56,7 +56,7 @@ def test_huge_assets_that_are_not_held_do_not_loosen_the_tolerance(size):
     assert_certified_near(solved(truth, returns=returns, support=box([-1], [1]), moments=known(0.002, 0.02)), truth)
 
 
-@pytest.mark.parametrize("solver", ["clarabel", "scs"])
+@pytest.mark.parametrize("solver", ["clarabel", "scs", "qics"])
 @pytest.mark.parametrize("mean", [0, 0.03125, 0.5])
 def test_a_variance_of_zero_gives_no_false_lower_bound(mean, solver):
     # Missing the second moment by d raises the risk by the root of d.

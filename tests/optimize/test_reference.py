@@ -13,10 +13,10 @@ ANSWERS = {
     "scarf": (-0.002 + 0.0009 / (4 * 0.005) - 0.005, [1], 1),
     "cube-order-two": (2, [1], 2),
 }
-both_solvers = pytest.mark.parametrize("solver", ["clarabel", "scs"])
+every_solver = pytest.mark.parametrize("solver", ["clarabel", "scs", "qics"])
 
 
-@both_solvers
+@every_solver
 @pytest.mark.parametrize("name", ANSWERS)
 def test_reference_answers(stated, name, solver):
     risk, weights, order = ANSWERS[name]
@@ -28,7 +28,7 @@ def test_reference_answers(stated, name, solver):
     assert solution.verify()
 
 
-@both_solvers
+@every_solver
 def test_the_first_order_of_the_cube_is_not_certified(stated, solver):
     problem = drsr.Problem(**stated("cube-order-two"))
     first = drsr.solve(problem, solver=solver, max_order=1)
@@ -39,7 +39,7 @@ def test_the_first_order_of_the_cube_is_not_certified(stated, solver):
     assert case.probabilities @ case.points == pytest.approx([1, -1, -1], abs=1e-5)
 
 
-@both_solvers
+@every_solver
 def test_a_hierarchy_that_does_not_end_brackets_the_truth(stated, solver):
     solution = drsr.solve(drsr.Problem(**stated("cube-degenerate")), solver=solver)
     assert (solution.status, solution.order) == ("bounded", 3)
@@ -48,7 +48,7 @@ def test_a_hierarchy_that_does_not_end_brackets_the_truth(stated, solver):
     assert solution.verify()
 
 
-@both_solvers
+@every_solver
 def test_an_empty_set_is_named(stated, solver):
     with pytest.raises(drsr.InputError, match="ambiguity set is empty"):
         drsr.solve(drsr.Problem(**stated("empty-set")), solver=solver)

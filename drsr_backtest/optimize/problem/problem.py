@@ -107,7 +107,7 @@ def solve(
 
     Args:
         problem: the returns, the ambiguity set, the loss and the level.
-        solver: `auto`, `clarabel`, `scs`, or any solver that CVXPY has installed.
+        solver: `auto`, `clarabel`, `scs`, `qics`, or any solver that CVXPY has installed.
         max_order: the highest order of relaxation to try; by default two above the first.
         tolerance: stop once the bounds are within this share of the risk, such as 0.01 for 1%. The status is then
             `bounded`. It saves most of the time at degree 4. Unset, the bounds must meet.

@@ -77,6 +77,15 @@ def relax(scaled: ScaledModel, order: int, attempt: Attempt) -> RelaxedSolution:
     return on_working_set(scaled, partial(relax_on, scaled, order, attempt))
 
 
+def relaxation_size(scaled: ScaledModel, order: int) -> tuple[int, float]:
+    """Return the side of the moment matrices, and the count of `unknowns` to give to `attempts`.
+
+    At order 1 each entry of a matrix is a moment of its own, so there is nothing to gain and the count is infinite.
+    """
+    moments = len(scaled.loss.slopes) * monomial_count(scaled.variables, 2 * order)
+    return monomial_count(scaled.variables, order), moments if order > 1 else np.inf
+
+
 def on_working_set(scaled: ScaledModel, solve_on: Callable[[Selection], PricedT]) -> PricedT:
     """Solve a program that `add_objective` began, showing the solver few assets at a time."""
     schedule = _SCHEDULE

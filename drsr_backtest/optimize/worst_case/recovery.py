@@ -107,7 +107,8 @@ def _guesses(
         side = monomial_count(variables, higher)
         if side > (tolerances.MAX_SIDE if higher <= max_order else tolerances.MAX_RAISED_SIDE):
             break
-        extension = extend(scaled, moments, matched, higher, attempts(solver, side)[0], rng)
+        attempt = attempts(solver, side, unknowns=monomial_count(variables, 2 * higher))[0]
+        extension = extend(scaled, moments, matched, higher, attempt, rng)
         if extension is None:
             return
         yield extract(extension, variables, flat_order(scaled, extension, higher) or higher, rng)

@@ -7,10 +7,71 @@ import numpy as np
 import pytest
 
 import drsr_backtest as drsr
-from drsr_backtest.optimize.conic.solvers import SOLVERS, Attempt, clarabel_solver, cvxpy_solver
+from drsr_backtest.optimize.conic.cones import Cone, pack
+from drsr_backtest.optimize.conic.program import Assembly, Block
+from drsr_backtest.optimize.conic.solvers import SOLVERS, Attempt, attempts, clarabel_solver, cvxpy_solver, qics_solver
 from drsr_backtest.optimize.conic.solvers.stderr import hold_stderr
 from drsr_backtest.optimize.model.scaling import ScaledModel
 from drsr_backtest.optimize.relaxation.moment_relaxation import relax
+
+CONES = [Cone(*each) for each in [("semidefinite", 3), ("nonnegative", 2), ("zero", 2), ("second_order", 4)] * 2]
+
+
+def interior(cone, rng):
+    if cone.kind == "semidefinite":
+        root = rng.normal(size=(cone.size, cone.size))
+        return pack(root @ root.T + np.eye(cone.size))
+    point = rng.uniform(0.5, 1, cone.size)
+    return np.append(cone.size, point[1:]) if cone.kind == "second_order" else point
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_every_solver_s_answer_is_feasible_on_both_sides_with_no_duality_gap(solver):
+    rng = np.random.default_rng(0)
+    blocks, start = [rng.normal(size=(cone.length, 9)) for cone in CONES], rng.normal(size=9)
+    assembly = Assembly()
+    assembly.variables(9, -sum(interior(cone, rng) @ block for cone, block in zip(CONES, blocks, strict=True)))
+    places = []
+    for cone, block in zip(CONES, blocks, strict=True):
+        places.append(assembly.rows(cone, block @ start + interior(cone, rng) * (cone.kind != "zero")))
+        assembly.put(places[-1].start, 0, Block.of(block))
+    program, matrix = assembly.program(), np.vstack(blocks)
+    status, primal, dual, *_ = SOLVERS[solver](program, True)
+    assert status == "solved"
+    for cone, rows in zip(CONES, places, strict=True):
+        assert cone.excess((program.rhs - matrix @ primal)[rows], dual[rows])[0] <= 1e-7
+        assert cone.nearest_dual(dual[rows]) == pytest.approx(dual[rows], abs=1e-7)
+    assert dual @ matrix == pytest.approx(-program.cost, abs=1e-7)
+    assert program.cost @ primal == pytest.approx(-program.rhs @ dual, rel=1e-7)
+
+
+@pytest.mark.parametrize("model", [drsr.DRSR.adaptive, drsr.SAA, drsr.WassersteinDRO, drsr.MinVariance])
+def test_qics_agrees_with_the_default_solver_under_limits(make_frames, model):
+    window = drsr.Window.from_frames(*make_frames())
+    found, expected = (
+        model(solver=solver, min_weight=-0.1, max_weight=0.4, max_gross=1.1).allocate(window)
+        for solver in ("qics", "auto")
+    )
+    assert found.status == "certified"
+    assert found.risk == pytest.approx(expected.risk, abs=1e-6)
+    assert np.asarray(found.weights) == pytest.approx(np.asarray(expected.weights), abs=1e-3)
+
+
+def test_auto_takes_qics_only_for_large_matrices_in_few_unknowns_and_only_if_it_is_installed(monkeypatch):
+    def first(side, unknowns=np.inf):
+        return attempts("auto", side, unknowns=unknowns)[0].solver
+
+    assert [first(35, 420), first(70, 990), first(70), first(136, 7752)] == ["clarabel", "qics", "scs", "scs"]
+    monkeypatch.setattr(qics_solver, "installed", lambda: False)
+    assert attempts("auto", 70, unknowns=990) == [Attempt("scs"), Attempt("scs", careful=True)]
+    with pytest.raises(drsr.InputError, match=r'pip install "\.\[qics\]"'):
+        drsr.DRSR(solver="qics")
+
+
+def test_a_breakdown_of_qics_is_a_failed_answer(stated, monkeypatch):
+    monkeypatch.setattr("qics.Solver.solve", lambda solver: np.linalg.cholesky([[-1.0]]))
+    with pytest.raises(drsr.SolveError, match="QICS: Matrix is not positive definite"):
+        drsr.solve(drsr.Problem(**stated("scarf")), solver="qics")
 
 
 def test_one_line_registers_a_solver(stated, monkeypatch):

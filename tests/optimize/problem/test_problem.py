@@ -44,7 +44,7 @@ def test_the_worst_return_on_a_set_of_polynomials(inequalities, worst, scale):
     assert risk([0, -1 / scale, -2 / scale], support, {}) == pytest.approx(worst, abs=1e-6)
 
 
-@pytest.mark.parametrize("solver", ["clarabel", "scs"])
+@pytest.mark.parametrize("solver", ["clarabel", "scs", "qics"])
 @pytest.mark.parametrize("mean_radius", [0, 0.2])
 def test_delage_and_ye_against_the_closed_form(solver, mean_radius):
     # The mean falls by m deviations, which leaves a variance of 1.5 - m^2; the worst expectile adds kappa deviations.

@@ -13,13 +13,14 @@ from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.log import step
 from drsr_backtest.optimize import tolerances
 from drsr_backtest.optimize.conic.program import Program
-from drsr_backtest.optimize.conic.solvers import clarabel_solver, cvxpy_solver, scs_solver
+from drsr_backtest.optimize.conic.solvers import clarabel_solver, cvxpy_solver, qics_solver, scs_solver
 from drsr_backtest.optimize.conic.solvers.protocol import Answer, Solver
 
 # Any other name goes to CVXPY.
 SOLVERS: dict[str, Solver] = {
     "clarabel": clarabel_solver.solve,
     "scs": scs_solver.solve,
+    "qics": qics_solver.solve,
 }
 
 
@@ -32,6 +33,8 @@ class Attempt(NamedTuple):
 
 def check_solver(name: str) -> str:
     """The solver's name in lower case, if it is available."""
+    if name.lower() == "qics" and not qics_solver.installed():
+        raise InputError(f"The solver 'qics' is not installed. To get it, {qics_solver.INSTALL}")
     if name.lower() not in ("auto", *SOLVERS):
         known = list(dict.fromkeys(["auto", *SOLVERS, *cvxpy_solver.installed()]))
         if name.lower() not in known:
@@ -39,13 +42,23 @@ def check_solver(name: str) -> str:
     return name.lower()
 
 
-def attempts(solver: str, side: int, careful: bool = False) -> list[Attempt]:
-    """What to try, in turn, on a program whose largest matrix has this side."""
+def attempts(solver: str, side: int, careful: bool = False, unknowns: float = np.inf) -> list[Attempt]:
+    """List what to try, in turn, on a program whose largest matrix has this side.
+
+    Give the count of `unknowns` where it is far below that of the matrices' entries, as QICS gains from that.
+    """
     if solver != "auto":
         return [Attempt(solver, careful), Attempt(solver, not careful)] if solver in SOLVERS else [Attempt(solver)]
+    if suits_qics(side, unknowns) and qics_solver.installed():
+        return [Attempt("qics", careful=True), Attempt("scs", careful)]
     first, second = ("clarabel", "scs") if side < tolerances.SCS_FROM_SIDE else ("scs", "clarabel")
     tries = attempts(first, side, careful)
     return [*tries, Attempt(second, True)] if side <= tolerances.MAX_CLARABEL_SIDE else tries
+
+
+def suits_qics(side: int, unknowns: float) -> bool:
+    """Return whether `auto` gives such a program to QICS, where that is installed."""
+    return side >= tolerances.SCS_FROM_SIDE and unknowns <= tolerances.MAX_QICS_UNKNOWNS
 
 
 def run(program: Program, attempt: Attempt) -> Answer:
