@@ -62,6 +62,13 @@ def products(variables: int, left: int, right: int) -> Indices:
 
 
 @lru_cache(maxsize=128)
+def quadratic_entries(variables: int) -> tuple[Indices, Indices]:
+    """Return the row and the column of each monomial up to degree 2 in the matrix (1, f)(1, f)'."""
+    rows, columns = np.triu_indices(variables + 1)
+    return rows, columns
+
+
+@lru_cache(maxsize=128)
 def exponents(variables: int, degree: int) -> Indices:
     """monomial x variable: the powers."""
     return np.array(

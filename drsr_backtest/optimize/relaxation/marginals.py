@@ -6,9 +6,10 @@ their bounds and a mean that gives no reason to buy it. The certificate checks t
 is solved directly if the check fails.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drsr_backtest.arrays import Floats, Indices
 from drsr_backtest.optimize import tolerances
@@ -16,7 +17,7 @@ from drsr_backtest.optimize.certificate.upper_bound import SumOfSquares
 from drsr_backtest.optimize.conic.cones import pack, unpack
 from drsr_backtest.optimize.conic.solvers import Attempt
 from drsr_backtest.optimize.model.moment_sets import MomentSet
-from drsr_backtest.optimize.model.polynomials import monomials, products
+from drsr_backtest.optimize.model.polynomials import monomials, products, quadratic_entries
 from drsr_backtest.optimize.model.portfolios import PortfolioSolution
 from drsr_backtest.optimize.model.scaling import ScaledModel
 from drsr_backtest.optimize.model.supports import Ellipsoid
@@ -29,6 +30,8 @@ from drsr_backtest.optimize.relaxation.column_generation import (
 )
 from drsr_backtest.optimize.relaxation.localizing import measure_cone, moment_matrix
 from drsr_backtest.optimize.relaxation.moment_relaxation import RelaxedSolution, relax_on
+
+EntryT = TypeVar("EntryT", bound=np.generic)
 
 _SCHEDULE = GrowthSchedule(from_assets=9, first=7, batch=2, guess_steps=40)
 _PROJECTIONS = 200
@@ -73,9 +76,9 @@ def relax_marginals(scaled: ScaledModel, support: Ellipsoid, attempt: Attempt) -
         # Cash needs no variable and twins share one, but a program needs at least one.
         needed = slopes[assets].any(axis=0)
         variables = np.flatnonzero(needed) if needed.any() else np.arange(1)
-        kept, triangle = np.append(0, variables + 1), np.triu_indices(len(variables) + 1)
-        kept_bounds = MomentSet(2, *(side[np.ix_(kept, kept)][triangle][1:] for side in (lower, upper)))
-        projected = Ellipsoid.of(support.center[variables], support.shape[np.ix_(variables, variables)], 1.0)
+        kept = np.append(0, variables + 1)
+        kept_bounds = MomentSet(2, _kept_moments(lower, kept), _kept_moments(upper, kept))
+        projected = Ellipsoid.of(support.center[variables], support.shape[variables[:, None], variables], 1.0)
         relaxed = relax_on(scaled.marginal(variables, projected, kept_bounds), 1, attempt, assets)
         total = moment_matrix(relaxed.moments.sum(axis=0), len(variables), 1)
         tilted = scaled.loss.slopes @ relaxed.moments[:, : len(kept)]
@@ -98,16 +101,22 @@ def relax_marginals(scaled: ScaledModel, support: Ellipsoid, attempt: Attempt) -
     return RelaxedSolution(marginal.portfolio, gains, moments, _embedded_proof(scaled, support, marginal))
 
 
+def _kept_moments(matrix: NDArray[EntryT], kept: Indices) -> NDArray[EntryT]:
+    """Read the first and second moments of some variables from a matrix. `kept` holds 0, and then their rows."""
+    rows, columns = quadratic_entries(len(kept) - 1)
+    return matrix[kept[rows[1:]], kept[columns[1:]]]
+
+
 def _extended_moments(
     scaled: ScaledModel, support: Ellipsoid, marginal: _Marginal, lower: Floats, upper: Floats
 ) -> Floats:
     kept, middle = marginal.kept, (lower + upper) / 2
-    rest = np.setdiff1d(np.arange(len(lower)), kept)
+    rest = np.delete(np.arange(len(lower)), kept)
     pieces = np.stack([moment_matrix(piece, len(kept) - 1, 1) for piece in marginal.relaxed.moments])
     total = pieces.sum(axis=0) / pieces[:, 0, 0].sum()
     # Start from each asset's regression on the chosen ones, and move to the corner only as far as its price needs.
-    sides, corner = np.ix_(rest, kept), marginal.corner[rest - 1]
-    regression = np.linalg.lstsq(middle[np.ix_(kept, kept)], middle[sides].T)[0].T
+    sides, corner = (rest[:, None], kept), marginal.corner[rest - 1]
+    regression = np.linalg.lstsq(middle[kept[:, None], kept], middle[sides].T)[0].T
     start = np.clip(regression @ total, lower[sides], upper[sides])
     slopes = np.maximum(scaled.returns[:, rest], 0.0)
     relief = slopes @ ((start - corner) @ marginal.tilt)
@@ -115,7 +124,7 @@ def _extended_moments(
     cross = corner + (start - corner) * np.where(slopes > 0, spare[:, None], 1.0).min(axis=0).clip(0.0, 1.0)[:, None]
     lift = np.zeros((len(lower), len(kept)))
     lift[kept], lift[rest] = np.eye(len(kept)), np.linalg.lstsq(total, cross.T)[0].T
-    block, explained = np.ix_(rest, rest), lift[rest] @ cross.T
+    block, explained = (rest[:, None], rest), lift[rest] @ cross.T
     noise = np.zeros_like(lower)
     if len(rest):
         noise[block] = _semidefinite_between(lower[block] - explained, upper[block] - explained)
@@ -123,7 +132,7 @@ def _extended_moments(
     # The noise goes to the pieces in proportion to the room that they have left in the ellipsoid.
     room = np.maximum(np.tensordot(whole, support.form, 2), tolerances.NEGLIGIBLE * np.abs(pieces[:, 0, 0]))
     whole += np.multiply.outer(room * (pieces[:, 0, 0].sum() / room.sum()), noise)
-    rows, columns = np.triu_indices(len(lower))
+    rows, columns = quadratic_entries(scaled.variables)
     moments: Floats = whole[:, rows, columns]
     return moments
 
@@ -142,12 +151,12 @@ def _semidefinite_between(lower: Floats, upper: Floats) -> Floats:
 def _embedded_proof(scaled: ScaledModel, support: Ellipsoid, marginal: _Marginal) -> SumOfSquares:
     """The same identities in all variables. The projection's inequality is the whole one plus a sum of squares."""
     proof, kept, count = marginal.relaxed.proof, marginal.kept, scaled.variables
-    places = products(count, 1, 1)[np.ix_(kept, kept)][np.triu_indices(len(kept))][1:] - 1
+    places = _kept_moments(products(count, 1, 1), kept) - 1
     multipliers = np.zeros((2, len(scaled.model.moments.lower)))
     multipliers[:, places] = proof.multipliers[0].reshape(2, -1)
     grams = []
     for gram, weight in proof.grams:
         whole = -weight * support.form
-        whole[np.ix_(kept, kept)] += unpack(gram, len(kept)) + weight * marginal.form
+        whole[kept[:, None], kept] += unpack(gram, len(kept)) + weight * marginal.form
         grams.append([pack(whole), weight])
     return SumOfSquares(1, proof.risk, [multipliers.ravel()], grams, measure_cone(count, 1, support.inequalities))
