@@ -99,6 +99,16 @@ THINNEST_BOX = 1e-4
 MAX_SIDE = 150
 # So is one whose moment matrices, one for each piece of the loss, hold more entries together.
 MAX_ENTRIES = 500_000
+# The most pieces that a loss may have, after those that are nowhere the largest are dropped.
+MAX_PIECES = 1000
+# The most polynomial inequalities that a stated support may have.
+MAX_INEQUALITIES = 1000
+# The most entries that their localizing matrices may hold together, over all pieces of the loss.
+MAX_INEQUALITY_ENTRIES = 2_000_000
+# The most constraints that a stated moment set may have.
+MAX_CONSTRAINTS = 10_000
+# The most entries that its semidefinite constraints may hold together.
+MAX_CONSTRAINT_ENTRIES = 50_000
 # Unless a maximum order is given, that of a relaxation or an extension is not raised past this many rows...
 MAX_RAISED_SIDE = 36
 # ...nor by more than this many steps.

@@ -9,6 +9,7 @@ import numpy as np
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError
+from drsr_backtest.optimize import tolerances
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,10 @@ def piecewise(slopes: Sequence[float], intercepts: Sequence[float]) -> Loss:
                 break
             kept.pop()
         kept.append((slope, intercept))
+    if len(kept) > tolerances.MAX_PIECES:
+        raise InputError(
+            f"The loss has {len(kept):,} pieces, and the limit is {tolerances.MAX_PIECES:,}. Use fewer pieces."
+        )
     columns = np.array(kept, dtype=float).T.copy()
     return Loss(columns[0], columns[1])
 

@@ -116,6 +116,9 @@ def build_model(settings: ProblemSettings) -> Model:
     cuts = support.inequalities if isinstance(support, _Polynomials) else []
     highest = max(settings.degree, moment_degree, *(degree_of(variables, len(cut)) for cut in cuts))
     check_size(variables, highest, len(loss.slopes))
+    order = (highest + 1) // 2
+    _check_inequality_count(len(cuts), len(loss.slopes) * monomial_count(variables, order - 1) ** 2)
+    constraints = _parsed_constraints(moments.constraints, monomial_count(variables, order))
     for asset, coefficients in settings.returns.items():
         _check_count(f"returns.{asset}", coefficients, variables, settings.degree)
     if settings.factors is not None and len(settings.factors) != variables:
@@ -126,13 +129,43 @@ def build_model(settings: ProblemSettings) -> Model:
         assets=tuple(settings.returns),
         degree=settings.degree,
         returns=returns,
-        moments=_moment_set(moments, variables, moment_degree, largest),
+        moments=_moment_set(moments, constraints, variables, moment_degree, largest),
         support=region,
         loss=loss,
         level=settings.level,
         portfolios=simplex(len(settings.returns)),
         user_defined=True,
     )
+
+
+def _check_inequality_count(count: int, entries_each: int) -> None:
+    """Refuse a support with too many inequalities. Each adds up to `entries_each` matrix entries to the relaxation."""
+    limit = min(tolerances.MAX_INEQUALITIES, tolerances.MAX_INEQUALITY_ENTRIES // entries_each)
+    if count > limit:
+        raise InputError(
+            f"The problem is too large: support.inequalities lists {count:,} polynomials, and the limit for these "
+            f"factors, degree and loss is {limit:,}. Leave out those that the others imply."
+        )
+
+
+def _parsed_constraints(tables: list[Any], moment_side: int) -> dict[str, _Kind]:
+    """Check the tables of `moments.constraints` and their size, and return them by their place in the file."""
+    if len(tables) > tolerances.MAX_CONSTRAINTS:
+        raise InputError(
+            f"The problem is too large: moments.constraints lists {len(tables):,} constraints, and the limit is "
+            f"{tolerances.MAX_CONSTRAINTS:,}. Linear ones can be the rows of a single constraint."
+        )
+    places = [f"moments.constraints[{index}]" for index in range(len(tables))]
+    parsed = {where: parse_kind(_CONSTRAINTS, table, where) for where, table in zip(places, tables, strict=True)}
+    sides = [len(each.matrix) for each in parsed.values() if isinstance(each, _Matrix)]
+    # The moment matrix's side chooses the solver, so a larger matrix must be one that Clarabel can take.
+    largest = max(moment_side, tolerances.MAX_CLARABEL_SIDE)
+    if max(sides, default=0) > largest or sum(side**2 for side in sides) > tolerances.MAX_CONSTRAINT_ENTRIES:
+        raise InputError(
+            f"The problem is too large: a matrix in moments.constraints may have {largest} rows, and all of them "
+            f"together {tolerances.MAX_CONSTRAINT_ENTRIES:,} entries. Use smaller or fewer matrices."
+        )
+    return parsed
 
 
 def _largest_monomials(support: Support, degree: int, returns: Floats) -> Floats:
@@ -234,7 +267,9 @@ def _support(settings: _Kind, variables: int) -> Support:
     return enclose(variables, tuple(cuts))
 
 
-def _moment_set(settings: _Moments, variables: int, degree: int, largest: Floats) -> MomentSet:
+def _moment_set(
+    settings: _Moments, constraints: dict[str, _Kind], variables: int, degree: int, largest: Floats
+) -> MomentSet:
     sides = []
     for name, values, missing in (("lower", settings.lower, -np.inf), ("upper", settings.upper, np.inf)):
         values = [None] * (monomial_count(variables, degree) - 1) if values is None else values
@@ -249,9 +284,8 @@ def _moment_set(settings: _Moments, variables: int, degree: int, largest: Floats
     far = tolerances.FAR_BOUND * largest[1 : len(lower) + 1]
     lower[lower < -far], upper[upper > far] = -np.inf, np.inf
     others = []
-    for index, table in enumerate(settings.constraints):
-        where = f"moments.constraints[{index}]"
-        others += _constraint(parse_kind(_CONSTRAINTS, table, where), where, variables, degree)
+    for where, constraint in constraints.items():
+        others += _constraint(constraint, where, variables, degree)
     return MomentSet(degree, lower, upper, tuple(others))
 
 

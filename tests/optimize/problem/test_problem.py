@@ -13,6 +13,16 @@ NEUTRAL = {"slopes": [1], "intercepts": [0]}
 WIDE = {"kind": "ellipsoid", "center": [0, 0], "shape": [[1, 0], [0, 1]], "radius": 1}
 MEAN, COVARIANCE = np.array([0.01, 0.02]), np.array([[0.0016, 0.0006], [0.0006, 0.0025]])
 EXPOSURE = np.array([0.7, 0.3])
+DISC = [1, 0, 0, -1, 0, -1]
+
+
+def tangents(count):
+    points = np.linspace(0, 1, count)
+    return {"slopes": (2 * points).tolist(), "intercepts": (-(points**2)).tolist()}
+
+
+def semidefinite(side):
+    return {"kind": "semidefinite", "matrix": np.multiply.outer(np.eye(side), DISC).tolist()}
 
 
 def risk(returns, support, moments, loss=NEUTRAL, degree=1, solver="auto"):
@@ -107,6 +117,12 @@ def test_returns_that_do_not_vary():
         ({"degree": 10**15}, "too large"),
         ({"degree": True}, "degree should be a valid integer"),
         ({"support": {"kind": "box", "lower": [0] * 5000, "upper": [1] * 5000}}, "too large"),
+        ({"loss": tangents(1001)}, "1,001 pieces, and the limit is 1,000"),
+        ({"support": polynomials(*[DISC] * 1001), "factors": ["x", "y"]}, "1,001 polynomials.*is 1,000"),
+        ({"support": polynomials(*[DISC] * 500), "moments": {"degree": 28}, "loss": NEUTRAL}, "polynomials.*is 181"),
+        ({"moments": {"constraints": [{"kind": "nonnegative", "rows": [DISC]}] * 10_001}}, "limit is 10,000"),
+        ({"moments": {"constraints": [semidefinite(61)]}}, "may have 60 rows"),
+        ({"moments": {"constraints": [semidefinite(60)] * 14}}, "together 50,000 entries"),
     ],
 )
 def test_a_bad_problem_is_named(stated, change, message):
