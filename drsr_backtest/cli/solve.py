@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from drsr_backtest.cli.console import show_table
+from drsr_backtest.cli.console import show_notices, show_table
 from drsr_backtest.json_values import to_json
 
 if TYPE_CHECKING:
@@ -19,7 +19,9 @@ _SCENARIOS_SHOWN = 20
 def solve(
     problem: Annotated[Path, typer.Argument(metavar="PROBLEM.json", help="Returns, support, moments, loss and level.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print the answer as JSON, at full precision.")] = False,
-    solver: Annotated[str, typer.Option(help="auto, clarabel, scs, or any solver that CVXPY has installed.")] = "auto",
+    solver: Annotated[
+        str, typer.Option(help="auto, clarabel, scs, qics, or any solver that CVXPY has installed.")
+    ] = "auto",
     max_order: Annotated[
         int | None, typer.Option(help="The highest order of relaxation. [default: two above the first]")
     ] = None,
@@ -37,6 +39,7 @@ def solve(
         print(to_json(solution.to_dict(), indent=2))
     else:
         _show(solution, given.factors)
+    show_notices(solution.notices)
 
 
 def _show(solution: "Solution", factors: "Sequence[str] | None") -> None:

@@ -99,7 +99,7 @@ class MomentModel:
             solution.risk,
             solution.lower_bound,
             solution.status,
-            notices=settings.shortfall.notices_for(solution.risk, *outcomes),
+            notices=(*settings.shortfall.notices_for(solution.risk, *outcomes), *solution.notices),
             promise=settings.shortfall.promise(settings.rows.relative),
             r_squared=self.returns.r_squared,
             scenarios=scenarios,

@@ -50,7 +50,7 @@ class OptimizerSettings:
     turnover_penalty: float | Mapping[str, float] = setting(
         0.0, "added to the objective for each unit traded, also by asset; 0.001 is 10 basis points.", typed=False
     )
-    solver: str = setting("auto", '"auto", "clarabel", "scs", or any fitting solver that CVXPY has installed.')
+    solver: str = setting("auto", '"auto", "clarabel", "scs", "qics", or a fitting solver that CVXPY has installed.')
     relative: bool = setting(
         False, "minimise the risk of the return less the benchmark's, which is the risk of falling behind it."
     )

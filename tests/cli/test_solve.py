@@ -16,7 +16,9 @@ def test_the_answer_as_json(cli):
 
 
 def test_the_readable_answer(cli):
-    words = cli("solve", PROBLEMS / "cube-order-two.json", "--max-order", 1).stdout.split()
+    ran = cli("solve", PROBLEMS / "cube-order-two.json", "--max-order", 1)
+    assert "set max_order to 2" in ran.stderr
+    words = ran.stdout.split()
     assert words[1] == "bounded:"
     assert float(words[words.index("Risk") + 1]) == pytest.approx(2.29618, abs=1e-5)
 

@@ -68,7 +68,7 @@ def test_degree_4_is_certified_at_order_4_by_qics_and_the_notice_says_so(monkeyp
     frames = demo.returns.iloc[-250:, :5], demo.factors.iloc[-250:, :4]
     with monkeypatch.context() as patch:
         patch.setattr(qics_solver, "installed", lambda: False)
-        default = decide(drsr.DRSR(degree=4), frames).solution
+        default = decide(drsr.DRSR(degree=4), frames)
     (notice,) = default.notices
     assert (default.status, "max_order to 4" in notice, ".[qics]" in notice) == ("bounded", True, True)
     higher = decide(drsr.DRSR(degree=4, max_order=4), frames).solution

@@ -1,6 +1,7 @@
 """Any solver can be plugged in, and none is trusted."""
 
 import os
+import sys
 from functools import partial
 
 import numpy as np
@@ -71,6 +72,13 @@ def test_auto_takes_qics_only_for_large_matrices_in_few_unknowns_and_only_if_it_
 def test_a_breakdown_of_qics_is_a_failed_answer(stated, monkeypatch):
     monkeypatch.setattr("qics.Solver.solve", lambda solver: np.linalg.cholesky([[-1.0]]))
     with pytest.raises(drsr.SolveError, match="QICS: Matrix is not positive definite"):
+        drsr.solve(drsr.Problem(**stated("scarf")), solver="qics")
+
+
+def test_qics_that_cannot_be_imported_is_a_failed_answer(stated, monkeypatch):
+    assert qics_solver.installed()
+    monkeypatch.setitem(sys.modules, "qics", None)
+    with pytest.raises(drsr.SolveError, match="QICS cannot be imported"):
         drsr.solve(drsr.Problem(**stated("scarf")), solver="qics")
 
 

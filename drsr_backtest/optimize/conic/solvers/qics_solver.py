@@ -32,7 +32,10 @@ def installed() -> bool:
 
 def solve(program: Program, careful: bool) -> Answer:
     """Solve the program with QICS."""
-    import qics
+    try:
+        import qics
+    except (ImportError, RuntimeError) as error:  # Numba refuses a newer NumPy, and needs a folder for its cache.
+        return failure(f"QICS cannot be imported: {error}")
 
     equalities, others = _row_maps(program.layout)
     matrix, rhs = program.matrix(), program.rhs[:, None]
