@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from drsr_backtest.optimize.solution import Solution
     from drsr_backtest.readers import load_market
     from drsr_backtest.strategies.equal_weight import EqualWeight
+    from drsr_backtest.strategies.fixed_weights import FixedWeights
     from drsr_backtest.strategies.min_variance import MinVariance
     from drsr_backtest.strategies.protocol import Allocation, Strategy, Window
     from drsr_backtest.strategies.shortfall import DRSR, SAA, ClassicDRO
@@ -36,6 +37,7 @@ __all__ = [
     "ClassicDRO",
     "DRSRError",
     "EqualWeight",
+    "FixedWeights",
     "InputError",
     "Market",
     "MinVariance",
@@ -73,6 +75,7 @@ _HOMES = {
     "optimize.problem": ["Problem", "solve"],
     "optimize.solution": ["Solution"],
     "strategies.equal_weight": ["EqualWeight"],
+    "strategies.fixed_weights": ["FixedWeights"],
     "strategies.min_variance": ["MinVariance"],
     "strategies.protocol": ["Allocation", "Strategy", "Window"],
     "strategies.shortfall": ["DRSR", "SAA", "ClassicDRO"],

@@ -71,7 +71,7 @@ def make_orders(book: Book, target: Target, quotes: Quotes, lots: Floats, rates:
     needed = (target.weights != 0) | (book.shares != 0)
     terms = Terms(quotes.prices(needed), lots, rates)
     quotes.require_known_scales(needed)
-    orders = _rounded(book, target, terms)
+    orders = np.zeros(len(lots)) if target.is_held else _rounded(book, target, terms)
     weights, traded, shares = terms.weights_after(book, orders), orders != 0, _tidy(orders * lots)
     columns = {
         "side": np.where(orders > 0, "buy", "sell"),

@@ -28,6 +28,7 @@ def backtest(
     borrow_bps: float | Mapping[str, float] = 0,
     margin_bps: float = 0,
     cash_rate: CashRate = "zero",
+    band: float = 0,
     jobs: int = 1,
 ) -> Result:
     """Backtest strategies side by side. The weights of row t are decided from earlier rows, and earn row t.
@@ -51,6 +52,8 @@ def backtest(
         borrow_bps: the yearly fee on short positions, in basis points, in the same forms as `cost_bps`.
         margin_bps: the yearly fee on negative cash, in basis points, on top of `cash_rate`.
         cash_rate: what cash earns and negative cash pays: "zero", or the market's "risk-free" rate.
+        band: skip a rebalance unless some weight is further than this from its target, as a share of wealth. A first
+            purchase, a broken limit or an asset that must be sold still trades.
         jobs: the number of processes, or -1 for one on each core. The result does not depend on it.
 
     Raises:
@@ -81,6 +84,7 @@ def backtest(
             "borrow_bps": borrow_bps,
             "margin_bps": margin_bps,
             "cash_rate": cash_rate,
+            "band": band,
         }
     )
     with progress_bar("Rebalances") as progress:

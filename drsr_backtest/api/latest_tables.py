@@ -26,7 +26,7 @@ SCENARIO_FIGURES = ("probability", "portfolio_return", "residual")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LatestWeights:
-    """What `latest_weights` gives, and `drsr weights` prints.
+    """The weights to hold now, with their risks and orders. `latest_weights` gives it, and `drsr weights` prints it.
 
     Attributes:
         as_of: the date of the last row of returns.
@@ -36,7 +36,8 @@ class LatestWeights:
         holdings: the shares of wealth that are held now, or None if none were given.
         weights: asset x strategy.
         decisions: by strategy: `status`, `risk`, `lower_bound`, `cash`, `turnover`, and the `reason` of a fallback.
-            With holdings, `holdings_risk` is their risk under the same model.
+            With holdings, `holdings_risk` is their risk under the same model. The status is `held` where the band
+            skips the trade, and the weights are then the holdings.
         scenarios: for each strategy with a worst case, its points, worst first: `probability`, `portfolio_return`,
             `residual`, and the factors or assets.
         orders: for each strategy, where the wealth and the prices are known.
@@ -112,7 +113,7 @@ class LatestWeights:
 
 
 def ranked(weights: pd.DataFrame) -> pd.DataFrame:
-    """The assets that any column holds, largest first."""
+    """Return the rows of the assets that any column holds, largest first."""
     held = weights[(weights.abs() >= SHOWN).any(axis=1)]
     return held.iloc[np.lexsort(-(held.to_numpy() / SHOWN).round().T[::-1])]
 
@@ -126,7 +127,7 @@ def tabulate(
     orders: dict[str, Orders],
     notices: list[str],
 ) -> LatestWeights:
-    """The targets, from holdings of `held`, as tables."""
+    """Put each strategy's target, its trade from the holdings and its orders into tables."""
     assets, names = market.returns.columns.rename("asset"), pd.Index(list(targets), name="strategy")
     weights = np.array([target.weights for target in targets.values()])
     made = [target.decision for target in targets.values()]
@@ -169,7 +170,7 @@ def _worst_first(scenarios: Scenarios) -> pd.DataFrame:
 
 
 def _plain(point: pd.Series) -> dict[str, Any]:
-    """By position, since a factor or an asset may be named like one of the figures."""
+    """Return a scenario as plain values. It is read by position, since a factor may be named like a figure."""
     figures = dict(zip(SCENARIO_FIGURES, map(_known, point), strict=False))
     return figures | {"values": point.iloc[len(SCENARIO_FIGURES) :].to_dict()}
 

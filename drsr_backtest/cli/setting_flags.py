@@ -16,6 +16,7 @@ _FLAGS: FlagTable = {
     "expanding": (bool, None, "Let every window start at the first row."),
     "rebalance": (str, "NAME", "Trade when a calendar period starts: weekly, monthly, quarterly or yearly."),
     "rebalance_every": (int, "ROWS", "Trade once in this many rows; drift in between. Default: 1."),
+    "band": (float, "DECIMAL", "Trade only if a weight is further than this from its target, such as 0.05."),
     "lag": (int, "ROWS", "The delay between a decision and its trade."),
     "factor_lag": (int, "ROWS", "The delay with which the factors are published."),
     "cost_bps": (str, "BP", f"The cost of trading, in basis points of the trade. {_BY_ASSET}"),

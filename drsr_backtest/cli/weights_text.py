@@ -21,6 +21,7 @@ _LABEL_WIDTH = 40
 _MEANINGS = {
     "certified": "no portfolio within the limits does better",
     "bounded": "the risk is a verified upper bound, but a better portfolio may exist",
+    "held": "no trade is due, as every weight is within the band",
 }
 
 
@@ -30,7 +31,9 @@ def show_latest(latest: LatestWeights, name: str) -> None:
     if latest.holdings_lines is not None:
         _show_lines(latest.holdings_lines)
     _show_weights(latest, name)
-    if name in latest.orders:
+    if latest.decisions.loc[name, "status"] == "held":
+        print("\nNo orders: no trade is due.")
+    elif name in latest.orders:
         _show_orders(latest.orders[name])
     elif latest.holdings is not None:
         print("\nNo orders: a notice says why.")
@@ -45,13 +48,14 @@ def _show_heading(latest: LatestWeights, name: str) -> None:
     held = latest.decisions.loc[name].get("holdings_risk", math.nan)
     cash = 0.0 if latest.holdings is None else 1 - latest.holdings.sum()
     in_cash = f" with {cash:.0%} in cash" * bool(abs(cash) >= ROUNDING)
+    change = f", so trading changes the risk by {risk - held:+z.6f}" * math.isfinite(risk)
     meaning = reason or _MEANINGS.get(status)
     used = "{start} to {end}, {rows} rows"
     lines = [
         f"{name}: weights to hold after {latest.as_of}",
         f"Status   {status}" + (f": {meaning}" if meaning else ""),
         *([f"Risk     {risk:.6f}, lower bound {_figure(bound, '.6f')}"] * math.isfinite(risk)),
-        *([f"Held now {held:.6f}{in_cash}, so trading changes the risk by {risk - held:+z.6f}"] * math.isfinite(held)),
+        *([f"Held now {held:.6f}{in_cash}{change}"] * math.isfinite(held)),
         f"Returns  {used.format_map(latest.returns_used)}, {latest.frequency}",
     ]
     if latest.factors_used:

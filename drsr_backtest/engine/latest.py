@@ -3,7 +3,10 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from drsr_backtest.arrays import Floats, Indices
+from drsr_backtest.engine.band import is_within_band
 from drsr_backtest.engine.decide import Decision, decide
 from drsr_backtest.engine.roster import Roster
 from drsr_backtest.engine.simulation import Simulation
@@ -27,6 +30,11 @@ class Target(NamedTuple):
     assets: tuple[str, ...]
     columns: Indices
 
+    @property
+    def is_held(self) -> bool:
+        """Whether the band skips the trade, so that the weights are the holdings."""
+        return self.decision.status == "held"
+
     def breaches(self, weights: Floats, holdings: Floats | None = None) -> list[LimitCheck]:
         """Return the strategy's limits that other weights break. With `holdings`, the trade is judged too."""
         if (limits := self.decision.limits) is None:
@@ -46,7 +54,7 @@ def latest_targets(
     snapshot = Snapshot.of(timeline, held)
     sample, columns = snapshot.sample, snapshot.columns
     roster.check(timeline.info)
-    targets = {}
+    targets, skipped, band = {}, [], timeline.settings.band
     with OneThread() as threads:
         for name, strategy in list(roster.strategies.items()):
             threads.renew()
@@ -54,8 +62,13 @@ def latest_targets(
                 decision = decide(strategy, snapshot.window(), name, sample.dates[-1])
                 refuse_forbidden_sales(decision, snapshot.held_outside, name)
             except DRSRError as error:
-                roster.fail(name, error)
+                if not roster.can_spare(name):
+                    raise
+                roster.leave_out(name, str(error))
                 continue
+            if is_within_band(band, decision, snapshot.holdings, must_sell=bool(snapshot.held_outside)):
+                skipped.append(_no_trade_due(name, decision, snapshot))
+                decision = Decision(None, "held", notices=decision.notices, limits=decision.limits)
             simulation = Simulation(timeline, stop)
             simulation.account.held = held
             simulation.order(stop, decision, columns)
@@ -64,7 +77,7 @@ def latest_targets(
     if all(target.decision.failed for target in targets.values()):
         name, (failed, *_) = next(iter(targets.items()))
         raise (UnsolvableError if failed.bad_input else SolveError)(f"Strategy {name!r} cannot decide: {failed.reason}")
-    notices += [*roster.notices, *timeline.notices, *snapshot.notices()]
+    notices += [*roster.notices, *timeline.notices, *snapshot.notices(), *skipped]
     for name, (decision, *_) in targets.items():
         unused = later_signals(without_adapter(strategies[name]), sample)
         notices += [notice.prefixed(f"{name}: ") for notice in (*decision.notices, *unused)]
@@ -72,6 +85,18 @@ def latest_targets(
             text = f"{name} could not decide, so its weights are only a fallback: {decision.reason}"
             notices.append(Notice("fallback", text))
     return sample, targets
+
+
+def _no_trade_due(name: str, decision: Decision, snapshot: Snapshot) -> Notice:
+    """Return the notice that the band skips a trade. It names the weight that is furthest from its target."""
+    held = snapshot.holdings
+    target = held if decision.weights is None else decision.weights
+    column = int(np.abs(target - held).argmax())
+    return Notice(
+        "no-trade-due",
+        f"{name}: no trade is due, as every weight is within the band of {snapshot.timeline.settings.band:.2%}. The "
+        f"furthest is {snapshot.sample.assets[column]}, at {held[column]:z.2%} for a target of {target[column]:z.2%}.",
+    )
 
 
 def refuse_forbidden_sales(decision: Decision, to_be_sold: Collection[str], name: str) -> None:

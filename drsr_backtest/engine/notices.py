@@ -82,6 +82,12 @@ def strategy_notices(timeline: Timeline, first: int, records: Mapping[str, Recor
                 f"{name} fell back at {len(record.reasons):,} of {rebalances}, first on "
                 f"{timeline.day(first + min(record.reasons))}. The commonest reason: {main_reason(record)}",
             )
+        if record.skipped and record.decisions - record.skipped == 1:
+            yield Notice(
+                "band-never-left",
+                f"{name} made no trade after its first purchase, as no weight left the band. The band is a share of "
+                "wealth, so small weights or a small max_turnover need a narrow one.",
+            )
         if account.forced_sales:
             yield Notice(
                 "forced-sales",

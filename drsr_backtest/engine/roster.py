@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from drsr_backtest.errors import DRSRError, InputError
+from drsr_backtest.errors import InputError
 from drsr_backtest.strategies.custom import as_strategy, check_strategy
 from drsr_backtest.strategies.description import describe
 from drsr_backtest.strategies.optional import left_out, optional_names, too_slow
@@ -13,7 +13,7 @@ _UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")  # tables lose a trailing NUL, 
 
 
 class Roster:
-    """Checks the names, and wraps functions as objects.
+    """The strategies that a run still has. Their names are checked, and functions are wrapped as objects.
 
     Attributes:
         strategies: those that are still in the run, by name.
@@ -31,22 +31,26 @@ class Roster:
     def check(self, run: RunInfo) -> None:
         """Let each strategy refuse a run that its settings cannot serve."""
         for name, strategy in list(self.strategies.items()):
-            spare = name in self.optional and len(self.strategies) > 1
-            if spare and (notice := too_slow(describe(strategy)["model"], len(run.assets))):
+            if self.can_spare(name) and (notice := too_slow(describe(strategy)["model"], len(run.assets))):
                 del self.strategies[name]
                 self.notices.append(notice)
                 continue
             try:
                 check_strategy(strategy, run)
             except InputError as error:
-                self.fail(name, InputError(f"Strategy {name!r}: {error}"))
+                reason = f"Strategy {name!r}: {error}"
+                if not self.can_spare(name):
+                    raise InputError(reason) from None
+                self.leave_out(name, reason)
 
-    def fail(self, name: str, error: DRSRError) -> None:
-        """Go on without an optional strategy, unless it is the last. Otherwise raise its error."""
-        if name not in self.optional or len(self.strategies) == 1:
-            raise error from error.__cause__
+    def can_spare(self, name: str) -> bool:
+        """Return whether the run can go on without a strategy: it is optional, and not the last."""
+        return name in self.optional and len(self.strategies) > 1
+
+    def leave_out(self, name: str, reason: str) -> None:
+        """Go on without a strategy that failed, and give a notice of the reason."""
         del self.strategies[name]
-        self.notices.append(left_out(name, error))
+        self.notices.append(left_out(name, reason))
 
 
 def _checked(name: object, strategy: object) -> Strategy:

@@ -16,7 +16,7 @@ from drsr_backtest.engine.notices import (
 from drsr_backtest.engine.parallel import walk_in_parallel
 from drsr_backtest.engine.roster import Roster
 from drsr_backtest.engine.settings import RunSettings
-from drsr_backtest.engine.simulation import Record
+from drsr_backtest.engine.simulation import Failure, Record
 from drsr_backtest.engine.tables import Run, periods_table, revaluations_table, scenarios_table
 from drsr_backtest.engine.valuation import value_daily
 from drsr_backtest.engine.walk_forward import Decided, walk_forward
@@ -73,7 +73,9 @@ def run_with_records(
     records = walk_in_parallel(*walk, workers, helpers) if workers > 1 else walk_forward(*walk)
     for name, record in list(records.items()):
         if failure := record.failure or _never_decided(name, record):
-            roster.fail(name, failure)
+            if not roster.can_spare(name):
+                raise failure.kind(failure.reason)
+            roster.leave_out(name, failure.reason)
             del records[name], described[name]
     notices = [*market.notices, *roster.notices, *timeline.notices, *universe_notices(timeline, first)]
     notices += undated_views_notices(described.values())
@@ -111,9 +113,9 @@ def _signals(strategies: Mapping[str, object]) -> dict[str, pd.DataFrame]:
     return {name: signals.table.to_frame() for name, signals in views.items() if isinstance(signals, Signals)}
 
 
-def _never_decided(name: str, record: Record) -> SolveError | None:
-    """The error for a strategy that fell back at every rebalance, since those returns would pass for its own."""
+def _never_decided(name: str, record: Record) -> Failure | None:
+    """Return the failure of a strategy that fell back at every rebalance. Those returns would pass for its own."""
     if record.undecided < record.decisions:
         return None
     kind = UnsolvableError if record.bad_inputs == record.decisions else SolveError
-    return kind(f"Strategy {name!r} fell back at every rebalance. The reason: {main_reason(record)}")
+    return Failure(f"Strategy {name!r} fell back at every rebalance. The reason: {main_reason(record)}", kind)

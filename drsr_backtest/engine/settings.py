@@ -12,6 +12,7 @@ Calendar = Literal["weekly", "monthly", "quarterly", "yearly"]
 CashRate = Literal["zero", "risk-free"]
 # Folders of format 1 know none of these.
 _SINCE_FORMAT_2 = ("rebalance", "impact", "capital", "borrow_bps", "margin_bps", "cash_rate")
+_SINCE_FORMAT_4 = ("band",)
 
 
 def _rates(below: float, remedy: str) -> Any:
@@ -46,6 +47,12 @@ _RETURN = rule(
     "It is a decimal: -0.3 is a loss of 30%.",
     float,
 )
+_BAND = rule(
+    lambda value: is_number(value) and 0 <= value < 1,
+    "be a number of at least 0 and below 1",
+    "It is a share of wealth: 0.05 lets a weight of 60% drift from 55% to 65%.",
+    float,
+)
 _CAPITAL = rule(
     lambda value: value is None or (is_number(value) and value > 0),
     "be a finite number above 0",
@@ -71,6 +78,7 @@ class RunSettings(Schema):
     borrow_bps: Annotated[Any, _rates(100 * BASIS_POINTS, _YEARLY)] = 0.0
     margin_bps: Annotated[float, _at_least_zero(_YEARLY)] = 0.0
     cash_rate: Annotated[CashRate, _choice(*get_args(CashRate))] = "zero"
+    band: Annotated[float, _BAND] = 0.0
 
     @property
     def training_rows(self) -> int:
@@ -83,13 +91,18 @@ class RunSettings(Schema):
 
     def identity(self) -> dict[str, Any]:
         """The values that name a sweep's cell. Newer settings count only if set, so stored sweeps keep their cells."""
-        return self.model_dump(exclude={key for key in _SINCE_FORMAT_2 if not self.is_set(key)})
+        return self.model_dump(exclude={key for key in _SINCE_FORMAT_2 + _SINCE_FORMAT_4 if not self.is_set(key)})
 
     @property
     def fits_format_1(self) -> bool:
         """Whether a reader of format 1 would give an added baseline this timing and these costs."""
         later = (key for key in _SINCE_FORMAT_2 if key != "capital")  # which costs nothing by itself
         return not isinstance(self.cost_bps, dict) and not any(map(self.is_set, later))
+
+    @property
+    def fits_format_3(self) -> bool:
+        """Whether a reader of format 3 would give an added baseline this timing."""
+        return not any(map(self.is_set, _SINCE_FORMAT_4))
 
 
 def run_settings(values: Mapping[str, Any]) -> RunSettings:

@@ -7,6 +7,7 @@ import numpy as np
 
 from drsr_backtest.arrays import Floats, Indices
 from drsr_backtest.engine.accounting import Account, Revaluation
+from drsr_backtest.engine.band import is_within_band
 from drsr_backtest.engine.costs import COST_COLUMNS, Holding, Trade
 from drsr_backtest.engine.decide import Decision
 from drsr_backtest.engine.windows import Timeline
@@ -17,6 +18,13 @@ from drsr_backtest.notice import Notice
 _CLAIMS = ("risk", "lower_bound", "order", "r_squared")
 _PROMISE = ("level", "realised_loss", "relative")
 _FLOWS = ("turnover", "cost", "gross_return", "settlement", "carry")
+
+
+class Failure(NamedTuple):
+    """Why a strategy has no results, and the `kind` of error to raise if the run cannot go on without it."""
+
+    reason: str
+    kind: type[DRSRError]
 
 
 class Record:
@@ -37,12 +45,13 @@ class Record:
         self.notices: Counter[Notice] = Counter()  # the number of decisions that gave each
         self.notice_codes: Counter[str] = Counter()
         self.decisions = 0
+        self.skipped = 0  # the number of decisions that the band did not trade
         self.borrowed = self.held_cash = 0  # the number of decisions with negative, and with positive cash
         self.used_seed = False
         self.undecided = 0
         self.bad_inputs = 0
         self.ruin: int | None = None
-        self.failure: DRSRError | None = None  # what ended a strategy that the run can do without
+        self.failure: Failure | None = None  # what ended a strategy that the run can do without
 
     @property
     def figures(self) -> dict[str, Floats]:
@@ -50,13 +59,22 @@ class Record:
         columns = dict(zip(_CLAIMS + _PROMISE + _FLOWS, [*self.claims.T, *self.promises.T, *self.flows.T], strict=True))
         return {**columns, "cash": cash_shares(self.weights), **self.costs}
 
-    def note(self, period: int, decision: Decision) -> None:
-        """Write down the decision that was traded in a period."""
+    def _count(self, decision: Decision) -> None:
+        """Count a decision and its notices."""
         self.decisions += 1
-        self.status[period] = decision.status
         if decision.notices:
             self.notices.update(dict.fromkeys(decision.notices, 1))
             self.notice_codes.update({notice.code for notice in decision.notices})
+
+    def note_skipped(self, decision: Decision) -> None:
+        """Count a decision that the band did not trade. Its period stays `held`."""
+        self._count(decision)
+        self.skipped += 1
+
+    def note(self, period: int, decision: Decision) -> None:
+        """Write down the decision that was traded in a period."""
+        self._count(decision)
+        self.status[period] = decision.status
         if decision.reason:
             self.reasons[period] = decision.reason
         self.borrowed += decision.cash < 0
@@ -113,8 +131,13 @@ class Simulation:
         return self.account.held
 
     def order(self, row: int, decision: Decision, columns: Indices) -> None:
-        """Queue a decision on the assets in `columns`, to be traded at the start of `row`."""
+        """Queue a decision on the assets in `columns` for the start of `row`, unless the band skips its trade."""
         target, self.last_cash = decision.weights, decision.cash
+        if band := self._timeline.settings.band:
+            held = self.known_holdings()
+            if is_within_band(band, decision, held[columns], must_sell=bool(np.delete(held, columns).any())):
+                self.record.note_skipped(decision)
+                return
         if target is not None and len(columns) < len(self._timeline.assets):
             target, chosen = np.zeros(len(self._timeline.assets)), target
             target[columns] = chosen

@@ -6,7 +6,7 @@ import numpy as np
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.decide import Decision, decide, undecided
-from drsr_backtest.engine.simulation import Record, Simulation
+from drsr_backtest.engine.simulation import Failure, Record, Simulation
 from drsr_backtest.engine.threads import OneThread
 from drsr_backtest.engine.windows import Timeline
 from drsr_backtest.errors import DRSRError
@@ -53,7 +53,7 @@ def walk_forward(
 ) -> dict[str, Record]:
     """Run the strategies from row `first` to the end. Decisions found in `decided` are taken from there.
 
-    The error of an `optional` strategy ends that one alone, and is kept in its record.
+    The error of an `optional` strategy ends that one alone, and its record says why.
     """
     simulations = {name: Simulation(timeline, first) for name in strategies}
     trades, lag = set(timeline.trade_rows(first)), timeline.settings.lag
@@ -74,7 +74,7 @@ def walk_forward(
                         except DRSRError as error:
                             if name not in optional:
                                 raise
-                            simulation.record.failure = error
+                            simulation.record.failure = Failure(str(error), type(error))
                             continue
                     simulation.order(row, decision, rebalance.columns)
             if now >= first:
@@ -102,7 +102,8 @@ def decide_block(timeline: Timeline, strategies: Mapping[str, Strategy], rows: S
                     del remaining[name]
                     continue
                 if not holdings_were_read(window):
-                    decision.limits = None  # Only a fallback and today's orders need them, and they are large.
+                    if not timeline.settings.band:
+                        decision.limits = None  # They are large, and only the band reads them after this.
                     decided[name, row] = decision
                 elif not decision.failed:
                     del remaining[name]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from drsr_backtest.engine.band import is_within_band
 from drsr_backtest.engine.decide import Decision, decide
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.engine.snapshot import Snapshot
@@ -19,6 +20,7 @@ from drsr_backtest.notice import Notice
 from drsr_backtest.plugins.feed import Feed
 from drsr_backtest.strategies.custom import check_strategy
 from drsr_backtest.strategies.protocol import Strategy, Window
+from drsr_backtest.strategies.window import holdings_of
 
 
 class Decider:
@@ -67,6 +69,10 @@ class Decider:
             return None
         if (window := self._window(market and _only(market, selected), held, now)) is not None:
             decision = self._decide(window, now)
+            must_sell = not set(window.assets).issuperset(name for name, share in held.items() if share)
+            if is_within_band(self._run.band, decision, holdings_of(window), must_sell=must_sell):
+                return None
+            self._warn_of_trade(decision, now)
             if decision.weights is not None:
                 return dict(zip(window.assets, decision.weights.tolist(), strict=True))
         kept = {name: share for name, share in held.items() if name in selected}
@@ -91,14 +97,17 @@ class Decider:
             self._last = decision = decide(
                 self._strategy, window, self._name, now, self._last.cash if self._last else 0
             )
+        for notice in decision.notices:
+            self._warn(notice.code, f"notes: {notice}")
+        return decision
+
+    def _warn_of_trade(self, decision: Decision, now: object) -> None:
+        """Warn if the decision that is traded is a fallback, or is not certified."""
         if decision.reason:
             self._warn("fallback", f"{_fallback_in_words(decision)} on {day(now)}: {decision.reason}")
         if decision.status == "bounded":
             text = f"traded on {day(now)} with a valid bound on risk, but optimality is not certified."
             self._warn("bounded", f"{text} Later such trades get no warning.", cause="bounded")
-        for notice in decision.notices:
-            self._warn(notice.code, f"notes: {notice}")
-        return decision
 
     def _warn(self, code: str, message: str, cause: str | None = None) -> None:
         """Warn once for each cause. The warning's one argument is a Notice."""

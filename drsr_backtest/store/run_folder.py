@@ -113,15 +113,16 @@ def write_run(run: Run, folder: Path, baseline: str | None) -> None:
 def _lowest_format(run: Run) -> int:
     """The first format whose readers report this run rightly.
 
-    Those before 3 would ignore a benchmark. Those before 4 would misjudge the promise of a part of a run that starts
-    between two rebalances.
+    Those before 3 would ignore a benchmark. Those before 4 would ignore a currency or a band, and would misjudge the
+    promise of a part of a run that starts between two rebalances.
     """
+    settings = run_settings(run.settings)
     starts_held = (run.periods["status"].iloc[: len(run.weights)] == "held").any()
-    if starts_held or not fits_format_3(run.market):
+    if starts_held or not (fits_format_3(run.market) and settings.fits_format_3):
         return 4
     if run.market.benchmark is not None:
         return 3
-    return 1 if fits_format_1(run.market) and run_settings(run.settings).fits_format_1 else 2
+    return 1 if fits_format_1(run.market) and settings.fits_format_1 else 2
 
 
 def _may_use_daily_rows(run: Run) -> bool:

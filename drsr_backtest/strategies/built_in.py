@@ -3,6 +3,7 @@
 from drsr_backtest.strategies.classic_dro import ClassicDRO
 from drsr_backtest.strategies.drsr import DRSR
 from drsr_backtest.strategies.equal_weight import EqualWeight
+from drsr_backtest.strategies.fixed_weights import FixedWeights
 from drsr_backtest.strategies.min_variance import MinVariance
 from drsr_backtest.strategies.saa import SAA
 from drsr_backtest.strategies.wasserstein import WassersteinDRO
@@ -14,4 +15,5 @@ BUILT_IN: dict[str, type] = {
     "wasserstein-dro": WassersteinDRO,
     "min-variance": MinVariance,
     "equal-weight": EqualWeight,
+    "fixed": FixedWeights,
 }

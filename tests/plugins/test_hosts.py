@@ -47,6 +47,7 @@ class Scenario:
     data: dict = field(default_factory=dict)
     leaves: dict = field(default_factory=dict)
     remembers: bool = False  # the answer depends on an earlier decision
+    band: float = 0.0
 
     def build(self):
         return drsr.DRSR.daily(**self.strategy) if isinstance(self.strategy, dict) else self.strategy
@@ -86,6 +87,13 @@ def momentum(window):
     return (window.returns.tail(4).mean() * 5).to_dict()
 
 
+def stepping(window):
+    """Its weights move a little in each week, and jump in the third."""
+    week = WEEKS.searchsorted(window.returns.index[-1])
+    share = 0.3 + 0.01 * week + 0.3 * (week >= 2)
+    return {"A": share, "B": 0.99 - share, window.assets[-1]: 0.01}
+
+
 EQUAL = drsr.EqualWeight().allocate
 TILT = {"g": {"coefficients": {"A": 1.0, "C": 2.0}, "upper": 0.5}}
 SCENARIOS = {
@@ -100,6 +108,8 @@ SCENARIOS = {
         failing(lambda window: {window.assets[-1]: 1.0}, 2), ["A", "B", "STILL"], leaves={"STILL": "2020-04-28"}
     ),
     "a loan and a short": Scenario(lambda window: drsr.Allocation({"A": 1.5, "B": -0.2}, cash=-0.3)),
+    "fixed weights": Scenario(drsr.FixedWeights({"A": 0.5, "LATE": 0.3}), ["A", "B", "LATE"]),
+    "a band": Scenario(stepping, leaves={"D": "2020-05-19"}, remembers=True, band=0.15),
     "a benchmark of prices": Scenario({"relative": True}, data={"benchmark": PRICES["INDEX"]}),
     "a benchmark of returns": Scenario({"relative": True}, data={"benchmark": PRICES["INDEX"].pct_change().dropna()}),
     "a benchmark with holidays": Scenario({"relative": True}, data={"benchmark": PRICES["UNTRADED"].dropna()}),
@@ -120,7 +130,7 @@ def by_week(targets):
 
 @cache
 def in_the_engine(scenario):
-    return drsr.backtest(scenario.market(), {"s": scenario.build()}, window=WINDOW)
+    return drsr.backtest(scenario.market(), {"s": scenario.build()}, window=WINDOW, band=scenario.band)
 
 
 def in_todays_weights(scenario, request):
@@ -147,7 +157,10 @@ def in_bt(scenario, request):
         targets[target.now] = dict(target.temp["weights"])
         return True
 
-    targets, weigh = {}, WeighStrategy(scenario.build(), window=WINDOW, frequency="weekly", **scenario.data)
+    targets, weigh = (
+        {},
+        WeighStrategy(scenario.build(), window=WINDOW, frequency="weekly", band=scenario.band, **scenario.data),
+    )
     stack = [bt.algos.RunWeekly(False, True), select, weigh, record, bt.algos.Rebalance()]
     # bt stops at a position without a price, so its users carry the last price forward.
     bt.Backtest(bt.Strategy("s", stack), PRICES.ffill(), integer_positions=False).run()
@@ -189,7 +202,7 @@ def in_zipline(scenario, request):
     def initialize(context):
         api.set_commission(api.commission.NoCommission())
         api.set_slippage(api.slippage.NoSlippage())
-        settings = {"window": WINDOW, "frequency": "weekly", **scenario.data}
+        settings = {"window": WINDOW, "frequency": "weekly", "band": scenario.band, **scenario.data}
         made.append(Rebalancer(context, scenario.build(), select, **settings).schedule())
 
     run_algorithm(WEEKS[0], SESSIONS[-1], initialize, 1e6, trading_calendar=get_calendar("XLON"), **options)
@@ -246,6 +259,26 @@ def test_the_engines_fallbacks_are_those_of_the_rule(name, week, weights):
     held = result.weights["s"].iloc[week]
     assert result.periods["status"].iloc[week] == "fallback"
     assert held[held != 0].to_dict() == pytest.approx(weights, abs=1e-9)
+
+
+def test_the_band_trades_only_the_first_purchase_the_jump_and_the_asset_that_left():
+    assert in_the_engine(SCENARIOS["a band"]).target_weights("s").index.tolist() == WEEKS[[0, 2, 5]].tolist()
+
+
+def test_skfolio_keeps_the_engines_band(make_frames):
+    from skfolio.model_selection import WalkForward, cross_val_predict
+
+    from drsr_backtest.plugins.skfolio import DRSROptimization
+
+    returns, factors = make_frames(rows=60)
+    result = drsr.backtest(drsr.Market(returns, factors), {"s": drsr.DRSR(max_weight=0.6)}, window=40, band=0.1)
+    optimizer = DRSROptimization(factors=factors, max_weight=0.6, band=0.1, portfolio_params={"weight_drift": True})
+    path = cross_val_predict(optimizer, returns, cv=WalkForward(train_size=40, test_size=1))
+    assert 2 < (result.periods["status"] == "held").sum() < 18
+    assert_allclose(path.returns, result.returns["s"], rtol=0, atol=1e-8)
+    weights = pd.Series(optimizer.fit(returns).weights_, returns.columns)
+    assert optimizer.set_params(previous_weights=weights.to_dict()).fit(returns).solution_ is None
+    assert optimizer.set_params(previous_weights={**weights, "GONE": 0.01}).fit(returns).solution_ is not None
 
 
 @pytest.mark.parametrize("name", OF_DRSR)

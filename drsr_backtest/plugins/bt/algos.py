@@ -24,14 +24,14 @@ class WeighStrategy(Algo):  # type: ignore[misc]
     """Set `temp["weights"]` for the assets in `temp["selected"]`, as a strategy decides them.
 
     It stops the stack until a window is full. If a decision fails it warns, and falls back as the engine does. Where
-    that leaves nothing to trade, it stops the stack.
+    that or the `band` leaves nothing to trade, it stops the stack.
 
     Args:
         strategy: an object with `allocate(window)`, or a function of the window.
         factors: date x factor returns, or their key in the Backtest's `additional_data`.
         window: the number of periods that each decision sees.
         frequency: the length of those periods. By default, that of the coarsest of prices, factors and benchmark.
-        seed, factor_lag, expanding: as in `backtest`.
+        seed, factor_lag, expanding, band: as in `backtest`.
         factor_units, periods_per_year: as in `Market`.
         benchmark: a Series of prices or returns, its key in `additional_data`, or the name of an asset of the universe.
 
@@ -55,13 +55,16 @@ class WeighStrategy(Algo):  # type: ignore[misc]
         seed: int = 0,
         factor_lag: int = 0,
         expanding: bool = False,
+        band: float = 0,
         factor_units: str | None = None,
         periods_per_year: float | None = None,
         benchmark: pd.Series | str | None = None,
     ) -> None:
         super().__init__()
         self._strategy, self._factors, self._benchmark = as_strategy(strategy), factors, benchmark
-        self._run = run_settings({"window": window, "seed": seed, "factor_lag": factor_lag, "expanding": expanding})
+        self._run = run_settings(
+            {"window": window, "seed": seed, "factor_lag": factor_lag, "expanding": expanding, "band": band}
+        )
         self._request = checked_request(
             {"frequency": frequency, "factor_units": factor_units, "periods_per_year": periods_per_year}
         )
@@ -123,7 +126,7 @@ class WeighDRSR(WeighStrategy, DRSRSettings):
         factors: date x factor returns, or their key in the Backtest's `additional_data`.
         window: the number of periods that each decision sees.
         frequency: the length of those periods. By default, that of the coarsest of prices, factors and benchmark.
-        seed, factor_lag, expanding: as in `backtest`.
+        seed, factor_lag, expanding, band: as in `backtest`.
         factor_units, periods_per_year: as in `Market`.
         benchmark: a Series of prices or returns, its key in `additional_data`, or the name of an asset of the universe.
 
@@ -143,6 +146,7 @@ class WeighDRSR(WeighStrategy, DRSRSettings):
     seed: int = 0
     factor_lag: int = 0
     expanding: bool = False
+    band: float = 0
     factor_units: str | None = None
     periods_per_year: float | None = None
     benchmark: pd.Series | str | None = None
@@ -157,6 +161,7 @@ class WeighDRSR(WeighStrategy, DRSRSettings):
             seed=self.seed,
             factor_lag=self.factor_lag,
             expanding=self.expanding,
+            band=self.band,
             factor_units=self.factor_units,
             periods_per_year=self.periods_per_year,
             benchmark=self.benchmark,

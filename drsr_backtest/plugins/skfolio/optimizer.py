@@ -15,6 +15,8 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from drsr_backtest.engine.answers import read_weights
+from drsr_backtest.engine.band import is_within_band
+from drsr_backtest.engine.decide import checked
 from drsr_backtest.engine.settings import run_settings
 from drsr_backtest.engine.snapshot import Snapshot
 from drsr_backtest.engine.threads import OneThread
@@ -48,6 +50,7 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
         factors: date x factor returns, the whole history. A fit reads only the rows on the dates of its X. A column
             RF is left out.
         seed: as in `backtest`.
+        band: keep `previous_weights` unless one is further than this from its target, as in `backtest`.
         frequency: compound X to these periods, such as "weekly", and keep its days for `daily_rows`. Periods that X
             holds only part of, at either end, are left out. By default a period is one row of X.
         periods_per_year: the periods in a year, for yearly settings. By default they are counted from the dates of X.
@@ -55,7 +58,8 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
 
     Attributes:
         weights_: one for each column of X; zero for an asset that lacks a full window.
-        solution_: the Solution, with its status, risk, lower bound and certificate. None after a fallback.
+        solution_: the Solution, with its status, risk, lower bound and certificate. None after a fallback, or if the
+            band kept the weights.
 
     Examples:
         >>> import drsr_backtest as drsr
@@ -71,6 +75,7 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
 
     factors: pd.DataFrame | None = None
     seed: int = 0
+    band: float = 0
     frequency: Frequency | None = None
     periods_per_year: float | None = None
     previous_weights: Any = None
@@ -117,7 +122,7 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
     def needs_previous_weights(self) -> bool:
         """Whether skfolio must pass each fold's weights on to the next."""
         views_read_them = callable(self.expected_returns) and getattr(self.expected_returns, "uses_holdings", True)
-        return bool(plain(self.turnover_penalty) or views_read_them or super().needs_previous_weights)
+        return bool(self.band or plain(self.turnover_penalty) or views_read_them or super().needs_previous_weights)
 
     @property
     def worst_case_(self) -> pd.DataFrame | None:
@@ -217,18 +222,28 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
         validate_data(self, X, skip_check_array=True)
         assets, rows = tuple(market.returns.columns.tolist()), len(market.returns)
         strategy.check(run_info(market, rows))
-        holdings = self._holdings(assets) if strategy.uses_holdings else None
-        timeline = Timeline(market, run_settings({"window": rows, "seed": self.seed}))
-        window = Snapshot.of(timeline, held_weights(holdings, assets)).window()
+        settings = run_settings({"window": rows, "seed": self.seed, "band": self.band})
+        holdings = self._holdings(assets) if strategy.uses_holdings or settings.band else None
+        snapshot = Snapshot.of(Timeline(market, settings), held_weights(holdings, assets))
+        window = snapshot.window()
         with OneThread() as threads:
             threads.renew()
             allocation = cast(DetailedAllocation, strategy.allocate(window))
         weights = read_weights(allocation, window.assets)
+        must_sell = bool(snapshot.held_outside) or self._holds_others_than(assets)
+        if is_within_band(settings.band, checked(allocation, window), snapshot.holdings, must_sell=must_sell):
+            weights = snapshot.holdings
+        else:
+            self.solution_, self._scenarios = allocation.solution, allocation.scenarios
         by_name = dict(zip(window.assets, weights.tolist(), strict=True))
         self.weights_ = np.array([by_name.get(asset, 0.0) for asset in assets])
-        self.solution_, self._scenarios = allocation.solution, allocation.scenarios
         for notice in allocation.notices:
             warnings.warn(notice, stacklevel=4)
+
+    def _holds_others_than(self, assets: tuple[str, ...]) -> bool:
+        """Return whether `previous_weights` has a position in an asset that X lacks."""
+        named = self.previous_weights if isinstance(self.previous_weights, Mapping | pd.Series) else {}
+        return not set(assets).issuperset(str(name) for name, weight in named.items() if weight)
 
     def _holdings(self, assets: tuple[str, ...]) -> pd.Series:
         """Return `previous_weights` by asset. Names that X lacks count as sold, as after a pipeline's selection."""

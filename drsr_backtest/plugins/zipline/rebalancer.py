@@ -31,7 +31,7 @@ class Rebalancer:
         factors: date x factor returns, the whole history. A decision sees only the periods that have ended.
         window: the number of periods that each decision sees.
         frequency: the length of those periods. By default that of the factors, or daily without any.
-        seed, factor_lag, expanding: as in `backtest`.
+        seed, factor_lag, expanding, band: as in `backtest`.
         factor_units, periods_per_year: as in `Market`.
         benchmark: a Series of prices or returns, or an asset of the bundle or its symbol.
 
@@ -55,11 +55,14 @@ class Rebalancer:
         seed: int = 0,
         factor_lag: int = 0,
         expanding: bool = False,
+        band: float = 0,
         factor_units: str | None = None,
         periods_per_year: float | None = None,
         benchmark: "pd.Series | Asset | str | None" = None,
     ) -> None:
-        self._run = run_settings({"window": window, "seed": seed, "factor_lag": factor_lag, "expanding": expanding})
+        self._run = run_settings(
+            {"window": window, "seed": seed, "factor_lag": factor_lag, "expanding": expanding, "band": band}
+        )
         request = checked_request(
             {"frequency": frequency, "factor_units": factor_units, "periods_per_year": periods_per_year}
         )

@@ -60,6 +60,7 @@ def test_parameters_keep_in_step_with_the_strategy():
     others = {
         *inspect.signature(BaseOptimization.__init__).parameters,
         "seed",
+        "band",
         "factors",
         "frequency",
         "periods_per_year",
