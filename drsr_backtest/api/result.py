@@ -50,7 +50,7 @@ class Result(Run):
     """
 
     def summary(self, baseline: str | None = None, *, q: float = RISK_Q) -> pd.DataFrame:
-        """Strategy x statistic: performance, the comparison with a baseline, the risk promise, betas and realised risk.
+        """Measure each strategy's performance, gap to a baseline, risk promise, betas and realised risk, in one row.
 
         With a benchmark it also has `tracking_error`, `information_ratio`, `active_return` and `active_risk`.
 
@@ -70,12 +70,12 @@ class Result(Run):
         return summarise(study, q=q).drop(index=list(study.added))
 
     def verdict(self, baseline: str | None = None) -> str:
-        """Whose risk, and then whose Sharpe ratio, differs from the `baseline`'s by more than chance explains."""
+        """Say whose risk, and then whose Sharpe ratio, differs from the `baseline`'s by more than chance explains."""
         study = study_of(self, baseline)
         return " ".join(verdicts(study, summarise(study, with_attribution=False)))
 
     def by_year(self, baseline: str | None = None) -> pd.DataFrame:
-        """Year x strategy: the return of each calendar year, from the days where the run has them.
+        """Compound the returns of each calendar year, as year x strategy. The days are used where the run has them.
 
         The table's `attrs["partial"]` lists the years of which the run has only a part. Here, and for `trailing` and
         `episodes`, `attrs["note"]` says if the figures are approximate for lack of days.
@@ -93,7 +93,7 @@ class Result(Run):
         return _noted(history.by_year(), history, partial=history.partial_years())
 
     def trailing(self, baseline: str | None = None) -> pd.DataFrame:
-        """Span x strategy: the return up to the run's last day, as a yearly rate over more than a year.
+        """Give the returns up to the run's last day, as span x strategy. Over more than a year they are yearly rates.
 
         The rows are those of MTD, 3M, 6M, YTD, 1Y, 3Y, 5Y, 10Y and All that the run covers. `baseline` is as for
         `by_year`.
@@ -104,7 +104,7 @@ class Result(Run):
     def episodes(
         self, episodes: EpisodesInput | None = None, *, baseline: str | None = None, drawdown: bool = False
     ) -> pd.DataFrame:
-        """Episode x strategy: the return from an episode's first day to its last, both included.
+        """Compound the returns from each episode's first day to its last, both included, as episode x strategy.
 
         Args:
             episodes: the two days by name, as in `{"Covid": ("2020-02-20", "2020-03-23")}`, or a file with the columns
@@ -142,7 +142,7 @@ class Result(Run):
         return attribute(study_without_baseline(self), name, by, active=active).to_series().rename(name)
 
     def between(self, start: DateLike | None = None, end: DateLike | None = None) -> Self:
-        """The result of the periods that are dated from `start` to `end`, with their days. Nothing is solved again.
+        """Cut the result to the periods that are dated from `start` to `end`, and their days, with no solving.
 
         Each may be a day, a month such as "2020-03", or a year. The market stays whole, so the part can be summarised
         and saved like any run.
@@ -153,7 +153,7 @@ class Result(Run):
         return between(self, start, end)
 
     def _history(self, baseline: str | None) -> ReturnHistory:
-        """The returns of the run's strategies by the day, and those of the baseline if one is named."""
+        """Return the returns of the run's strategies by the day, and those of the baseline if one is named."""
         names = list(self.returns.columns)
         if baseline is None:
             return study_without_baseline(self).history.only(names)
@@ -161,7 +161,7 @@ class Result(Run):
         return study.history.only(list(dict.fromkeys([*names, study.baseline])))
 
     def figures(self, baseline: str | None = None, *, date: str | pd.Timestamp | None = None) -> dict[str, "Figure"]:
-        """The report's charts by name, as Plotly figures.
+        """Return the report's charts by name, as Plotly figures.
 
         The `scenarios/NAME` charts show the last worst case up to `date`, by default the last of the run.
         """
@@ -170,7 +170,7 @@ class Result(Run):
         return all_figures(study_of(self, baseline), date)
 
     def target_weights(self, name: str) -> pd.DataFrame:
-        """Date x asset, for one strategy's rebalances, each dated by the last row that its decision saw."""
+        """Return one strategy's rebalances as date x asset, each dated by the last row that its decision saw."""
         return target_weights(self, name)
 
     def save(
@@ -223,7 +223,7 @@ class Result(Run):
 
 
 def _noted(table: pd.DataFrame, history: ReturnHistory, **more: object) -> pd.DataFrame:
-    """The table, with the history's note on approximate figures among its `attrs`."""
+    """Return the table, with the history's note on approximate figures among its `attrs`."""
     table.attrs.update(note=history.note, **more)
     return table
 

@@ -19,23 +19,23 @@ from drsr_backtest.wording import option
 
 
 def study_of(run: Run, baseline: str | None = None) -> Study:
-    """The study of one run against its baseline."""
+    """Return the study of one run against its baseline."""
     return study_of_runs({"": run}, baseline)
 
 
 def study_of_runs(runs: Mapping[str, Run], baseline: str | None = None) -> Study:
-    """The study of labelled runs on their common dates. An added baseline has all the first run's settings."""
+    """Return the study of labelled runs on their common dates. An added baseline has all the first run's settings."""
     chosen, first = find_baseline(runs, baseline), next(iter(runs.values()))
     return build_study(runs, chosen.name, _equal_weight_beside(first) if chosen.added == EQUAL_WEIGHT else None)
 
 
 def study_without_baseline(run: Run) -> Study:
-    """The study of one run for figures that compare nothing, so that no baseline has to be backtested."""
+    """Return the study of one run for figures that compare nothing, so that no baseline has to be backtested."""
     return build_study({"": run}, run.returns.columns[0], None)
 
 
 def with_daily_baselines(run: Run) -> Run:
-    """The run with the daily returns of each baseline that a report may add to it.
+    """Return the run with the daily returns of each baseline that a report may add to it.
 
     A run folder seldom keeps the days of all the assets, so these could not be worked out after it is read.
     """
@@ -61,7 +61,7 @@ def _equal_weight_beside(run: Run) -> Run:
 
 
 def equal_weight_run(market: Market, settings: RunSettings, first: int = 0) -> Run:
-    """The baseline to add to a run or a sweep: equal weight with these timing and costs, from row `first`."""
+    """Return the baseline to add to a run or a sweep: equal weight with these timing and costs, from row `first`."""
     try:
         return run_backtest(market, {EQUAL_WEIGHT: EqualWeight()}, settings, first=first)
     except DRSRError as error:  # It trades every asset, and so may need a volume that no strategy did.

@@ -137,7 +137,7 @@ class Account:
         return cash, cash + float(restored.sum()), settled
 
     def _settlement_of(self, asset: int) -> Revaluation:
-        """The write-down comes back at once. What was sold or written off also earns the asset's return."""
+        """Return one asset's settlement: its write-down comes back, and what was sold or lost earns its return."""
         halted, sold = float(self._halted[asset]) / self.wealth, float(self._sold[asset]) / self.wealth
         return Revaluation(asset, -self._delisting_return * (halted + sold), sold - self._delisting_return * halted)
 

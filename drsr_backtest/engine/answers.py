@@ -16,7 +16,7 @@ _BY_POSITION = (np.ndarray, list, tuple)
 
 
 def read_weights(answer: object, assets: tuple[str, ...]) -> Floats:
-    """A strategy's answer as a new array in the order of `assets`: finite, and with its cash summing to 1."""
+    """Return a strategy's answer as a new array in the order of `assets`: finite, and with its cash summing to 1."""
     given, cash = (answer.weights, answer.cash) if isinstance(answer, Allocation) else (answer, 0.0)
     if not is_number(cash):
         raise InputError(f"its cash is {cash!r}. Give one finite number, a share of wealth such as 0.2.")
@@ -51,7 +51,7 @@ def _numbers(values: Any) -> Floats:
 
 
 def _by_their_names(given: Floats, names: tuple[str, ...], assets: tuple[str, ...]) -> Floats:
-    """A built-in's weights. Where a wrapper gave every column another name, only their positions can be meant."""
+    """Order a built-in's weights by their names, or by position if a wrapper gave every column another name."""
     if names == MIXED:
         raise InputError(
             "it combined arrays of weights whose assets differ or are in different orders. "

@@ -15,7 +15,7 @@ MOST_WORKERS = 8  # each holds its own libraries and its own copy of the largest
 
 
 def are_built_in(strategies: Iterable[Strategy]) -> bool:
-    """Whether no strategy runs a user's code, which may keep state and so goes to workers only on request."""
+    """Return whether no strategy runs a user's code, which may keep state and so goes to workers only on request."""
     return all(
         type(strategy) in BUILT_IN.values() and not callable(getattr(strategy, "expected_returns", None))
         for strategy in strategies
@@ -23,7 +23,7 @@ def are_built_in(strategies: Iterable[Strategy]) -> bool:
 
 
 def estimate_seconds(timeline: Timeline, strategies: Mapping[str, Strategy], first: int) -> tuple[float, Decided]:
-    """How long one process would take for the run, and the decisions that were made to find that out."""
+    """Return how long one process would take for the run, and the decisions that were made to find that out."""
     rows = timeline.trade_rows(first)
     if len(rows) < 3:
         return 0.0, {}
@@ -34,6 +34,6 @@ def estimate_seconds(timeline: Timeline, strategies: Mapping[str, Strategy], fir
 
 
 def workers_for(seconds: float) -> int:
-    """The number of processes for work that one would do in this time."""
+    """Return the number of processes for work that one would do in this time."""
     wanted = min(int(seconds / SECONDS_PER_WORKER), MOST_WORKERS)
     return min(wanted, worker_count(-1)) if wanted > 1 else 1

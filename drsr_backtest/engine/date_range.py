@@ -18,7 +18,7 @@ RunT = TypeVar("RunT", bound=Run)
 
 
 def between(run: RunT, start: DateLike | None, end: DateLike | None) -> RunT:
-    """The run with only the periods that are dated from `start` to `end`, and their days. The market stays whole."""
+    """Cut the run to the periods that are dated from `start` to `end`, and their days. The market stays whole."""
     asked = checked_request({"start": start, "end": end})
     whole, noun = run.returns.index, PERIOD_NOUNS[run.market.frequency]
     dates = run.returns.loc[asked.start : asked.end].index

@@ -20,7 +20,7 @@ _NEVER_MERGED = ("fallback-breaks-limit", "other")  # each wording is a matter o
 
 
 def main_reason(record: Record) -> str:
-    """The commonest reason of a strategy's fallbacks."""
+    """Return the commonest reason of a strategy's fallbacks."""
     return Counter(record.reasons.values()).most_common(1)[0][0]
 
 

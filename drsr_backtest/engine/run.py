@@ -107,7 +107,7 @@ def prepare(
 
 
 def _signals(strategies: Mapping[str, object]) -> dict[str, pd.DataFrame]:
-    """The dated expected returns of each strategy that has them. Its settings record only their digest."""
+    """Return the dated expected returns of each strategy that has them. Its settings record only their digest."""
     settings = {name: getattr(strategy, "settings", None) for name, strategy in strategies.items()}
     views = {name: table.get("expected_returns") for name, table in settings.items() if isinstance(table, Mapping)}
     return {name: signals.table.to_frame() for name, signals in views.items() if isinstance(signals, Signals)}

@@ -16,7 +16,7 @@ _SINCE_FORMAT_4 = ("band",)
 
 
 def _rates(below: float, remedy: str) -> Any:
-    """The rule for basis points that may differ by asset."""
+    """Return the rule for basis points that may differ by asset."""
 
     def accepts(value: Any) -> bool:
         rates = list(value.values()) if isinstance(value, dict) else [value]
@@ -86,11 +86,11 @@ class RunSettings(Schema):
         return self.window + self.factor_lag + self.lag
 
     def is_set(self, key: str) -> bool:
-        """Whether a setting differs from its default."""
+        """Return whether a setting differs from its default."""
         return bool(getattr(self, key) != RunSettings.model_fields[key].default)
 
     def identity(self) -> dict[str, Any]:
-        """The values that name a sweep's cell. Newer settings count only if set, so stored sweeps keep their cells."""
+        """Return the values that name a sweep's cell. Newer settings count only if set, so stored cells stay valid."""
         return self.model_dump(exclude={key for key in _SINCE_FORMAT_2 + _SINCE_FORMAT_4 if not self.is_set(key)})
 
     @property

@@ -95,7 +95,7 @@ class Record:
 
 
 def cash_shares(weights: Floats) -> Floats:
-    """What each row of weights leaves of 1, without the rounding error of their sum."""
+    """Return what each row of weights leaves of 1, without the rounding error of their sum."""
     cash = 1.0 - weights.sum(axis=1)
     return np.where(np.abs(cash) < 1e-14, 0.0, cash)
 
@@ -124,7 +124,7 @@ class Simulation:
         return self.account.ruined or self.record.failure is not None
 
     def known_holdings(self) -> Floats:
-        """The weights that the next trade will start from: the latest queued target, or else those held now."""
+        """Return the weights that the next trade will start from: the latest queued target, or else those held now."""
         for pending in reversed(self._pending):
             if pending.target is not None:
                 return pending.target

@@ -42,7 +42,7 @@ SCENARIO_COLUMNS = ("date", "strategy", "probability", "portfolio_return", "resi
 
 
 def scenario_column(variable: str) -> str:
-    """The column of `Result.scenarios` that holds a factor or an asset."""
+    """Return the column of `Result.scenarios` that holds a factor or an asset."""
     return variable + "_" if variable.rstrip("_") in SCENARIO_COLUMNS else variable
 
 
@@ -70,7 +70,7 @@ def require_strategy(run: Run, name: str) -> None:
 
 
 def periods_table(timeline: Timeline, first: int, records: Mapping[str, Record]) -> pd.DataFrame:
-    """One row for each date and strategy, in order of date and then in the order of the strategies."""
+    """Return one row for each date and strategy, in order of date and then in the order of the strategies."""
     rows = np.repeat(np.arange(first, len(timeline.dates)), len(records))
     status = np.empty(len(rows), dtype=object)
     reason = np.full(len(rows), "", dtype=object)
@@ -98,7 +98,7 @@ def periods_table(timeline: Timeline, first: int, records: Mapping[str, Record])
 
 
 def scenarios_table(timeline: Timeline, first: int, records: Mapping[str, Record]) -> pd.DataFrame:
-    """One row for each point of each worst case, in the order of the table of periods."""
+    """Return one row for each point of each worst case, in the order of the table of periods."""
     cases = [(period, name, case) for name, record in records.items() for period, case in record.scenarios]
     cases.sort(key=lambda entry: entry[0])
     spaces = {case.variables for _, _, case in cases}
@@ -122,7 +122,7 @@ def scenarios_table(timeline: Timeline, first: int, records: Mapping[str, Record
 
 
 def revaluations_table(timeline: Timeline, first: int, records: Mapping[str, Record]) -> pd.DataFrame | None:
-    """One row for each write-down and settlement, in order of date; None if there was none."""
+    """Return one row for each write-down and settlement, in order of date; None if there was none."""
     entries = [
         (first + period, name, timeline.assets[asset], at_once + exposure * timeline.returns[first + period, asset])
         for name, record in records.items()

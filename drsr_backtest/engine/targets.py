@@ -6,7 +6,7 @@ from drsr_backtest.engine.tables import Run, require_strategy
 
 
 def target_weights(run: Run, name: str) -> pd.DataFrame:
-    """Date x asset, for the rebalances alone, each dated by the last row that its decision saw.
+    """Return the weights of each rebalance as date x asset, dated by the last row that its decision saw.
 
     Trade a row at the close of its date, or `lag` periods later. A fallback that traded nothing has no row.
     """

@@ -23,12 +23,12 @@ _PERIODS_AT_ONCE = 32  # few enough that their days stay in the processor's cach
 
 
 def in_periods(days: pd.DatetimeIndex, dates: pd.DatetimeIndex, frequency: Frequency) -> np.ndarray:
-    """For each day, whether it lies in one of the periods that end on `dates`."""
+    """Mark the days that lie in one of the periods that end on `dates`."""
     return np.asarray(period_ends(days, frequency).isin(dates))
 
 
 def value_daily(market: Market, first: int, records: Mapping[str, Record]) -> tuple[pd.DataFrame | None, list[Notice]]:
-    """The net return of each strategy on each day from row `first` on, or None if the market has no days."""
+    """Return the net return of each strategy on each day from row `first` on, or None if the market has no days."""
     dates = market.returns.index[first:]
     if market.frequency == "daily":
         return pd.DataFrame({name: record.net for name, record in records.items()}, dates), []
@@ -52,7 +52,7 @@ def value_daily(market: Market, first: int, records: Mapping[str, Record]) -> tu
 
 
 def value_benchmark_daily(market: Market, dates: pd.DatetimeIndex) -> pd.Series | None:
-    """The benchmark's return on each day of the consecutive periods at `dates`, or None if it has no days."""
+    """Return the benchmark's return on each day of the consecutive periods at `dates`, or None if it has no days."""
     if market.benchmark is None:
         return None
     if market.frequency == "daily":
@@ -66,7 +66,7 @@ def value_benchmark_daily(market: Market, dates: pd.DatetimeIndex) -> pd.Series 
 
 
 def _period_edges(market: Market, dates: pd.DatetimeIndex) -> Indices | None:
-    """Where each period starts among the market's days, and where the last one stops.
+    """Return where each period starts among the market's days, and where the last one stops.
 
     None if some period has no days, or if periods end before their dates, so that the calendar does not tell theirs.
     """
@@ -78,7 +78,7 @@ def _period_edges(market: Market, dates: pd.DatetimeIndex) -> Indices | None:
 
 
 def _gross_gains(moves: Floats, edges: Indices, records: list[Record]) -> Floats:
-    """Strategy x day: the gain before costs since the period began, as a share of the wealth after its trade."""
+    """Return strategy x day: the gain before costs since the period began, as a share of wealth after its trade."""
     gains = np.empty((len(records), len(moves)))
     for first in range(0, len(edges) - 1, _PERIODS_AT_ONCE):
         block = edges[first : first + _PERIODS_AT_ONCE + 1]
@@ -101,7 +101,7 @@ def _gross_gains(moves: Floats, edges: Indices, records: list[Record]) -> Floats
 
 
 def _revalued(revaluation: Revaluation, moves: Floats) -> Floats:
-    """The gain from a revaluation up to each day of its period, given the asset's returns on those days.
+    """Return the gain from a revaluation up to each day of its period, given the asset's returns on those days.
 
     An asset that trades again does so on the day of its first move. One that has stopped makes none, and is written
     down on the first day.
@@ -112,7 +112,7 @@ def _revalued(revaluation: Revaluation, moves: Floats) -> Floats:
 
 
 def _net_values(gains: Floats, edges: Indices, record: Record) -> Floats:
-    """The value at each day's close, as a multiple of the value at the start of its period."""
+    """Return the value at each day's close, as a multiple of the value at the start of its period."""
     lengths, figures = np.diff(edges), record.figures
     period = np.repeat(np.arange(len(lengths)), lengths)
     elapsed = (np.arange(len(gains)) - edges[period] + 1) / lengths[period]
@@ -120,7 +120,7 @@ def _net_values(gains: Floats, edges: Indices, record: Record) -> Floats:
 
 
 def _returns_from_values(values: Floats, edges: Indices, period_returns: Floats) -> Floats:
-    """Daily returns from each day's value within its period, so that they compound to the period's return.
+    """Turn each day's value within its period into daily returns that compound to the period's return.
 
     Days that were given apart from their periods may differ from them, and the period's last day takes that up.
     """

@@ -27,14 +27,14 @@ class _Rebalance:
         self.columns = timeline.available(self.stop)
 
     def window(self, holdings: Floats) -> Window:
-        """What a strategy sees that holds these shares of the market's assets."""
+        """Return the window of a strategy that holds these shares of the market's assets."""
         timeline = self._timeline
         if self._sample is None:
             self._sample = timeline.sample(self.stop, self.columns)
         return Window(self._sample, holdings[self.columns], timeline.settings.seed)
 
     def ask(self, name: str, strategy: Strategy, simulation: Simulation) -> Decision:
-        """The strategy's decision, from what its simulation holds."""
+        """Return the strategy's decision, from what its simulation holds."""
         if not len(self.columns):
             return undecided(self._timeline.no_assets(self.stop), simulation.last_cash)
         window = self.window(simulation.known_holdings())
@@ -84,7 +84,7 @@ def walk_forward(
 
 
 def decide_block(timeline: Timeline, strategies: Mapping[str, Strategy], rows: Sequence[int]) -> Decided:
-    """The decisions for `rows` of strategies that say that they ignore their holdings.
+    """Return the decisions for `rows` of strategies that say that they ignore their holdings.
 
     Those that depend on the holdings all the same, as a fallback does, are left to `walk_forward`, which knows them.
     """

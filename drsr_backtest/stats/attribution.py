@@ -42,13 +42,13 @@ class Attribution:
         return float(self.parts.sum() + self.others.sum())
 
     def to_series(self) -> pd.Series:
-        """All the lines. An asset may be called "cash" too, so such a line is then marked."""
+        """Return all the lines as one Series. If an asset is called "cash" too, the portfolio's line is marked."""
         others = self.others.rename(lambda line: unused_name(line, " (portfolio)", self.parts.index))
         return pd.concat([self.parts, others])
 
 
 def attributions(study: Study, name: str) -> dict[str, Attribution]:
-    """Every split of one strategy's return that the data allows, by what it splits."""
+    """Return every split of one strategy's return that the data allows, by what it splits."""
     found = {}
     for active, by in product((False, True), _KINDS):
         with suppress(InputError):
@@ -78,7 +78,7 @@ def attribute(study: Study, name: str, by: SectorsInput, *, active: bool = False
 
 
 def _by_asset(study: Study, name: str, active: bool) -> Attribution:
-    """The gain on each asset's position, its write-down and settlement included.
+    """Return the gain on each asset's position, its write-down and settlement included.
 
     With `active`, the gain on the benchmark's position in that asset is taken off in each period.
     """
@@ -105,12 +105,12 @@ def _by_asset(study: Study, name: str, active: bool) -> Attribution:
 
 
 def _unless_rounding(line: str, values: pd.Series) -> dict[str, pd.Series]:
-    """The line by its name, or no line if its values are only rounding errors."""
+    """Return the line by its name, or no line if its values are only rounding errors."""
     return {line: values} if (values.abs() > _ROUNDING).any() else {}
 
 
 def _by_factor(study: Study, name: str, active: bool) -> Attribution:
-    """Each factor's return times the strategy's beta over the whole run, and what the factors leave, as `specific`.
+    """Split the return into each factor's return times the whole run's beta, and the `specific` rest.
 
     With `active`, the same lines of the benchmark are taken off in each period.
     """
@@ -192,7 +192,7 @@ def _linked_active(
 
 
 def _wealth_before(returns: pd.Series) -> pd.Series:
-    """The wealth at the start of each period, from 1 at the start of the first."""
+    """Return the wealth at the start of each period, from 1 at the start of the first."""
     return (1 + returns).cumprod().shift(fill_value=1.0)
 
 

@@ -25,7 +25,7 @@ class Baseline(NamedTuple):
 
 
 def is_known(baseline: str | None, names: Collection[str], *, has_benchmark: bool) -> bool:
-    """Whether the baseline is unset, one of the strategies, or can be added to them."""
+    """Return whether the baseline is unset, one of the strategies, or can be added to them."""
     return baseline in (None, EQUAL_WEIGHT, *names) or (has_benchmark and baseline == benchmark_name(names))
 
 
@@ -45,7 +45,7 @@ def check_baseline(baseline: object, names: Collection[str], *, has_benchmark: b
 
 
 def choose_baseline(baseline: str | None, models: Mapping[str, str], *, has_benchmark: bool) -> Baseline:
-    """The baseline of that name. By default it is the benchmark, or equal weight where there is none.
+    """Return the baseline of that name. By default it is the benchmark, or equal weight where there is none.
 
     `models` gives each strategy's model by its name. A strategy's name always means that strategy.
     """
@@ -59,18 +59,18 @@ def choose_baseline(baseline: str | None, models: Mapping[str, str], *, has_benc
 
 
 def benchmark_name(names: Collection[str]) -> str:
-    """What the benchmark is called beside these strategies."""
+    """Return what the benchmark is called beside these strategies."""
     return unused_name(BENCHMARK, " (index)", names)
 
 
 def namesake_notice(names: Collection[str]) -> list[Notice]:
-    """The notice that the benchmark goes by another name, if a strategy is itself named "benchmark"."""
+    """Return the notice that the benchmark goes by another name, if a strategy is itself named "benchmark"."""
     text = f"A strategy is named {BENCHMARK}, so the data's benchmark goes by the name {benchmark_name(names)!r}."
     return [Notice("benchmark-namesake", text)] if BENCHMARK in names else []
 
 
 def unused_name(name: str, ending: str, names: Collection[str]) -> str:
-    """The name, with the `ending` added until it differs from all the `names`."""
+    """Return the name, with the `ending` added until it differs from all the `names`."""
     while name in names:
         name += ending
     return name

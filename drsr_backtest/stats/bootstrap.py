@@ -53,7 +53,7 @@ def arch() -> Any:
 
 
 def standard_error(terms: Floats, block: int) -> Floats:
-    """The standard error of the mean along the last axis, from the spread of circular sums of neighbouring terms.
+    """Estimate the standard error of the mean along the last axis, from circular sums of neighbouring terms.
 
     A sum spans at least a block, and 1.3 times the root of the number of periods, which Lazarus, Lewis, Stock and
     Watson (2018) advise for tests that keep their size.
@@ -66,7 +66,7 @@ def standard_error(terms: Floats, block: int) -> Floats:
 
 
 def pivots(terms: Floats, estimate: float, block: int) -> Floats:
-    """How many of its own standard errors each resample lies from the estimate."""
+    """Return how many of its own standard errors each resample lies from the estimate."""
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = (terms.mean(axis=-1) - estimate) / standard_error(terms, block)
     # A flat resample has no ratio, or one of rounding errors. Counting it as far out can only widen the interval.
@@ -74,12 +74,12 @@ def pivots(terms: Floats, estimate: float, block: int) -> Floats:
 
 
 def quantile(values: Floats, share: float) -> float:
-    """The quantile at `share`, rounded up to one of the values."""
+    """Return the quantile at `share`, rounded up to one of the values."""
     return float(np.quantile(values, share, method="higher"))
 
 
 def block_length(terms: Floats) -> int:
-    """The median of the rows' Politis-White block lengths, leaving at least five blocks in a resample.
+    """Return the median of the rows' Politis-White block lengths, leaving at least five blocks in a resample.
 
     That rule overlooks weak, lasting dependence such as clustered volatility, so the cube root of the number of
     periods is a floor.

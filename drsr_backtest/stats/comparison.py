@@ -18,7 +18,7 @@ Columns = list[dict[str, float]]  # for each strategy
 
 
 def risk_gaps(returns: Floats, baseline: Floats, q: float = RISK_Q) -> Columns:
-    """`risk_diff` with its interval and p-value, for each row of strategy x period. A row of NaN is not compared."""
+    """Return `risk_diff` with its interval and p-value for each row of strategy x period that is not NaN."""
     found = differences(returns, baseline, partial(risk_terms, q=q))
     if returns.shape[1] * (1 - q) < _TAIL_PERIODS:
         found = [Interval(one.estimate) for one in found]
@@ -26,12 +26,12 @@ def risk_gaps(returns: Floats, baseline: Floats, q: float = RISK_Q) -> Columns:
 
 
 def sharpe_gaps(excess: Floats, baseline: Floats, periods_per_year: float) -> Columns:
-    """`sharpe_diff`, the gap in the annual Sharpe ratio, with its interval and p-value for each strategy."""
+    """Return `sharpe_diff`, the gap in the annual Sharpe ratio, with its interval and p-value for each strategy."""
     return gap_columns("sharpe_diff", differences(excess, baseline, sharpe_terms), math.sqrt(periods_per_year))
 
 
 def mean_gaps(excess: Floats, baseline: Floats, periods_per_year: float) -> Columns:
-    """`mean_diff`, the gap in the annual mean return, with its interval and p-value for each strategy."""
+    """Return `mean_diff`, the gap in the annual mean return, with its interval and p-value for each strategy."""
     return gap_columns("mean_diff", differences(excess, baseline, mean_terms), periods_per_year)
 
 

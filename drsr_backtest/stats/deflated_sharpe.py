@@ -10,7 +10,7 @@ from drsr_backtest.stats import metrics
 
 
 def expected_best(trials: int, deviation: float) -> float:
-    """The expected maximum of independent normal draws with mean 0."""
+    """Return the expected maximum of independent normal draws with mean 0."""
     if trials < 2:
         return 0.0
     quantile, gamma = NormalDist().inv_cdf, np.euler_gamma
@@ -18,7 +18,10 @@ def expected_best(trials: int, deviation: float) -> float:
 
 
 def probability_above(sharpe: float, benchmark: float, periods: int, skewness: float, kurtosis: float) -> float:
-    """The confidence that the true Sharpe ratio passes `benchmark`. Both are per period; normal kurtosis is 3."""
+    """Return the confidence that the true Sharpe ratio passes `benchmark`.
+
+    Both ratios are for one period, and the kurtosis of a normal distribution is 3.
+    """
     variance = 1 - skewness * sharpe + (kurtosis - 1) / 4 * sharpe**2
     if not variance > 0:
         return math.nan
@@ -26,7 +29,7 @@ def probability_above(sharpe: float, benchmark: float, periods: int, skewness: f
 
 
 def deflated_sharpe(returns: Floats, risk_free: Floats, benchmark: float) -> float:
-    """The confidence that the true Sharpe ratio of these returns passes `benchmark`. NaN if they have no ratio."""
+    """Return the confidence that these returns' true Sharpe ratio passes `benchmark`, or NaN if they have none."""
     sharpe, excess = metrics.sharpe(returns, 1, risk_free), returns - risk_free
     if math.isnan(sharpe):
         return math.nan

@@ -44,7 +44,7 @@ CRISES_SOURCE = (
 
 
 def chosen_episodes(history: ReturnHistory, given: EpisodesInput | None) -> dict[str, DateRange]:
-    """The user's episodes, which must all lie in the run; or else those of `CRISES` that do."""
+    """Return the user's episodes, which must all lie in the run; or else those of `CRISES` that do."""
     if given is None:
         known = {name: _date_range(name, dates) for name, dates in CRISES.items()}
         return {name: days for name, days in known.items() if history.covers(*days) and _has_rows(history, days)}
@@ -65,12 +65,12 @@ def chosen_episodes(history: ReturnHistory, given: EpisodesInput | None) -> dict
 
 
 def episode_returns(history: ReturnHistory, episodes: Mapping[str, DateRange]) -> pd.DataFrame:
-    """Episode x strategy: the compounded return."""
+    """Compound the returns of each episode, and give them as episode x strategy."""
     return _measured(history, episodes, metrics.cumulative_return)
 
 
 def episode_drawdowns(history: ReturnHistory, episodes: Mapping[str, DateRange]) -> pd.DataFrame:
-    """Episode x strategy: the deepest fall within the episode. The wealth at its start counts as a peak."""
+    """Return the deepest fall within each episode, as episode x strategy. Its starting wealth counts as a peak."""
     return _measured(history, episodes, metrics.max_drawdown)
 
 
@@ -86,7 +86,7 @@ def _has_rows(history: ReturnHistory, days: DateRange) -> bool:
 
 
 def _date_range(name: object, dates: object) -> DateRange:
-    """The checked dates of one episode."""
+    """Return the checked dates of one episode."""
     refusal = InputError(
         f"The episode {name!r} has the dates {dates!r}. Give its first day and then its last, each with the year "
         "first, such as 2020-02-20 and 2020-03-23."
@@ -101,7 +101,7 @@ def _date_range(name: object, dates: object) -> DateRange:
 
 
 def _read_episodes(path: Path) -> dict[str, list[str]]:
-    """The dates of each episode in a file with the columns name, start and end. Its header may be left out."""
+    """Read the dates of each episode from a file with the columns name, start and end. Its header may be left out."""
     from drsr_backtest.readers import read_rows
 
     rows = read_rows(path)

@@ -17,23 +17,23 @@ CVAR_TAIL = 0.05
 
 
 def is_ruined(returns: ArrayLike) -> bool:
-    """Whether some period lost all wealth."""
+    """Return whether some period lost all wealth."""
     return bool((_floats(returns) <= -1).any())
 
 
 def until_ruin(returns: ArrayLike) -> Floats:
-    """The returns up to the one that lost all wealth, if one did. The zeros after it would pass for safety."""
+    """Return the returns up to the one that lost all wealth, if one did. The zeros after it would pass for safety."""
     values = _floats(returns)
     return values[: np.argmax(values <= -1) + 1] if is_ruined(values) else values
 
 
 def cumulative_return(returns: ArrayLike) -> float:
-    """The product of (1 + return), minus 1."""
+    """Return the product of (1 + return), minus 1."""
     return float(np.prod(1 + _floats(returns)) - 1)
 
 
 def cagr(returns: ArrayLike, periods_per_year: float) -> float:
-    """The constant yearly rate that gives the cumulative return; -1 once all wealth is lost."""
+    """Return the constant yearly rate that gives the cumulative return; -1 once all wealth is lost."""
     values = _floats(returns)
     if not len(values):
         return math.nan
@@ -44,13 +44,13 @@ def cagr(returns: ArrayLike, periods_per_year: float) -> float:
 
 
 def volatility(returns: ArrayLike, periods_per_year: float) -> float:
-    """The sample deviation (N - 1), times the root of the periods in a year."""
+    """Return the sample deviation (N - 1), times the root of the periods in a year."""
     values = until_ruin(returns)
     return float(values.std(ddof=1) * math.sqrt(periods_per_year)) if len(values) > 1 else math.nan
 
 
 def sharpe(returns: ArrayLike, periods_per_year: float, risk_free: ArrayLike = 0.0) -> float:
-    """The annualised mean over the deviation (N - 1) of the excess returns. `risk_free` is a rate per period.
+    """Return the annualised mean over the deviation (N - 1) of the excess returns. `risk_free` is a rate per period.
 
     After ruin the ratio is NaN, since the mean return can be positive although nothing is left.
     """
@@ -60,14 +60,17 @@ def sharpe(returns: ArrayLike, periods_per_year: float, risk_free: ArrayLike = 0
 
 
 def sortino(returns: ArrayLike, periods_per_year: float, risk_free: ArrayLike = 0.0) -> float:
-    """The annualised mean excess return over the root mean square of the shortfall below the risk-free rate."""
+    """Return the annualised mean excess return over the root mean square of the shortfall below the risk-free rate."""
     excess = _floats(returns) - _floats(risk_free)
     downside = math.sqrt(np.mean(np.minimum(excess, 0) ** 2)) if len(excess) > 1 and not is_ruined(returns) else 0.0
     return float(excess.mean() / downside * math.sqrt(periods_per_year)) if downside > FLAT else math.nan
 
 
 def expectile(values: Floats, q: float) -> Floats:
-    """The q-expectile along the last axis: the e with q mean (x - e)+ = (1 - q) mean (e - x)+, for q of 0.5 or more.
+    """Return the q-expectile along the last axis, for q of 0.5 or more.
+
+    It is the e with q mean (x - e)+ = (1 - q) mean (e - x)+.
+
 
     Newton's steps from the mean rise to it, and reach it exactly once no further value is passed.
     """
@@ -83,31 +86,31 @@ def expectile(values: Floats, q: float) -> Floats:
 
 
 def realised_risk(returns: ArrayLike, q: float = RISK_Q) -> float:
-    """The q-expectile of the loss of one period."""
+    """Return the q-expectile of the loss of one period."""
     losses = -until_ruin(returns)
     return float(expectile(losses, q)) if len(losses) else math.nan
 
 
 def cvar(returns: ArrayLike) -> float:
-    """The mean of the worst 5% of the losses. The loss on the border counts in part."""
+    """Return the mean of the worst 5% of the losses. The loss on the border counts in part."""
     losses = np.sort(-until_ruin(returns))[::-1]
     shares = np.clip(CVAR_TAIL * len(losses) - np.arange(len(losses)), 0, 1)
     return float(shares @ losses / shares.sum()) if len(losses) else math.nan
 
 
 def drawdowns(returns: ArrayLike) -> Floats:
-    """Wealth over its running peak, minus 1. The starting wealth is a peak, so a first-period loss counts."""
+    """Return the wealth over its running peak, minus 1. The starting wealth is a peak, so a first loss counts."""
     wealth = np.cumprod(1 + _floats(returns))
     return _floats(wealth / np.maximum(np.maximum.accumulate(wealth), 1) - 1)
 
 
 def max_drawdown(returns: ArrayLike) -> float:
-    """The deepest drawdown: zero or negative."""
+    """Return the deepest drawdown: zero or negative."""
     return float(drawdowns(returns).min(initial=0.0))
 
 
 def names_held(weights: ArrayLike) -> float:
-    """The mean number of positions, long or short, of at least `HELD`, in a table of date x asset."""
+    """Return the mean number of positions, long or short, of at least `HELD`, in a table of date x asset."""
     counts = (np.abs(_floats(weights)) >= HELD).sum(axis=1)
     return float(counts.mean()) if len(counts) else math.nan
 

@@ -7,13 +7,13 @@ from drsr_backtest.stats.study import Entry
 
 
 def latest_positions(entry: Entry) -> pd.Series:
-    """The weight of each asset at the start of the last period, from the largest position, long or short, down."""
+    """Return each asset's weight at the start of the last period, from the largest position, long or short, down."""
     weights = entry.weights.iloc[-1]
     return weights[weights.abs() >= HELD].sort_values(key=abs, ascending=False, kind="stable")
 
 
 def largest_positions(entry: Entry) -> pd.DataFrame:
-    """For each asset that was ever held: its `largest` weight, the first `date` of that, and its `mean` weight."""
+    """Return the `largest` weight of each asset that was ever held, the first `date` of that, and its `mean`."""
     weights = entry.weights
     rows = weights.abs().to_numpy().argmax(axis=0)
     largest = weights.to_numpy()[rows, range(len(rows))]
@@ -22,7 +22,7 @@ def largest_positions(entry: Entry) -> pd.DataFrame:
 
 
 def exposure(entry: Entry) -> pd.DataFrame:
-    """Date x `long`, `short` (negative), `net`, `gross` and `cash`, as shares of wealth at the start of the period."""
+    """Return date x `long`, `short` (negative), `net`, `gross` and `cash`, as shares of each period's wealth."""
     long, short = entry.weights.clip(lower=0).sum(axis=1), entry.weights.clip(upper=0).sum(axis=1)
     return pd.DataFrame(
         {"long": long, "short": short, "net": long + short, "gross": long - short, "cash": entry.periods["cash"]}
@@ -30,6 +30,6 @@ def exposure(entry: Entry) -> pd.DataFrame:
 
 
 def trading_by_year(entry: Entry) -> pd.DataFrame:
-    """For each calendar year: the sums of `turnover` and `cost`, and the number of periods with `trades`."""
+    """Sum `turnover` and `cost` in each calendar year, and count its periods with `trades`."""
     periods = entry.periods[["turnover", "cost"]].assign(trades=entry.periods["turnover"] >= HELD)
     return periods.groupby(periods.index.year.astype(int).rename("year")).sum()

@@ -25,7 +25,7 @@ _TAIL = (1 - CONFIDENCE) / 2
 
 
 def promised(entry: Entry) -> tuple[pd.DataFrame, Loss | None]:
-    """The periods in which a promise was in force, and its loss function if that can be told.
+    """Return the periods in which a promise was in force, and its loss function if that can be told.
 
     Earlier releases stored no realised loss for held periods. It is worked out here, where the function is known.
     """
@@ -40,7 +40,7 @@ def promised(entry: Entry) -> tuple[pd.DataFrame, Loss | None]:
 
 
 def promise_figures(entry: Entry) -> dict[str, Any]:
-    """The summary's columns on the promise."""
+    """Return the summary's columns on the promise."""
     periods, loss = promised(entry)
     values, returns = periods["realised_loss"].to_numpy(), periods["promised_return"].to_numpy()
     level, made = float(periods["level"].mean()), len(periods) > 0
@@ -58,7 +58,7 @@ def promise_figures(entry: Entry) -> dict[str, Any]:
 
 
 def relative_names(study: Study) -> list[str]:
-    """The strategies whose stated risk is that of the active return."""
+    """Return the strategies whose stated risk is that of the active return."""
     return [
         name
         for name, entry in study.strategies.items()
@@ -67,14 +67,14 @@ def relative_names(study: Study) -> list[str]:
 
 
 def _promised_returns(periods: pd.DataFrame, benchmark: pd.Series | None) -> pd.Series:
-    """The returns that the promises were about: before costs, and less the benchmark's where they were relative."""
+    """Return the returns that the promises were about: before costs, and less the benchmark's where relative."""
     if benchmark is None or "relative" not in periods:
         return periods["gross_return"]
     return periods["gross_return"] - periods["relative"] * benchmark.loc[periods.index]
 
 
 def loss_interval(values: Floats, level: float, loss: Loss | None, resamples: int = RESAMPLES) -> Interval:
-    """The mean of the realised losses, with an interval that allows for a bad period which the sample lacks."""
+    """Return the mean of the realised losses, with an interval that allows for a bad period which the sample lacks."""
     mean = float(values.mean()) if len(values) else math.nan
     if len(values) < MIN_PERIODS or not math.isfinite(mean):
         return Interval(mean)
@@ -90,7 +90,7 @@ def loss_interval(values: Floats, level: float, loss: Loss | None, resamples: in
 
 
 def _resampled_ends(values: Floats, block: int, resamples: int) -> tuple[float, float]:
-    """The ends of a bootstrap interval for the mean loss.
+    """Return the ends of a bootstrap interval for the mean loss.
 
     Losses are skewed, so each end is the farther of the symmetric and the equal-tailed one. No resample holds a worse
     period than the sample does, so the upper end adds one more of the worst.
@@ -104,7 +104,7 @@ def _resampled_ends(values: Floats, block: int, resamples: int) -> tuple[float, 
 
 
 def _gamma_ends(values: Floats, block: int, worst: float) -> tuple[float, float]:
-    """Fay and Feuer's (1997) interval for a weighted count of rare events, of which one more may be the `worst`."""
+    """Return Fay and Feuer's (1997) interval for a weighted count of rare events. One more may be the `worst`."""
     from scipy.special import gammaincinv
 
     def gamma_quantile(mean: float, variance: float, share: float) -> float:
@@ -120,7 +120,7 @@ def _gamma_ends(values: Floats, block: int, worst: float) -> tuple[float, float]
 
 
 def _loss_function(entry: Entry, shortfalls: Floats, values: Floats) -> Loss | None:
-    """The loss function that turns these shortfalls into these realised losses, if it can be told."""
+    """Return the loss function that turns these shortfalls into these realised losses, if it can be told."""
     fitting = (loss for loss in _possible_losses(entry, shortfalls, values) if np.allclose(loss(shortfalls), values))
     return next(fitting, None)
 

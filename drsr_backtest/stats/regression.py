@@ -9,7 +9,7 @@ from drsr_backtest.stats.metrics import FLAT
 
 
 def factor_design(factors: pd.DataFrame) -> Floats | None:
-    """A column of ones beside the factors. None where there are no factors, too few rows, or dependent factors."""
+    """Return a column of ones beside the factors, or None for no factors, too few rows, or dependent factors."""
     design = np.column_stack([np.ones(len(factors)), factors.to_numpy(float)])
     rows, width = design.shape
     return None if width == 1 or rows < MIN_PERIODS + width or np.linalg.matrix_rank(design) < width else design

@@ -15,7 +15,7 @@ SectorsInput: TypeAlias = Mapping[str, str] | pd.Series | pd.DataFrame | str | o
 
 
 def read_sector_table(given: SectorsInput) -> dict[str, str]:
-    """Each asset's sector, from a table or a file with the columns asset and sector."""
+    """Return each asset's sector, from a table or a file with the columns asset and sector."""
     from drsr_backtest.readers import read_sectors
 
     if not isinstance(given, Mapping | pd.Series | pd.DataFrame | str | os.PathLike):
@@ -24,7 +24,7 @@ def read_sector_table(given: SectorsInput) -> dict[str, str]:
 
 
 def sectors_of(assets: Sequence[str], table: Mapping[str, str]) -> dict[str, str]:
-    """The sector of every one of the assets. The table may name further ones, and "*" stands for all the rest."""
+    """Return the sector of each of the assets. The table may name further ones, and "*" stands for all the rest."""
     names = NameMatcher(table)
     sectors = {asset: table.get(names.find(asset) or OTHERS) for asset in assets}
     if lacking := [asset for asset, sector in sectors.items() if sector is None]:
@@ -36,7 +36,7 @@ def sectors_of(assets: Sequence[str], table: Mapping[str, str]) -> dict[str, str
 
 
 def sectors_in_limits(run_settings: Mapping[str, Any]) -> Mapping[str, str] | None:
-    """The first table of sectors that some strategy of a run has in its `groups`, if any."""
+    """Return the first table of sectors that some strategy of a run has in its `groups`, if any."""
     for settings in run_settings.get("strategies", {}).values():
         groups = settings.get("groups")
         for group in groups.values() if isinstance(groups, Mapping) else ():

@@ -18,12 +18,12 @@ Terms = Callable[[Floats], Floats]
 
 
 def mean_terms(values: Floats) -> Floats:
-    """The series whose mean is the mean of the values, which is the values themselves."""
+    """Return the values unchanged. They are the terms of a mean, as `sharpe_terms` gives those of a Sharpe ratio."""
     return values
 
 
 def sharpe_terms(excess: Floats) -> Floats:
-    """The Sharpe ratio of one period plus each period's influence on it, along the last axis. NaN where flat."""
+    """Return the Sharpe ratio of one period plus each period's influence on it, along the last axis. NaN where flat."""
     count, mean = excess.shape[-1], excess.mean(axis=-1, keepdims=True)
     scores = excess - mean
     deviation = np.sqrt(np.einsum("...i,...i", scores, scores) / (count - 1))[..., None]
@@ -39,7 +39,7 @@ def sharpe_terms(excess: Floats) -> Floats:
 
 
 def risk_terms(returns: Floats, q: float = RISK_Q) -> Floats:
-    """The q-expectile of the loss plus each period's influence on it, along the last axis (Newey and Powell, 1987)."""
+    """Return the loss's q-expectile plus each period's influence, along the last axis (Newey and Powell, 1987)."""
     losses = -returns
     risk = expectile(losses, q)[..., None]
     losses -= risk
@@ -50,7 +50,7 @@ def risk_terms(returns: Floats, q: float = RISK_Q) -> Floats:
 
 
 def differences(series: Floats, baseline: Floats, terms: Terms, resamples: int = RESAMPLES) -> list[Interval]:
-    """For each row of `series` (strategy x period), its statistic less its baseline's. `terms` defines the statistic.
+    """Compare each row of `series` (strategy x period) with its baseline, in the statistic that `terms` defines.
 
     The baseline is one series, or one for each row. An interval is symmetric, holds on its own, and depends on no other
     row. The p-values are adjusted for all the rows together.
@@ -87,7 +87,7 @@ def differences(series: Floats, baseline: Floats, terms: Terms, resamples: int =
 
 
 def _noise(terms: Floats) -> Floats:
-    """The most that solver noise moves these terms."""
+    """Return the most that solver noise moves these terms."""
     return np.asarray(_SAME * terms.std(axis=-1) + FLAT)
 
 
@@ -112,7 +112,7 @@ def _adjusted_p_values(ratios: list[Floats]) -> list[float]:
 
 
 def confidence_set(excess: Floats, resamples: int = RESAMPLES) -> Floats:
-    """For each row of strategy x period, its p-value in the model confidence set for the best Sharpe ratio.
+    """Return the p-value of each row of strategy x period in the model confidence set for the best Sharpe ratio.
 
     A strategy is in the set when its p-value is above 1 - CONFIDENCE (Hansen, Lunde and Nason, 2011).
     """
@@ -138,7 +138,7 @@ def confidence_set(excess: Floats, resamples: int = RESAMPLES) -> Floats:
 
 
 def superior_ability(terms: Floats, baseline: Floats, resamples: int = RESAMPLES) -> float:
-    """The p-value that no row of trial x period has a higher mean than its baseline: Hansen's (2005) SPA test.
+    """Return the p-value that no row of trial x period has a higher mean than its baseline: Hansen's (2005) SPA test.
 
     NaN if no row differs from its baseline.
     """

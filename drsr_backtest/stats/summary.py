@@ -31,7 +31,7 @@ class _RiskMeasure(Schema):
 
 
 def summarise(study: Study, *, q: float = metrics.RISK_Q, with_attribution: bool = True) -> pd.DataFrame:
-    """One row for each entry of the study, indexed by `strategy`. docs/statistics.md defines the columns."""
+    """Return one row for each entry of the study, indexed by `strategy`. docs/statistics.md defines the columns."""
     q = parse(_RiskMeasure, {"q": q}).q
     rows = []
     for entry, comparison in zip(study.entries.values(), _comparisons(study, q), strict=True):
@@ -83,7 +83,7 @@ def _active(study: Study, entry: Entry, q: float) -> dict[str, float]:
 
 
 def _comparisons(study: Study, q: float) -> list[dict[str, Any]]:
-    """For each entry, the columns that compare it with the baseline.
+    """Compare each entry with the baseline, and return those columns of the summary.
 
     A ruined strategy is compared with nothing: its figures would count the periods after ruin as harmless.
     """

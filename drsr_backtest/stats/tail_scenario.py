@@ -14,7 +14,7 @@ _AT_A_KINK = 1e-7
 
 
 def tail_scenario(points: Floats, risk: float, kinks: Floats) -> Floats:
-    """The tail's probability, and then its mean of each other column.
+    """Return the tail's probability, and then its mean of each other column.
 
     Args:
         points: one row for each point: its probability, the portfolio's return, and any further columns.

@@ -24,7 +24,7 @@ MARKET_KINDS: dict[str, tuple[Kind, ...]] = {
 
 
 def market_tables(market: Market, with_days: bool) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each table that the market has, by its file."""
+    """Return each table that the market has, by its file."""
     for name, file in _DATED.items():
         table = getattr(market, name)
         if table is not None and (with_days or name not in _DAILY_FRAMES + _DAILY_SERIES):
@@ -38,7 +38,7 @@ def market_tables(market: Market, with_days: bool) -> Iterator[tuple[str, pd.Dat
 
 
 def market_record(market: Market) -> dict[str, Any]:
-    """The attributes of the market that are not stored as tables, as values for JSON."""
+    """Return the attributes of the market that are not stored as tables, as values for JSON."""
     year = market.stated_periods_per_year
     record = {"frequency": market.frequency, **notices_record(market.notices), "periods_per_year": year}
     by_name = {name: series.to_dict() for name in _BY_NAME if (series := getattr(market, name)) is not None}
@@ -46,29 +46,29 @@ def market_record(market: Market) -> dict[str, Any]:
 
 
 def notices_record(notices: Sequence[str]) -> dict[str, list[str]]:
-    """The notices' texts, and their codes in the same order."""
+    """Return the notices' texts, and their codes in the same order."""
     return {"notices": list(notices), "notice_codes": [as_notice(notice).code for notice in notices]}
 
 
 def read_notices(record: Mapping[str, Any]) -> tuple[Notice, ...]:
-    """The inverse of `notices_record`. Earlier releases wrote no codes."""
+    """Read the notices that `notices_record` wrote. Earlier releases wrote no codes."""
     texts, codes = record["notices"], record.get("notice_codes", ())
     return tuple(map(Notice, codes, texts) if len(codes) == len(texts) else map(as_notice, texts))
 
 
 def fits_format_1(market: Market) -> bool:
-    """Whether a reader of format 1, which knows no members and annualises by the frequency, would read it rightly."""
+    """Return whether format 1 can hold the market. Its readers know no members, and annualise by the frequency."""
     known_rows = market.frequency in ("daily", "weekly", "monthly")
     return known_rows and market.members is None and not market.stated_periods_per_year
 
 
 def fits_format_3(market: Market) -> bool:
-    """Whether a reader of format 3, which would take every last price to be in one currency, would read it rightly."""
+    """Return whether format 3 can hold the market. Its readers take every last price to be in one currency."""
     return market.currency is None
 
 
 def read_market(about: Mapping[str, Any], files: Collection[str], read: Callable[[str], pd.DataFrame]) -> Market:
-    """The market of a `market_record`, from those of its tables that are among `files`."""
+    """Return the market of a `market_record`, from those of its tables that are among `files`."""
     tables: dict[str, Any] = {"risk_free": None}
     for name, file in _DATED.items():
         if file in files:
@@ -89,10 +89,10 @@ def read_market(about: Mapping[str, Any], files: Collection[str], read: Callable
 
 
 def with_date_column(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with its index as the first column. Another column may be called `date` too."""
+    """Return the table with its index as the first column. Another column may be called `date` too."""
     return table.reset_index(names="date", allow_duplicates=True)
 
 
 def with_date_index(table: pd.DataFrame) -> pd.DataFrame:
-    """The inverse of `with_date_column`."""
+    """Return the table with its first column as an index of dates."""
     return table.iloc[:, 1:].set_axis(pd.DatetimeIndex(table.iloc[:, 0], name="date"))
