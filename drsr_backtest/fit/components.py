@@ -24,6 +24,8 @@ _SHAPING_SHARE = 0.05
 _MOST_KURTOSIS = 20.0
 # Two series share their jumps if the cosine between their squares is above this.
 _SHARED_JUMPS = 0.7
+# A series stands still between its jumps if half its rows lie within this many deviations of its median.
+_STILL = 0.1
 # Kurtosis less the squared skewness, less 1, is 0 for a series with two values, 0.8 if it is uniform and 2 if normal.
 _LEAST_SPREAD = 0.6
 # With this many rows and assets for each component, iterating is quicker than forming the correlations.
@@ -89,6 +91,7 @@ def _erratic(standard: Floats, axes: Floats) -> NDArray[np.bool_]:
 
     Stale prices, a lone crash and cent ticks do that. A polynomial of such a factor is fitted at a few points, and is
     wild between them, where a worst case may go. A crash that several assets share is the market's, and may stay.
+    Assets that stand still in most rows may not, as when two funds are marked on the same days.
     """
     shaping = np.vecdot(axes, axes) > _SHAPING_SHARE
     columns = standard[:, shaping]
@@ -96,11 +99,19 @@ def _erratic(standard: Floats, axes: Floats) -> NDArray[np.bool_]:
     skewness, products = np.vecdot(squares.T, columns.T) / len(columns), squares.T @ squares / len(columns)
     kurtosis = products.diagonal()
     shares_its_jumps = (products > _SHARED_JUMPS * np.sqrt(np.outer(kurtosis, kurtosis))).sum(axis=0) > 1
-    jumps_alone = (kurtosis > _MOST_KURTOSIS) & ~shares_its_jumps
+    only_jumps = kurtosis > _MOST_KURTOSIS
+    if (shared := only_jumps & shares_its_jumps).any():
+        only_jumps[shared] = _median_deviation(columns[:, shared]) < _STILL
     has_few_values = kurtosis - skewness**2 - 1 < _LEAST_SPREAD
     erratic = np.zeros(len(shaping), dtype=bool)
-    erratic[shaping] = jumps_alone | has_few_values
+    erratic[shaping] = only_jumps | has_few_values
     return erratic
+
+
+def _median_deviation(columns: Floats) -> Floats:
+    """Return each column's median distance from its median."""
+    distances: Floats = np.median(np.abs(columns - np.median(columns, axis=0)), axis=0)
+    return distances
 
 
 def _leading_axes(standard: Floats, wanted: int) -> Floats:

@@ -97,6 +97,15 @@ def test_nor_do_more_bill_funds_than_stocks(frequency):
     assert beside == pytest.approx(alone, rel=0.1)
 
 
+def test_nor_does_a_second_fund_that_is_marked_on_the_same_days():
+    returns = stocks(2, 11).pct_change().tail(250).assign(X=0.0, Y=0.0)
+    returns.iloc[54::63, 2:] = [[0.054, -0.137], [0.043, 0.089], [-0.11, 0.177], [0.016, 0.11]]
+    alone, beside = (
+        drsr.portfolio_risk(drsr.Market(table), {"X": 1.0}).risk for table in (returns.drop(columns="Y"), returns)
+    )
+    assert beside == pytest.approx(alone, rel=0.15)
+
+
 def test_a_crash_that_the_stocks_share_stays_in_the_components():
     returns = stocks(4, 0).assign(bonds=hard_asset("halted", 0)).pct_change().to_numpy()[1:251].copy()
     returns[100, :4] = -0.2
