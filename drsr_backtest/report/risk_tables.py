@@ -76,7 +76,7 @@ def facts(found: RiskAnalysis) -> list[str]:
         portfolio.append(f"cash {found.cash:.2%}")
     adaptive = strategy.shrinkage and strategy.residual_risk and strategy.half_life_years
     model = "Adaptive DRSR" if adaptive else "DRSR" if strategy.residual_risk else "DRSR with no residual risk"
-    factors = "statistical factors " * bool(strategy.statistical_factors) + listed(list(found.exposures.index))
+    factors = "statistical factors " * found.has_statistical_factors + listed(list(found.exposures.index))
     rows = "the days of " * strategy.daily_rows + f"{counted(used['rows'], period_of(found))} since {used['start']}"
     return [", ".join(portfolio), f"{model} on {factors}, from {rows}"]
 
@@ -166,7 +166,7 @@ def _by_factor(found: RiskAnalysis, held: RiskAnalysis | None) -> TextTable:
     if held:
         figures |= {"Beta now": held.exposures, "Its contribution": held.factor_contributions}
     # Statistical factors of the active returns are other factors, under the same names.
-    if _shows_active(found) and not found.strategy.statistical_factors:
+    if _shows_active(found) and not found.has_statistical_factors:
         figures["Active risk"] = found.active_factor_contributions
     return _contribution_table("Factor", found, pd.concat(figures, axis=1))
 

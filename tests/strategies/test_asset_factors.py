@@ -69,7 +69,7 @@ def test_the_risk_of_a_portfolio_is_that_with_a_factor_file(days):
     replays = [each.replay("2015-01-09", "2015-03-06") for each in (found, expected)]
     assert replays[0].mapped == ("CALL",)
     assert_allclose(*([each.portfolio_return, *each.factors] for each in replays))
-    assert not found.has_statistical_factors
+    assert "Adaptive DRSR on SPY," in repr(found)
 
 
 def test_they_override_other_factors_and_know_no_lag(days):
