@@ -18,7 +18,7 @@ from drsr_backtest.market.calendar import PERIOD_NOUNS
 from drsr_backtest.market.market import Market
 from drsr_backtest.notice import Notice
 from drsr_backtest.plugins.feed import Feed
-from drsr_backtest.strategies.custom import check_strategy
+from drsr_backtest.strategies.custom import check_strategy, factor_assets
 from drsr_backtest.strategies.protocol import Strategy, Window
 from drsr_backtest.strategies.window import holdings_of
 
@@ -38,6 +38,7 @@ class Decider:
         self.feed = feed
         self._strategy, self._run, self._name, self._speaker = strategy, run, name, speaker
         self._universe = tuple(assets)
+        self._factor_assets = factor_assets([strategy])
         self._last: Decision | None = None
         self._told: set[str] = set()
         check_strategy(strategy, feed.run_info(self._universe, run.window))
@@ -48,6 +49,11 @@ class Decider:
                 f"and the prices give {feed.periods}. Use a shorter window or a longer history.",
             )
 
+    def always_needs(self, name: str) -> bool:
+        """Return whether an asset's prices are needed even when it is not selected: as the benchmark, or a factor."""
+        benchmark = self.feed.benchmark
+        return name in self._factor_assets or (isinstance(benchmark, str) and name == benchmark)
+
     def targets(
         self, prices: pd.DataFrame, selected: Collection[str], bar: int, held: Mapping[str, float], now: object
     ) -> dict[str, float] | None:
@@ -55,7 +61,7 @@ class Decider:
 
         Args:
             prices: by name, with one row for each of the feed's bars up to `bar`: those of the selected assets, and of
-                any asset that is the benchmark.
+                any that it `always_needs`.
             selected: the assets that the host has chosen and can trade. They count as the engine's members do.
             held: the shares of wealth that are not zero, of selected assets or others.
             now: the date, for messages.
@@ -67,7 +73,7 @@ class Decider:
         except SolveError as error:
             self._warn("no-window", f"did not trade on {day(now)}, nor will it while this lasts: {error}", str(error))
             return None
-        if (window := self._window(market and _only(market, selected), held, now)) is not None:
+        if (window := self._window(market and _only(market, selected, self._factor_assets), held, now)) is not None:
             decision = self._decide(window, now)
             must_sell = not set(window.assets).issuperset(name for name, share in held.items() if share)
             if is_within_band(self._run.band, decision, holdings_of(window), must_sell=must_sell):
@@ -116,12 +122,15 @@ class Decider:
             warnings.warn(RuntimeWarning(Notice(code, f"{self._speaker} {message}")), stacklevel=2)
 
 
-def _only(market: Market, selected: Collection[str]) -> Market:
-    """Return the market without an asset that served only as its benchmark."""
-    if (kept := market.returns.columns.isin(list(selected))).all():
+def _only(market: Market, selected: Collection[str], factors: Collection[str]) -> Market:
+    """Return the market in which only the selected assets can be held. Assets that are factors stay, as non-members."""
+    if market.returns.columns.isin(list(selected)).all():
         return market
+    kept = market.returns.columns.isin([*selected, *factors])
     days = None if market.daily_returns is None else market.daily_returns.loc[:, kept]
     tables: dict[str, Any] = vars(market) | {"returns": market.returns.loc[:, kept], "daily_returns": days}
+    if factors:
+        tables["members"] = pd.DataFrame({"asset": list(selected), "start": pd.NaT, "end": pd.NaT})
     return Market.from_aligned(**tables)
 
 

@@ -46,6 +46,7 @@ class Scenario:
     assets: list = field(default_factory=lambda: ABCD)
     data: dict = field(default_factory=dict)
     leaves: dict = field(default_factory=dict)
+    unselected: tuple = ()  # assets that serve only as factors
     remembers: bool = False  # the answer depends on an earlier decision
     band: float = 0.0
 
@@ -57,9 +58,9 @@ class Scenario:
         return [name for name in self.assets if day <= pd.Timestamp(last[name])]
 
     def market(self, **options):
-        """An asset that is only the benchmark is no member."""
+        """An asset that is only the benchmark, or only a factor, is no member."""
         index = self.data.get("benchmark")
-        names = list(dict.fromkeys([*self.assets, *([index] if isinstance(index, str) else [])]))
+        names = list(dict.fromkeys([*self.assets, *([index] if isinstance(index, str) else []), *self.unselected]))
         ends = pd.to_datetime([self.leaves.get(name) for name in self.assets])
         members = pd.DataFrame({"asset": self.assets, "start": SESSIONS[0], "end": ends})
         return drsr.load_market(prices=PRICES[names], members=members, frequency="weekly", **self.data, **options)
@@ -118,6 +119,9 @@ SCENARIOS = {
     "a floor on views": Scenario({"expected_returns": {"D": 0.3, "A": 0.0}, "min_return": 0.25, "groups": TILT}),
     "dated signals": Scenario({"expected_returns": SIGNALS, "return_weight": 5.0}),
     "a function of views": Scenario({"expected_returns": momentum, "return_weight": 5.0}),
+    "an asset as the factor": Scenario({"asset_factors": ["B"]}),
+    "the benchmark as the factor": Scenario({"asset_factors": ["benchmark"]}, data={"benchmark": PRICES["INDEX"]}),
+    "an unselected factor": Scenario({"asset_factors": ["INDEX"]}, unselected=("INDEX",)),
     "exposures": Scenario({"statistical_factors": None, "exposures": {"F": {"lower": 0.6}}}, data={"factors": FACTORS}),
 }
 
@@ -221,7 +225,8 @@ def in_skfolio(scenario, request):
     return by_week(targets)
 
 
-OF_DRSR = [name for name, scenario in SCENARIOS.items() if isinstance(scenario.strategy, dict)]
+# In skfolio, every column of X can be held.
+OF_DRSR = [name for name, one in SCENARIOS.items() if isinstance(one.strategy, dict) and not one.unselected]
 CASES = [
     *((name, host) for name in SCENARIOS for host in (in_bt, in_zipline)),
     *((name, in_todays_weights) for name, scenario in SCENARIOS.items() if not scenario.remembers),

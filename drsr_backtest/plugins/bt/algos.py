@@ -82,7 +82,7 @@ class WeighStrategy(Algo):  # type: ignore[misc]
         # bt trades at this bar's price, so it cannot trade what has none.
         chosen = prices.columns.isin(selected) & (prices.iloc[-1].fillna(0.0) != 0).to_numpy()
         labels = {str(label): label for label in prices.columns[chosen]}
-        needed = [name in labels or name == decider.feed.benchmark for name in map(str, prices.columns)]
+        needed = [name in labels or decider.always_needs(name) for name in map(str, prices.columns)]
         held = {str(label): child.weight for label, child in target.children.items() if child.weight}
         weights = decider.targets(prices.loc[:, needed].rename(columns=str), labels, len(prices) - 1, held, target.now)
         if weights is not None:

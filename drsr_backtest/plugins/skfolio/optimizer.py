@@ -24,6 +24,7 @@ from drsr_backtest.engine.windows import Timeline, run_info
 from drsr_backtest.errors import InputError, SolveError
 from drsr_backtest.market.calendar import Frequency
 from drsr_backtest.market.market import Market
+from drsr_backtest.market.sample import BENCHMARK
 from drsr_backtest.models.protocol import Scenarios
 from drsr_backtest.optimize.solution import Solution
 from drsr_backtest.plugins.skfolio.market import compounded, has_dates, market_of, rows_on_dates
@@ -134,10 +135,10 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
         return None if self._scenarios is None else _as_frame(self._scenarios)
 
     def get_metadata_routing(self) -> MetadataRequest:
-        """Return its request for factors. With factors of its own, or statistical ones alone, it asks for none."""
+        """Return its request for factors. It asks for none if it has its own, or its model needs none."""
         request, asks = super().get_metadata_routing(), self.factors is None
         with suppress(InputError):  # `fit` reports a wrong setting.
-            asks = asks and (self.statistical_factors is None or self._strategy().uses_factors)
+            asks = asks and self._strategy().uses_factors
         if not asks:
             request = deepcopy(request)
             request.fit.add_request(param="factors", alias=False)
@@ -156,7 +157,8 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
 
         Args:
             X: row x asset, simple decimal returns. NaN means that an asset had no price.
-            y: the benchmark's returns, on the rows of X. Only `relative` and a function of `expected_returns` read it.
+            y: the benchmark's returns, on the rows of X. Only `relative`, `asset_factors` and a function of
+                `expected_returns` read it.
             factors: row x factor, on the dates of X, if the constructor got none. skfolio cuts this table's columns
                 whenever it cuts those of X, so prefer the constructor.
         """
@@ -180,6 +182,9 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
         views = strategy.expected_returns
         if strategy.relative and y is None:
             raise InputError("relative needs a benchmark. Give its returns as y, as in fit(X, y).")
+        is_factor = BENCHMARK in (strategy.asset_factors or ())
+        if is_factor and y is None and BENCHMARK not in getattr(X, "columns", ()):
+            raise InputError("asset_factors names the benchmark. Give its returns as y, as in fit(X, y).")
         for key, given in (
             ("frequency", self.frequency),
             ("A dated table of expected_returns", isinstance(views, Signals)),
@@ -189,7 +194,7 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
         market = market_of(
             X,
             self._factors_for(X, factors, strategy),
-            y if strategy.relative or callable(views) else None,
+            y if strategy.relative or is_factor or callable(views) else None,
             self.periods_per_year,
             yearly=[key for key in _YEARLY if getattr(strategy, key) is not None],
             daily_rows=strategy.daily_rows,
@@ -206,7 +211,8 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
         if given is None:
             raise InputError(
                 "DRSR needs factors. Use DRSROptimization(factors=F), or call fit(X, factors=F). "
-                "DRSROptimization.daily() and statistical_factors need none, unless exposures names some."
+                "DRSROptimization.daily(), statistical_factors and asset_factors need none, unless exposures "
+                "names some."
             )
         # Cut by the same positions, the two tables have the same width. The cut leaves no other trace.
         if np.ndim(X) == 2 and np.shape(given) == np.shape(X):

@@ -83,6 +83,8 @@ class Rebalancer:
         index = benchmark if self._benchmark is None else _symbol(self._benchmark)
         feed = make_feed(self._sessions, factors, index, request, overnight=self._in_minutes)
         self._decider = Decider(as_strategy(strategy), feed, self._run, names, name, name)
+        self._always_needed = [asset for asset in universe if self._decider.always_needs(asset.symbol)]
+        self._always_needed += [] if self._benchmark is None else [self._benchmark]
         self._targets: dict[pd.Timestamp, dict[str, float]] = {}
 
     @property
@@ -124,7 +126,7 @@ class Rebalancer:
         first = self._decider.feed.first_bar(bar, self._run)
         prices = pd.DataFrame(index=self._sessions[first : today + 1])
         if assets:
-            needed = _by_symbol([*assets.values(), *([] if self._benchmark is None else [self._benchmark])])
+            needed = _by_symbol([*assets.values(), *self._always_needed])
             # "price" would repeat the last price of an asset that is halted or worthless, as if it had no risk.
             prices = data.history(list(needed.values()), "close", len(prices), "1d").rename(columns=_symbol)
         held = {asset.symbol: share for asset, share in context.portfolio.current_portfolio_weights.items()}
