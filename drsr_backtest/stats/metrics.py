@@ -69,10 +69,8 @@ def sortino(returns: ArrayLike, periods_per_year: float, risk_free: ArrayLike = 
 def expectile(values: Floats, q: float) -> Floats:
     """Return the q-expectile along the last axis, for q of 0.5 or more.
 
-    It is the e with q mean (x - e)+ = (1 - q) mean (e - x)+.
-
-
-    Newton's steps from the mean rise to it, and reach it exactly once no further value is passed.
+    It is the e with q mean (x - e)+ = (1 - q) mean (e - x)+. Newton's steps from the mean rise to it, and reach it
+    exactly once no further value is passed.
     """
     count, total = values.shape[-1], values.sum(axis=-1)
     found, beyond = total / count, np.full(total.shape, count + 1)
