@@ -29,6 +29,7 @@ bench: .venv/installed
 	.venv/bin/python benchmarks/frontier.py
 	.venv/bin/python benchmarks/engine.py
 	.venv/bin/python benchmarks/valuation.py
+	.venv/bin/python benchmarks/conversion.py
 	.venv/bin/python benchmarks/command.py
 	.venv/bin/python benchmarks/scale.py
 	.venv/bin/python benchmarks/long_short.py

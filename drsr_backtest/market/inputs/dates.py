@@ -9,7 +9,7 @@ import pandas as pd
 
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.calendar import SATURDAY
-from drsr_backtest.market.inputs.date_spellings import ORDERS, PossibleDates, possible_dates
+from drsr_backtest.market.inputs.date_spellings import ORDERS, Day, PossibleDates, possible_dates
 from drsr_backtest.market.inputs.dating import wall_clock
 from drsr_backtest.market.inputs.request import Request
 from drsr_backtest.wording import option, quoted
@@ -69,9 +69,8 @@ def _counts_from_1960(days: pd.DatetimeIndex) -> bool:
     return bool(len(days) > 5 and later.max() < pd.Timestamp.now() and (is_shifted or later.is_month_end.all()))
 
 
-def _in_order(meanings: list[PossibleDates], order: str) -> pd.DatetimeIndex:
-    """The dates in one order, with NaT where an entry cannot be read so."""
-    days = (meaning.days.get(order, (0, 0, 0)) for meaning in meanings)
+def _as_dates(days: Iterable[Day]) -> pd.DatetimeIndex:
+    """Convert each (year, month, day) to a date, or to NaT if there is no such date."""
     texts = [f"{year:04}-{month:02}-{day:02}" if 1700 < year < 2250 else "" for year, month, day in days]
     return pd.DatetimeIndex(pd.to_datetime(texts, format="%Y-%m-%d", errors="coerce"))
 
@@ -80,7 +79,10 @@ def _choose_order(
     meanings: list[PossibleDates], request: Request, fault: Callable[[int], str], by_spacing: bool
 ) -> tuple[pd.DatetimeIndex, list[str]]:
     """Read the dates in the one order of day, month and year that fits them all, or else ask. Also name the order."""
-    by_order = {order: _in_order(meanings, order) for order in ORDERS}
+    days = {order: tuple(meaning.days.get(order, (0, 0, 0)) for meaning in meanings) for order in ORDERS}
+    # Dates such as 2024-01-31 are the same in every order, and are converted only once.
+    converted = {some: _as_dates(some) for some in set(days.values())}
+    by_order = {order: converted[some] for order, some in days.items()}
     valid: dict[str, pd.DatetimeIndex] = {}
     for order in [request.date_order] if request.date_order else ORDERS:
         if not by_order[order].hasnans and not any(by_order[order].equals(other) for other in valid.values()):

@@ -84,10 +84,16 @@ def _strip_symbols(entries: pd.Series) -> pd.Series:
 
 
 def _parse_fast(entries: pd.Series) -> Floats | None:
-    """Parse a column of plain floats, as programs write them. Give None if any entry needs more work."""
+    """Parse a column of plain floats, as programs write them, and missing values. Give None if it holds others."""
     text = pa.array(entries)
+    values = _cast(text, pc.equal(text, ""))
+    return _cast(text, is_missing(entries)) if values is None else values
+
+
+def _cast(text: pa.Array, is_blank: pa.Array | np.ndarray) -> Floats | None:
+    """Convert the entries to floats, and the blank ones to NaN. Give None if any is no plain float."""
     try:
-        return np.asarray(pc.if_else(pc.equal(text, ""), None, text).cast(pa.float64()).to_numpy(zero_copy_only=False))
+        return np.asarray(pc.if_else(is_blank, None, text).cast(pa.float64()).to_numpy(zero_copy_only=False))
     except pa.ArrowInvalid:
         return None
 

@@ -70,8 +70,10 @@ def has_date_column(sheet: Sheet) -> bool:
     top = sheet.grid.top(_TOP_ROWS)
     try:
         (column, *parts), counts = _date_columns(top, sheet)
-    except InputError as error:
-        return not isinstance(error, NoDatedRowsError)
+    except NoDatedRowsError:
+        return False
+    except InputError:
+        return True  # It has dates, and reading it will say what is wrong with them.
     return bool(parts) or sum(len(row) > column and looks_like_date(row[column], counts) for row in top) > 1
 
 
@@ -87,9 +89,8 @@ def _date_columns(top: list[list[str]], sheet: Sheet) -> tuple[tuple[int, ...], 
     def dates_in(column: int, counts: bool) -> int:
         return sum(len(row) > max(column, 1) and looks_like_date(row[column], counts) for row in top)
 
-    texts = [
-        (column, entry) for row in top for column, entry in enumerate(row) if entry[:1].isalpha() or entry[:1] in "<%#"
-    ]
+    entries = dict.fromkeys(pair for row in top for pair in enumerate(row) if not pair[1][:1].isdigit())
+    texts = [(column, entry) for column, entry in entries if entry[:1].isalpha() or entry[:1] in "<%#"]
     chosen = [column for column, entry in texts if asked and entry.casefold() == asked.casefold()]
     named = list(dict.fromkeys(column for column, entry in texts if is_date_name(entry)))
     width = max(map(len, top))
