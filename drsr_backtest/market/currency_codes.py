@@ -18,7 +18,9 @@ _WITHDRAWN = "ATS BEF CYP DEM EEK ESP FIM FRF GRD HRK IEP ITL LTL LUF LVL MTL NL
 _UNOFFICIAL = "CNH BTC ETH"
 _CODES = frozenset(f"{_ISO_4217} {_WITHDRAWN} {_UNOFFICIAL}".split())
 # A series that is named by its file may go on, as "EUR_USD Historical Data" does.
-_RATE_NAME = re.compile(r"([A-Z]{3})(?:[ /_.-]?([A-Z]{3}))?(=X)?(?:[ _(].*)?")
+_RATE_NAME = re.compile(r"([A-Z]{3})(?:[ /_.-]?([A-Z]{3}))?(=X)?([ _(].*)?")
+# Some banks quote a rate for 100 or 1,000 units, and say so in its name.
+_MULTIPLE = re.compile(r"(?<!\d)1[,.']?00+(?!\d)")
 
 
 def known_unit(text: str) -> str | None:
@@ -29,14 +31,16 @@ def known_unit(text: str) -> str | None:
 
 
 def currency_pair(name: str, base: str | None = None) -> tuple[str, str] | None:
-    """The two currencies of a rate with this name, which is the price of the first in the second. Or else None.
+    """Parse the name of a rate into two currencies: it is the price of one of the first in the second. Or give None.
 
     Args:
         name: such as USDJPY, USD/JPY or USDJPY=X. Yahoo shortens the last to JPY=X.
         base: the first currency of a rate that is named by one code alone.
     """
     found = _RATE_NAME.fullmatch(name.strip().upper())
-    if found is None:
+    if found is None or _MULTIPLE.search(rest := found[4] or ""):
         return None
+    if not found[2] and not _CODES.isdisjoint(re.findall("[A-Z]+", rest)):
+        return None  # A name such as "JPY to USD" need not mean the direction that `base` gives.
     first, second = (found[1], found[2]) if found[2] else ("USD" if found[3] else base or "", found[1])
     return (first, second) if first != second and {first, second} <= _CODES else None

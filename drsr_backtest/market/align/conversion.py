@@ -69,10 +69,7 @@ class Conversion:
         if not self._converted:
             return []
         routes = {code: self.rates.route(code, names) for code, names in self._converted.items()}
-        cases = [
-            f"{listed(self._converted[code], 4)} from {code}, by {' and '.join(leg.name for leg in legs)}"
-            for code, legs in routes.items()
-        ]
+        cases = [self._describe(code, legs, dates[-1]) for code, legs in routes.items()]
         text = f"Converted into {self.rates.currency}, without a hedge: {'; '.join(cases)}."
         notices = [Notice("currency-converted", text)]
         if late := self._latest_to_start:
@@ -90,6 +87,12 @@ class Conversion:
             text = f"An exchange rate jumps, as a wrong value or a new unit would: {listed(jumps)}. Check it."
             notices.append(Notice("exchange-rate-jumps", text))
         return notices
+
+    def _describe(self, code: str, legs: list[Leg], day: pd.Timestamp) -> str:
+        """Name the series in a currency and its rates. Its price on `day` lets a user see a pair that is inverted."""
+        price = np.prod([leg.quotes.asof(day) ** (-1 if leg.is_inverted else 1) for leg in legs])
+        text = f"{listed(self._converted[code], 4)} from {code}, by {' and '.join(leg.name for leg in legs)}"
+        return text if np.isnan(price) else f"{text} (last at 1 {code} = {price:.4g} {self.rates.currency})"
 
     def _foreign(self, names: pd.Index, units: Mapping[str, str]) -> dict[str, list[int]]:
         """The positions of the columns in each currency other than the one to convert into."""

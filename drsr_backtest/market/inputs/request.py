@@ -159,8 +159,17 @@ def _currencies(key: str, value: Any) -> dict[str, str]:
 
 def _benchmark_weights(key: str, value: Any) -> Mapping[str, float] | Source:
     """Weights by asset as numbers, or else the table or the file that holds them."""
-    if isinstance(value, pd.DataFrame) and value.shape[1] == 1 and not _has_dates(value):
+    if isinstance(value, pd.DataFrame) and not _has_dates(value):
+        if value.shape[1] > 1:
+            raise InputError(
+                f"{option(key)} has several columns, and no dates as its index. Give one column, indexed by asset or "
+                'by date and asset, such as table.set_index("ticker")["weight"].'
+            )
         value = value.iloc[:, 0]
+    if isinstance(value, pd.Series) and value.index.nlevels == 2:
+        if value.index.has_duplicates:
+            raise InputError(f"{option(key)} has more than one weight for a date and an asset. Keep one of them.")
+        value = value.unstack()
     is_text = isinstance(value, str) and "=" in value and "::" not in value and not os.path.exists(value)
     if not (is_text or isinstance(value, pd.Series) or (isinstance(value, Mapping) and "path" not in value)):
         return _source(key, value)
@@ -174,7 +183,11 @@ def _benchmark_weights(key: str, value: Any) -> Mapping[str, float] | Source:
 
 
 def _has_dates(table: pd.DataFrame) -> bool:
-    return table.empty or isinstance(table.index[0], date | pd.Period) or looks_like_date(str(table.index[0]))
+    """Whether the index of a table holds dates alone."""
+    if table.empty:
+        return True
+    first = table.index[0]
+    return table.index.nlevels == 1 and (isinstance(first, date | pd.Period) or looks_like_date(str(first)))
 
 
 def _by_name(key: str, value: Any, example: str) -> dict[str, Any]:
@@ -185,7 +198,7 @@ def _by_name(key: str, value: Any, example: str) -> dict[str, Any]:
         parts = re.split("[,;]", value) if isinstance(value, str) else []
         pairs = [(name.strip(), entry.strip()) for name, _, entry in (p.rpartition("=") for p in parts if p.strip())]
     names = [name for name, _ in pairs]
-    if not names or not all(names):
+    if not names or not all(names) or any(re.search(r"=\S+\s", name) for name in names):
         raise InputError(f"{option(key)} is {quoted(value)}. Give a value for each name, as in {option(key, example)}.")
     if len(set(names)) < len(names):
         raise InputError(f"{option(key)} names {next(n for n in names if names.count(n) > 1)} twice. Give each once.")

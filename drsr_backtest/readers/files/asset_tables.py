@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import dropwhile
 from pathlib import Path
 
@@ -16,11 +17,11 @@ from drsr_backtest.market import calendar
 from drsr_backtest.market.inputs.date_spellings import is_whole_month, looks_like_date
 from drsr_backtest.market.inputs.dates import parse_dates
 from drsr_backtest.market.inputs.file_options import Origin, split_options
-from drsr_backtest.market.inputs.request import Request, checked_request
+from drsr_backtest.market.inputs.request import EVERY_OTHER, Request, checked_request
 from drsr_backtest.market.inputs.rows import Row, frame_rows, without_notes
-from drsr_backtest.market.spellings import asset_name, spelling
+from drsr_backtest.market.spellings import NameMatcher, asset_name, spelling
 from drsr_backtest.readers.files.fields.column_names import is_asset_name, is_date_name, normalised
-from drsr_backtest.readers.files.fields.entry_table import EntryTable
+from drsr_backtest.readers.files.fields.entry_table import EntryTable, Headers
 from drsr_backtest.readers.files.fields.grid import TEXT, matches
 from drsr_backtest.readers.files.fields.numbers import is_missing, is_number, parse_numbers
 from drsr_backtest.readers.files.fields.totals import is_total
@@ -29,15 +30,12 @@ from drsr_backtest.readers.files.layouts.rows.long import Pivot
 from drsr_backtest.validation import require_known
 from drsr_backtest.wording import listed, quoted
 
-# Headers, as `normalised` spells them: those that say just what is wanted, and vaguer ones.
-_SECTOR_HEADERS = (r"(gics|icb)?(sector|sektor|secteur)s?(name)?", r"(gics|icb)?(industry|group|branche)(name)?")
+_SECTOR_HEADERS = Headers(r"(gics|icb)?(sector|sektor|secteur)s?(name)?", r"(gics|icb)?(industry|group|branche)(name)?")
 _FORMS = "Give the columns asset and value; or date, asset and value; or date and one column for each asset."
 _NUMBER = re.compile(r"\W{0,2}\d[\d.,]*(e.?\d+)?\W{0,2}", re.IGNORECASE)
 _FRACTION = r"[-+]?[0-9]*([.,][0-9]+%?|%)"
 _NAME_AND_VALUE = re.compile(r".+[\s,;|][-+]?(\d*[.,]\d+ ?%?|\d+ ?%)")
 _OPTIONS = ("asset_column", "column", "date_order", "decimal", "encoding")
-# The name that stands for every asset that a table does not list.
-_OTHERS = "*"
 
 
 @dataclass(frozen=True)
@@ -46,17 +44,20 @@ class _Quantity:
 
     Attributes:
         name: its name in messages.
-        headers: the exact and the vaguer pattern of its column's header.
+        headers: the patterns of its column's header.
         shows_units: the values themselves show whether they are percent, so a header may name that unit.
     """
 
     name: str
-    headers: tuple[str, str]
+    headers: Headers
     shows_units: bool = False
 
 
-_VIEWS = _Quantity("expected returns", (r"exp(ected)?ret(urn)?s?|mu|views?|forecasts?", r"signals?|values?|returns?"))
-_WEIGHTS = _Quantity("weights", (r"(index|benchmark)?weight(ing)?s?(pct|percent)?", r"values?"), shows_units=True)
+_VIEWS = _Quantity(
+    "expected returns", Headers(r"exp(ected)?ret(urn)?s?|mu|views?|forecasts?", r"signals?|values?|returns?")
+)
+_WEIGHT = r"weight(ing)?s?(pct|percent)?"
+_WEIGHTS = _Quantity("weights", Headers(f"(index|benchmark){_WEIGHT}", _WEIGHT, rival="weight"), shows_units=True)
 
 
 class _AfterPath(Origin):
@@ -81,16 +82,27 @@ def read_expected_returns(source: str | os.PathLike[str]) -> pd.Series | pd.Data
     return _read_values(source, _VIEWS)
 
 
-def read_weights(source: str | os.PathLike[str]) -> pd.Series | pd.DataFrame:
-    """Read a file's weights, in the forms of `read_expected_returns`. A line that totals the others is left out."""
-    weights = _read_values(source, _WEIGHTS)
+def read_weights(source: str | os.PathLike[str], assets: NameMatcher) -> pd.Series | pd.DataFrame:
+    """Read a file's weights in the `assets`, in the forms of `read_expected_returns`.
+
+    A line or a column that totals the others is left out. Other lines that are no assets are kept, such as cash.
+    """
+    weights = _read_values(source, _WEIGHTS, assets)
     names = weights.index if isinstance(weights, pd.Series) else weights.columns
-    return weights.drop(list(filter(is_total, names)), axis=weights.ndim - 1)
+    return weights.drop([name for name in names if is_total(name) and not assets.find(name)], axis=weights.ndim - 1)
 
 
-def _read_values(source: str | os.PathLike[str], quantity: _Quantity) -> pd.Series | pd.DataFrame:
+def _read_values(
+    source: str | os.PathLike[str], quantity: _Quantity, assets: NameMatcher | None = None
+) -> pd.Series | pd.DataFrame:
+    """Read a quantity by asset, or date x asset. The market's `assets`, if given, show which column names them."""
     label, rows, request = _open(source, lambda entry: _NUMBER.fullmatch(entry) or looks_like_date(entry))
+    if assets:
+        # A fund's file has lines of facts above its header. Weights that were skipped would show in their sum.
+        rows = rows[next((at for at, row in enumerate(rows) if _heads(row.entries, quantity.headers)), 0) :]
     header, rows = (rows[0].entries, rows[1:]) if _has_header(without_notes(rows)) else ([], rows)
+    if assets:
+        rows = [row for row in rows if not _totals_others(row.entries, assets)]
     for line, (first, *rest) in rows:
         if not any(rest) and _NAME_AND_VALUE.fullmatch(first):
             raise InputError(f"{label}, line {line}: {quoted(first)} is one field. Separate it as the other lines are.")
@@ -98,13 +110,15 @@ def _read_values(source: str | os.PathLike[str], quantity: _Quantity) -> pd.Seri
     dated = _date_column(table)
     others = [at for at, entries in table.columns.items() if at != dated and (table.names[at] or any(entries))]
     if dated is None:
-        return _by_asset(table, others, quantity)
+        return _by_asset(table, others, quantity, assets)
     days = _days(table, dated)
     keys = [at for at in others if _names_assets(table, at, is_long=not (header and days.is_unique))]
     if keys or request.asset_column:
-        key = table.asset_column(keys)
+        key = table.column_naming(assets, keys) if assets else table.asset_column(keys)
         values = _value_column(table, [at for at in others if at not in (key, *keys)], quantity)
-        frame = Pivot(_one_spelling(table.columns[key].map(asset_name)), days, label, table.place).frame(values)
+        entries = _one_spelling(table.columns[key].map(asset_name))
+        entries = _told_apart(table, entries, assets, table.columns[dated]) if assets else entries
+        frame = Pivot(entries, days, label, table.place).frame(values)
     elif request.column:
         raise InputError(f"{label} has one column for each asset, so it cannot use the option column. Leave it out.")
     elif others and all(names := [asset_name(table.names[at]) for at in others]):
@@ -126,13 +140,13 @@ def read_sectors(source: str | os.PathLike[str] | pd.DataFrame | pd.Series | Map
     if len(table.columns) < 2:
         raise InputError(f"{table.label} has one column. Give the columns asset and sector.")
     asked = table.asked_column("column")
-    names = [at for at in table.columns if at != asked and not _is_sector_header(table.names[at])] or [0]
+    names = [at for at in table.columns if at != asked and not _SECTOR_HEADERS.fits(table.names[at])] or [0]
     # Without a header to tell them apart, the sectors are the words that repeat.
     key = table.asset_column(sorted(names, key=lambda at: _repeats_words(table, at)))
     column = table.value_column([at for at in table.columns if at != key], _SECTOR_HEADERS, "sector")
     assets, sectors = table.columns[key].map(asset_name), _one_spelling(table.columns[column])
     is_whole = (assets != "") & (sectors != "")
-    if (assets == _OTHERS).any() or not is_whole.any():
+    if (assets == EVERY_OTHER).any() or not is_whole.any():
         # A sector that was forgotten would pass for that of the other assets.
         table.require((assets != "") & ~assets.isin(assets[is_whole]), "sector")
     pairs = dict.fromkeys(zip(assets[is_whole], sectors[is_whole], strict=True))
@@ -147,17 +161,18 @@ def _sector_table(source: str | os.PathLike[str] | pd.DataFrame | pd.Series | Ma
             source = pd.Series(source).rename("sector").rename_axis("asset").to_frame()
         header, *rows = frame_rows(source)
         return EntryTable("The table of sectors", header.entries, rows, Request(origin=_InFrame()))
-    label, rows, request = _open(source, lambda entry: is_asset_name(entry) or _is_sector_header(entry), _heads_sectors)
-    rows = rows[next((at for at, row in enumerate(rows) if _heads_sectors(row.entries)), 0) :]
+    is_header = partial(_heads, headers=_SECTOR_HEADERS)
+    label, rows, request = _open(source, lambda entry: is_asset_name(entry) or _SECTOR_HEADERS.fits(entry), is_header)
+    rows = rows[next((at for at, row in enumerate(rows) if is_header(row.entries)), 0) :]
     first = rows[0].entries
     asked = {name.casefold() for name in (request.column, request.asset_column) if name and not name.isdecimal()}
     has_header = not first[0] or any(
-        _is_sector_header(entry) or _is_asset_header(entry) or entry.casefold() in asked for entry in first
+        _SECTOR_HEADERS.fits(entry) or _is_asset_header(entry) or entry.casefold() in asked for entry in first
     )
     names = first if has_header else []
     rows = without_notes(rows[has_header:], names)
     # Short lines at the end are a footer, whose own commas have split it.
-    while len(rows) > 1 and len(rows[-1].entries) < len(first) and _OTHERS not in rows[-1].entries:
+    while len(rows) > 1 and len(rows[-1].entries) < len(first) and EVERY_OTHER not in rows[-1].entries:
         rows.pop()
     return EntryTable(label, names, rows, request)
 
@@ -199,18 +214,29 @@ def _one_spelling(names: pd.Series) -> pd.Series:
     return names.map({name: first.setdefault(spelling(name), name) for name in names.unique()})
 
 
-def _is_sector_header(name: str) -> bool:
-    return any(re.fullmatch(header, normalised(name)) for header in _SECTOR_HEADERS)
-
-
 def _is_asset_header(name: str) -> bool:
     """Whether an entry heads a column of assets. Short words in capitals, such as ID and FUND, may be tickers."""
     return is_asset_name(name) and not (name.isupper() and len(name) < 5)
 
 
-def _heads_sectors(entries: list[str]) -> bool:
-    """Whether a row names both a column of assets and one of sectors."""
-    return any(map(is_asset_name, entries)) and any(map(_is_sector_header, entries))
+def _heads(entries: list[str], headers: Headers) -> bool:
+    """Whether a row names both a column of assets and one of the values that `headers` describe."""
+    return any(map(is_asset_name, entries)) and any(map(headers.fits, entries))
+
+
+def _totals_others(entries: list[str], assets: NameMatcher) -> bool:
+    """Whether a row has the label of a total and names no asset."""
+    return any(map(is_total, entries)) and not any(assets.find(asset_name(entry)) for entry in entries)
+
+
+def _told_apart(table: EntryTable, names: pd.Series, assets: NameMatcher, dates: pd.Series | None = None) -> pd.Series:
+    """Add its line to each name that is no asset and is blank or repeated on its date, as a fund's cash lines are."""
+    is_repeat = pd.DataFrame({"name": names, "date": "" if dates is None else dates}).duplicated()
+    names = names.copy()
+    for row in np.flatnonzero(is_repeat | (names == "")).tolist():
+        if not assets.find(names[row]):
+            names[row] = f"{names[row]} ({table.place(row)})" if names[row] else table.place(row)
+    return names
 
 
 def _has_header(rows: list[Row]) -> bool:
@@ -255,16 +281,18 @@ def _names_assets(table: EntryTable, column: int, is_long: bool) -> bool:
     return (is_named or is_long) and 2 * (is_number(entries) | is_missing(entries)).sum() <= len(entries)
 
 
-def _by_asset(table: EntryTable, columns: list[int], quantity: _Quantity) -> pd.Series:
-    """The values of a table without dates. A row with neither an asset nor a value is left out."""
+def _by_asset(table: EntryTable, columns: list[int], quantity: _Quantity, assets: NameMatcher | None) -> pd.Series:
+    """Read the values of a table without dates. A row with neither an asset nor a value is left out."""
     # Without a header to tell them apart, the assets are the first column that holds no fractions.
-    key = table.asset_column(sorted(columns, key=lambda at: matches(table.columns[at], _FRACTION).any()))
-    assets = table.columns[key].map(asset_name)
-    if (numbers := matches(assets, _FRACTION)).any():
-        raise InputError(f"{table.label}: {quoted(assets[numbers].iloc[0])} is no asset's name or date. {_FORMS}")
+    candidates = sorted(columns, key=lambda at: matches(table.columns[at], _FRACTION).any())
+    key = table.column_naming(assets, candidates) if assets else table.asset_column(candidates)
+    names = table.columns[key].map(asset_name)
+    if (numbers := matches(names, _FRACTION)).any():
+        raise InputError(f"{table.label}: {quoted(names[numbers].iloc[0])} is no asset's name or date. {_FORMS}")
     values = _value_column(table, [at for at in columns if at != key], quantity)
-    table.require((assets == "") & ~np.isnan(values), "asset")
-    pairs = pd.DataFrame({"asset": assets.tolist(), "value": values}).drop_duplicates()
+    names = _told_apart(table, names, assets) if assets else names
+    table.require((names == "") & ~np.isnan(values), "asset")
+    pairs = pd.DataFrame({"asset": names.tolist(), "value": values}).drop_duplicates()
     pairs = pairs[pairs["asset"] != ""]
     _check_once(index := pd.Index(pairs["asset"]), table.label)
     return pd.Series(pairs["value"].to_numpy(), index)
@@ -273,10 +301,9 @@ def _by_asset(table: EntryTable, columns: list[int], quantity: _Quantity) -> pd.
 def _value_column(table: EntryTable, columns: list[int], quantity: _Quantity) -> Floats:
     """The numbers in the one of these columns that holds the quantity."""
     numeric = [at for at in columns if is_number(table.columns[at]).any()]
-    named = [at for at in columns if re.fullmatch(quantity.headers[0], normalised(table.names[at]))]
-    return _values(table, [table.value_column(named or numeric or columns, quantity.headers, quantity.name)], quantity)[
-        0
-    ]
+    named = [at for at in columns if re.fullmatch(quantity.headers.exact, normalised(table.names[at]))]
+    column = table.value_column(named or numeric or columns, quantity.headers, quantity.name)
+    return _values(table, [column], quantity)[0]
 
 
 def _values(table: EntryTable, columns: list[int], quantity: _Quantity) -> list[Floats]:

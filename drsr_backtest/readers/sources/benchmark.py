@@ -15,12 +15,14 @@ from drsr_backtest.market.inputs.file_options import SourceWithOptions, split_op
 from drsr_backtest.market.inputs.request import Request, Source
 from drsr_backtest.market.inputs.table import Table, asset_matcher, checked_table
 from drsr_backtest.market.inputs.units import Kind, usual_move
+from drsr_backtest.market.spellings import NameMatcher
 from drsr_backtest.readers.sources.inputs import Input, read_inputs, without_options_of_assets
 from drsr_backtest.readers.sources.parts import join_parts
 from drsr_backtest.wording import listed, option
 
 # A ticker's suffix names an exchange, in at most three letters.
 _PATH = re.compile(r".*([\\/].{2,}|\.(csv|tsv|tab|txt|dat|xls|ods|pq|dta|zip|gz|bz2|xz|\w{4,}))", re.IGNORECASE)
+_WEIGHTS = re.compile(r".+= ?[\d.]+%?")
 # Values that hardly ever fall below zero are the returns of cash up to the first size, and prices from the second.
 _LARGEST_RETURN, _SMALLEST_PRICE = 0.1, 0.6
 # As in the check of prices: fewer negative values than this share are bad prices or codes, and not losses.
@@ -42,6 +44,9 @@ def read_benchmark(request: Request, assets: list[Table]) -> Table | str | None:
         if asset := matcher.find(given.source.strip()):
             return asset
         if not is_path(given.source, Path()):
+            if _WEIGHTS.fullmatch(given.source):
+                advice = option("benchmark_weights", given.source)
+                raise InputError(f"{option('benchmark')} names one series. For a blend of assets, give {advice}.")
             return _download(given.source.strip(), assets, request)
     return _read(request.benchmark, request)
 
@@ -50,17 +55,21 @@ def read_benchmark_weights(request: Request, assets: list[Table]) -> StatedWeigh
     """The checked weights of the benchmark, which are read from their file if the request names one."""
     if (given := request.benchmark_weights) is None:
         return None
+    matcher = asset_matcher(assets)
     if not isinstance(given, Mapping):
         source = split_options(given)
-        given = _weights_in_file(source, request) if source.is_file else source.source
-    return checked_weights(given, asset_matcher(assets), request)
+        given = _weights_in_file(source, matcher, request) if source.is_file else source.source
+    return checked_weights(given, matcher, request)
 
 
-def _weights_in_file(file: SourceWithOptions, request: Request) -> Mapping[str, float] | pd.DataFrame:
+def _weights_in_file(
+    file: SourceWithOptions, assets: NameMatcher, request: Request
+) -> Mapping[str, float] | pd.DataFrame:
+    """Read a file of weights with its own options, and the run-wide ones that any file can use."""
     from drsr_backtest.readers.files.asset_tables import read_weights
 
     run_wide = {key: value for key in ("date_order", "decimal", "encoding") if (value := getattr(request, key))}
-    weights = read_weights(str(SourceWithOptions(file.source, run_wide | dict(file.options))))
+    weights = read_weights(str(SourceWithOptions(file.source, run_wide | dict(file.options))), assets)
     return weights.to_dict() if isinstance(weights, pd.Series) else weights
 
 

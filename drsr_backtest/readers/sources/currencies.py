@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from statistics import mode
 
 import pandas as pd
 
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.align.currencies import likely_currencies
 from drsr_backtest.market.inputs.request import EVERY_OTHER, Request
 from drsr_backtest.market.inputs.table import Table, asset_matcher
 from drsr_backtest.market.quotation import currency_of, subunits, usual_unit
@@ -42,32 +42,49 @@ def with_currencies(
 
 
 def _settled(table: Table, named: Mapping[str, str], rest: str | None, notices: list[Notice]) -> Table:
+    """Give a table the units that the user states: those that are `named` for a series, and `rest` for the others."""
     names = table.frame.columns.tolist()
     own = dict.fromkeys(names, "USD") if table.is_french or table.permnos else table.quoted_in
     stated = {name: unit for name in names if (unit := named.get(name) or table.stated_unit)}
-    if clashes := [name for name in stated if name in own and currency_of(own[name]) != currency_of(stated[name])]:
+    # Yahoo's prices are in whole units already, so there only the currency has to agree.
+    agree = _same_currency if table.is_from_yahoo else _same_unit
+    if clashes := [name for name in stated if name in own and not agree(own[name], stated[name])]:
         cases = listed([f"{name} in {own[name]}, not {stated[name]}" for name in clashes])
         if table.is_from_yahoo:
             raise InputError(f"Yahoo quotes {cases}. Leave such an asset out of {option('currencies')}.")
         notices.append(Notice("currency-overridden", f"{table.label} suggests {cases}. The stated currency is used."))
     if rest:
-        others = [name for name in names if name not in stated and own.get(name, rest) == rest]
-        notices += _unlikely_rest([name for name in others if name not in own], rest)
+        others = [name for name in names if name not in stated and _same_unit(own.get(name, rest), rest)]
+        table = _with_doubts(table, [name for name in others if name not in own], rest, notices)
         stated |= dict.fromkeys(others, rest)
-    if table.is_from_yahoo:  # Its prices and volumes are in whole units already.
+    if table.is_from_yahoo:
         stated = {name: unit for name, unit in stated.items() if name not in own}
     table = replace(table, quoted_in=own | {name: currency_of(unit) for name, unit in stated.items()})
     return _in_whole_units(table, stated, own) if stated and table.kind == "prices" else table
 
 
-def _unlikely_rest(names: list[str], rest: str) -> list[Notice]:
-    """The notice for assets that fall under "*", although their exchange quotes in another currency."""
-    usual = {name: unit for name in names if (unit := usual_unit(name)) and currency_of(unit) != currency_of(rest)}
+def _same_currency(one: str, other: str) -> bool:
+    return currency_of(one) == currency_of(other)
+
+
+def _same_unit(one: str, other: str) -> bool:
+    """Whether two codes stand for the same amount of money, as GBp and GBX do, and GBp and GBP do not."""
+    return _same_currency(one, other) and subunits(one) == subunits(other)
+
+
+def _with_doubts(table: Table, names: list[str], rest: str, notices: list[Notice]) -> Table:
+    """Add a notice for those assets under "*" whose exchange quotes in another unit, and size no order for them."""
+    usual = {name: unit for name in names if (unit := usual_unit(name)) and not _same_unit(unit, rest)}
     if not usual:
-        return []
+        return table
     cases = listed([f"{name} in {unit}" for name, unit in usual.items()])
     text = f"Some assets are taken to be in {rest}, although their names suggest otherwise: {cases}."
-    return [Notice("currency-doubtful", f"{text} Name each of them in {option('currencies')}.")]
+    notices.append(Notice("currency-doubtful", f"{text} Name each of them in {option('currencies')}."))
+    reasons = {
+        name: f"it may be in {unit} and not in {rest}, so name it in {option('currencies')}"
+        for name, unit in usual.items()
+    }
+    return replace(table, untradable=reasons | table.untradable)
 
 
 def _in_whole_units(table: Table, stated: Mapping[str, str], own: Mapping[str, str]) -> Table:
@@ -94,11 +111,15 @@ def _require_currencies(tables: list[Table], request: Request) -> None:
     unknown = [name for table in tables for name in table.frame.columns.tolist() if name not in table.quoted_in]
     if not unknown:
         return
-    likely = likely_currencies(tables)
-    guesses = {name: usual_unit(name) for name in unknown if likely[name] != "USD"}
-    advised = {**dict(list(guesses.items())[:_MOST_ADVISED]), **(request.currencies or {}), EVERY_OTHER: "USD"}
+    # A name without a suffix is taken for a US listing.
+    guesses = {name: usual_unit(name) or "USD" for name in unknown}
+    commonest = mode(guesses.values())
+    others = [(name, unit) for name, unit in guesses.items() if unit != commonest]
+    advised = {**(request.currencies or {}), **dict(others[:_MOST_ADVISED])}
+    if len(others) <= _MOST_ADVISED:
+        advised[EVERY_OTHER] = commonest
     raise InputError(
         f"The currency of {listed(unknown)} is not known, so it cannot be converted into {request.currency}. State "
-        f"it, as in {option('currencies', ','.join(f'{name}={unit}' for name, unit in advised.items()))}, where "
-        f'"{EVERY_OTHER}" stands for the rest. For a whole file, add ::currency=CODE to its path.'
+        f"it, as in {option('currencies', ','.join(f'{name}={unit}' for name, unit in advised.items()))}. "
+        f'The name "{EVERY_OTHER}" stands for the rest. For a whole file, add ::currency=CODE to its path.'
     )

@@ -31,6 +31,10 @@ FORMS = {
     "fund's file": lambda write: write(
         "Holdings\n\nTicker;Price;Weight (%)\nAAA;20,5;60,0\nCCC;9,5;40,0\nTotal;;100,0\n"
     ),
+    "facts above the header": lambda write: write(
+        'Fund\nAs of,"Jan 05, 2021"\nShares,"1,000"\n\nTicker,Name,Weight\nAAA,Alpha,60\nCCC,Gamma,40\n,Total,100\n'
+    ),
+    "assets under an unknown header": lambda write: write("Ticker,Local,Weight\nAAA UW,AAA,0.6\nCCC UN,CCC,0.4\n"),
     "chosen column": lambda write: {"path": write("asset,old,new\nAAA,0.1,0.6\nCCC,0.9,0.4"), "column": "new"},
 }
 
@@ -53,7 +57,7 @@ def test_dated_weights_drift_as_a_portfolio_of_shares_does(prices, write, freque
     expected = ((shares.shift() * prices).sum(axis=1) / (shares * prices).shift().sum(axis=1) - 1)["2021-01-18":]
     after_close = (shares * prices).div((shares * prices).sum(axis=1), axis=0)["2021-01-15":]
     long = weights.rename_axis(index="date", columns="ticker").stack().dropna().rename("weight")
-    for given in (weights, write(weights.to_csv()), write(long.to_csv(), "long.csv")):
+    for given in (weights, long, long.to_frame(), write(weights.to_csv()), write(long.to_csv(), "long.csv")):
         market = load_market(prices=prices, benchmark_weights=given, frequency=frequency)
         np.testing.assert_allclose(market.benchmark if frequency == "daily" else market.daily_benchmark, expected)
         np.testing.assert_allclose(every_row(market), after_close[:: 1 if frequency == "daily" else 5])
@@ -124,6 +128,30 @@ def test_a_small_line_that_is_no_asset_is_left_out(prices):
     assert "Cash" in said(market, "benchmark-weights-left-out")
 
 
+@pytest.mark.parametrize("day", ["", "2021-01-08,"])
+def test_a_fund_s_nameless_and_repeated_lines_do_not_stop_its_file(prices, write, day):
+    lines = "".join(f"{day}{line}\n" for line in ("AAA,59.4", "CCC,39.6", "Cash,0.5", "Cash,0.3", ",0.2"))
+    market = load_market(prices=prices, benchmark_weights=write(f"{day and 'date,'}ticker,weight\n{lines}"))
+    np.testing.assert_allclose(market.benchmark_weights_at(0), [0.6, 0, 0.4])
+    assert "1.0%" in said(market, "benchmark-weights-left-out")
+
+
+def test_an_asset_may_be_called_total(prices, write):
+    file = write("name,weight\nAAA,0.97\nTotal,0.03\n")
+    market = load_market(prices=prices.rename(columns={"CCC": "Total"}), benchmark_weights=file)
+    np.testing.assert_allclose(market.next_benchmark_weights, [0.97, 0, 0.03])
+
+
+def test_two_columns_of_weights_are_a_question_and_a_blend_is_sent_to_its_setting(prices, write):
+    file = write("ticker,Weight,Bench_Weight\nAAA,0.5,0.6\nCCC,0.5,0.4\n")
+    with pytest.raises(InputError, match="::column=Bench_Weight"):
+        load_market(prices=prices, benchmark_weights=file)
+    market = load_market(prices=prices, benchmark_weights=f"{file}::column=Bench_Weight")
+    np.testing.assert_allclose(market.next_benchmark_weights, [0.6, 0, 0.4])
+    with pytest.raises(InputError, match='benchmark_weights="AAA=60%,CCC=40%"'):
+        load_market(prices=prices, benchmark="AAA=60%,CCC=40%")
+
+
 @pytest.mark.parametrize(
     ("weights", "message"),
     [
@@ -133,6 +161,8 @@ def test_a_small_line_that_is_no_asset_is_left_out(prices):
         ("AAA=1.2,CCC=-0.2", "negative for CCC"),
         ("AAA=0.6,aaa=0.4", "AAA twice"),
         ("AAA=most,CCC=0.4", "weight of AAA is 'most'"),
+        ("AAA=0.6 CCC=0.4", "a value for each name"),
+        (pd.DataFrame({"ticker": list(BLEND), "weight": list(BLEND.values())}), "set_index"),
         ("AAA=inf", "sum to inf"),
         (dated({"2021-04-30": BLEND}), "leave out the date"),
         ("absent.csv", r"absent\.csv"),

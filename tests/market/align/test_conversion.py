@@ -1,12 +1,16 @@
 """Markets in several currencies, measured in one."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from notices import codes, said
+from typer.testing import CliRunner
 
 import drsr_backtest as drsr
 from drsr_backtest import InputError, load_market
+from drsr_backtest.cli.main import app
 from drsr_backtest.market.fingerprint import fingerprint
 from drsr_backtest.market.quotation import Doubt
 
@@ -146,6 +150,11 @@ def test_rates_that_start_late_drop_the_earlier_rows(local, yen):
         ({"fx": None, "fx_base": "EUR"}, "fx, which is not given"),
         ({"fx": pd.DataFrame({"rate": 110.0}, DAYS)}, "no column that names an exchange rate: it has rate"),
         ({"fx": pd.DataFrame({"USDJPY": 110.0}, DAYS[4::5])}, "USDJPY is weekly"),
+        ({"fx": pd.DataFrame({"USD": 1.1, "JPY": 130.0}, DAYS), "fx_base": "USD"}, "column USD of fx is not 1"),
+        ({"fx": pd.DataFrame({"JPYUSD (100)": 0.9}, DAYS)}, "divided by 100"),
+        ({"fx": pd.DataFrame({"JPY to USD": 0.009}, DAYS), "fx_base": "USD"}, "it has JPY to USD"),
+        ({"fx": pd.DataFrame({"USDJPY High": 111.0, "USDJPY Close": 110.0}, DAYS)}, "several columns for USDJPY"),
+        ({"fx": "USDJPY=110"}, "is one rate"),
     ],
 )
 def test_what_cannot_be_converted_is_refused_by_name(local, yen, settings, message):
@@ -160,6 +169,60 @@ def test_a_file_states_its_currency_by_an_option_and_a_dataset_finds_its_rates(l
     np.testing.assert_allclose(market.returns, load_market(prices=local, fx=yen, **YEN).returns)
     assert market.currencies.to_dict() == {"A": "USD", "B": "JPY"}
     assert "B from JPY, by USDJPY" in said(market, "currency-converted")
+
+
+def test_the_flags_give_the_market_that_python_does(local, yen, write, tmp_path):
+    euro = pd.DataFrame({"USD": 1.1, "JPY": 1.1 * yen["USDJPY"], "EUR": 1.0})
+    command = [
+        "run",
+        "--prices",
+        write(local.to_csv()),
+        "--fx",
+        write(euro.to_csv(), "fx.csv"),
+        "--out",
+        tmp_path / "r",
+    ]
+    flags = "--currency USD --currencies B=JPY --currencies *=USD --fx-base EUR --benchmark-weights A=0.6,B=0.4"
+    others = "--factors none --offline --only equal-weight --window 60 --no-report"
+    done = CliRunner().invoke(app, [*map(str, command), *flags.split(), *others.split()], catch_exceptions=False)
+    assert done.exit_code == 0, done.stderr
+    market, expected = drsr.load_result(tmp_path / "r").market, load_market(prices=local, fx=yen, **YEN).returns
+    np.testing.assert_allclose(market.returns, expected)
+    np.testing.assert_allclose(market.benchmark, expected @ [0.6, 0.4])
+
+
+def test_a_file_of_one_rate_may_have_the_pair_as_its_name(local, yen, write):
+    market = load_market(prices=local, fx=write(yen.set_axis(["rate"], axis=1).to_csv(), "usd_jpy.csv"), **YEN)
+    np.testing.assert_allclose(market.returns, load_market(prices=local, fx=yen, **YEN).returns)
+    assert f"1 JPY = {1 / yen['USDJPY']['2021-06-25']:.4g} USD" in said(market, "currency-converted")
+    with pytest.raises(InputError, match="it has JPY in USD"):
+        load_market(prices=local, fx=write(yen.set_axis(["JPY in USD"], axis=1).to_csv(), "usd_jpy.csv"), **YEN)
+
+
+@pytest.mark.parametrize("tokyo", [1, 30])
+def test_following_the_advice_on_unknown_currencies_gives_each_exchange_its_own(tokyo):
+    units = {f"{7000 + n}.T": "JPY" for n in range(tokyo)} | {f"S{n}": "USD" for n in range(14)} | {"VOD.L": "GBP"}
+    settings = {
+        "prices": walks(np.random.default_rng(0), dict.fromkeys(units, 50), 0.01),
+        "fx": pd.DataFrame({"USDJPY": 110.0, "GBPUSD": 1.3}, DAYS),
+        "currency": "USD",
+    }
+    for _ in range(1 if tokyo == 1 else 2):
+        with pytest.raises(InputError) as error:
+            load_market(**settings)
+        settings["currencies"] = re.search('currencies="(.*?)"', str(error.value))[1]
+    market = load_market(**settings)
+    assert market.currencies.to_dict() == units
+    assert market.last_prices["price"]["VOD.L"] == settings["prices"]["VOD.L"].iloc[-1] / 100
+
+
+def test_pounds_for_the_rest_size_no_order_at_a_price_that_may_be_in_pence(local, write):
+    london = local.set_axis(["VOD.L", "BP.L"], axis=1)
+    market = load_market(prices=london, currencies="VOD.L=GBP,*=GBP")
+    assert "BP.L in GBp" in said(market, "currency-doubtful")
+    assert market.last_prices["price"].isna().to_dict() == {"VOD.L": False, "BP.L": True}
+    headed = write(local["A"].rename("Close (GBX)").rename_axis("Date").to_csv(), "VOD.csv")
+    assert "currency-overridden" in codes(load_market(prices=headed, currencies="VOD=GBP"))
 
 
 def test_a_stated_unit_replaces_the_one_that_an_exchange_suggests(local, write):
@@ -210,6 +273,17 @@ def test_later_rates_change_no_earlier_weight_or_return(local, yen):
         assert other.weights["s"][:week].equals(base.weights["s"][:week])
         assert other.returns[:week][:-1].equals(base.returns[:week][:-1])
         assert not other.weights["s"].equals(base.weights["s"])
+
+
+def test_a_sweep_s_cells_follow_the_rates(local, yen, tmp_path):
+    def cell(fx, folder):
+        market = load_market(prices=local, fx=fx, **YEN)
+        return drsr.sweep(market, {"s": drsr.EqualWeight()}, {"cost_bps": [0]}, 1, folder, window=60).table.iloc[0]
+
+    other = yen[::-1].set_axis(DAYS)
+    first, again, fresh = cell(yen, tmp_path), cell(other, tmp_path), cell(other, None)
+    assert first["cell"] != again["cell"]
+    assert first["sharpe"] != again["sharpe"] == fresh["sharpe"]
 
 
 def test_a_stored_run_keeps_the_currencies_and_its_fingerprint_follows_the_rates(local, yen, tmp_path):

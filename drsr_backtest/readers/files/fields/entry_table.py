@@ -1,16 +1,35 @@
 """A small table of text entries, and the choice of the column that holds the assets or their values."""
 
 import re
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market.inputs.request import Request
 from drsr_backtest.market.inputs.rows import Row
+from drsr_backtest.market.spellings import NameMatcher, asset_name
 from drsr_backtest.readers.files.fields.column_names import is_asset_name, is_ticker_name, normalised
 from drsr_backtest.readers.files.fields.grid import TEXT
 from drsr_backtest.wording import listed, quoted
+
+
+class Headers(NamedTuple):
+    """Patterns for the header of a column of values, as `normalised` spells it.
+
+    Attributes:
+        exact: says just what is wanted, as "sector" does.
+        vague: may say it, as "industry" does. It counts only if no other header contains the `rival`.
+        rival: by default, `exact`.
+    """
+
+    exact: str
+    vague: str
+    rival: str = ""
+
+    def fits(self, name: str) -> bool:
+        """Whether a column of this name may hold the values."""
+        return re.fullmatch(f"{self.exact}|{self.vague}", normalised(name)) is not None
 
 
 class EntryTable:
@@ -68,22 +87,22 @@ class EntryTable:
             return asked
         return min(columns, key=lambda at: (not is_ticker_name(self.names[at]), not is_asset_name(self.names[at])))
 
-    def value_column(self, columns: list[int], headers: Sequence[str], what: str) -> int:
-        """The column that holds `what`: the one asked for, else the only one, else the only one with a known header.
+    def column_naming(self, assets: NameMatcher, columns: list[int]) -> int:
+        """The column that was asked for as that of the assets, or else the one whose entries are the most `assets`."""
+        counts = {at: len({assets.find(asset_name(e)) for e in self.columns[at].unique()} - {None}) for at in columns}
+        return self.asset_column([at for at in columns if counts[at] == max(counts.values())])
 
-        Args:
-            headers: two patterns. The first says just what is wanted, as "sector" does. The second is vaguer, as
-                "industry" is, and counts only if no other header so much as contains the first.
-        """
+    def value_column(self, columns: list[int], headers: Headers, what: str) -> int:
+        """The column that holds `what`: the one asked for, else the only one, else the only one with a known header."""
         if (asked := self.asked_column("column")) is not None:
             return asked
         if not columns:
             raise InputError(f"{self.label} has no column for the {what}. Add one beside the assets' names.")
-        exact, vague = headers
+        exact, vague, rival = headers.exact, headers.vague, headers.rival or headers.exact
         names = {at: normalised(self.names[at]) for at in columns}
         found = [at for at in columns if re.fullmatch(exact, names[at])]
         if not found and any(re.fullmatch(vague, name) for name in names.values()):
-            found = [at for at in columns if re.fullmatch(vague, names[at]) or re.search(exact, names[at])]
+            found = [at for at in columns if re.fullmatch(vague, names[at]) or re.search(rival, names[at])]
         if len(found := found or columns) > 1:
             raise self._unclear(found, "column", what)
         return found[0]
