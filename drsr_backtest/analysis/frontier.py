@@ -68,10 +68,18 @@ def with_distinct_means(market: Market, strategy: Any, settings: RunSettings) ->
 
 
 def trace_frontier(
-    market: Market, strategy: Optimizer, settings: RunSettings, points: int, held: Floats | None
+    market: Market,
+    strategy: Optimizer,
+    settings: RunSettings,
+    points: int,
+    held: Floats | None,
+    left: tuple[str, ...] = (),
 ) -> FrontierPoints:
-    """Solve for evenly spaced returns, from that of the least risk to the greatest. `held` is by market asset."""
-    snapshot = Snapshot.of(Timeline(market, settings, [strategy]), held)
+    """Solve for evenly spaced returns, from that of the least risk to the greatest.
+
+    `held` is by market asset, and `left` names the assets that no point may hold.
+    """
+    snapshot = Snapshot.of(Timeline(market, settings, [strategy]), held, left=left)
     strategy.check(snapshot.timeline.info)
     sample, window = snapshot.sample, snapshot.window()
     notices = [*snapshot.notices(), *later_signals(strategy, sample)]

@@ -14,12 +14,12 @@ from drsr_backtest.strategies.optimizer import Optimizer, specification_of
 
 
 def risks_of_holdings(
-    timeline: Timeline, strategies: Mapping[str, object], held: Floats, notices: list[str]
+    timeline: Timeline, strategies: Mapping[str, object], held: Floats, notices: list[str], left: tuple[str, ...] = ()
 ) -> dict[str, float]:
     """Return the risk of the holdings, by the name of each optimizer that states one. A notice explains any failure."""
     risks = {}
     try:
-        snapshot = Snapshot.of(timeline, held, cover_held=True)
+        snapshot = Snapshot.of(timeline, held, cover_held=True, left=left)
     except (InputError, SolveError) as error:
         notices.append(Notice("no-risk-of-holdings", f"The risk of the holdings is left out. {error}"))
         return {}

@@ -1,10 +1,12 @@
 """The frontier of expected return against risk."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from drsr_backtest.account.holdings import ByAsset, Holdings, current_holdings
+from drsr_backtest.account.arguments import ByAsset, Cash, WeightsOrFile
+from drsr_backtest.account.holdings import current_holdings
 from drsr_backtest.analysis.analysis import default_strategy
 from drsr_backtest.analysis.frontier import FrontierPoints, trace_frontier, with_distinct_means
 from drsr_backtest.api.risk import as_frame
@@ -96,15 +98,19 @@ def frontier(
     strategy: Strategy | None = None,
     window: int = 250,
     points: int = 20,
-    holdings: Holdings = None,
+    holdings: WeightsOrFile | None = None,
     *,
     shares: ByAsset | None = None,
-    cash: float = 0.0,
+    cash: Cash | None = None,
     capital: float | None = None,
     seed: int = 0,
     expanding: bool = False,
     factor_lag: int = 0,
-    **reading: Any,
+    leave: str | Sequence[str] | None = None,
+    price_scale: float | ByAsset | None = None,
+    holdings_columns: Mapping[str, str | list[str]] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Frontier:
     """The portfolios of least risk for evenly spaced expected returns, from the least risk to the most return.
 
@@ -119,12 +125,16 @@ def frontier(
         holdings: shares of wealth by asset, or a file such as a broker's export. They are marked beside the frontier,
             and `max_turnover` counts from them.
         shares: in place of `holdings`, the number of shares held of each asset.
-        cash: the money beside `shares`, in the prices' currency.
-        capital: the whole wealth in that currency, where the holdings do not state their cash.
+        cash: the money beside `shares`, or beside a file that states none: one amount, or one for each currency.
+        capital: the value of the whole account, where the holdings do not state their cash.
         seed: with the date, fixes the draws of bootstrapped bounds.
         expanding: let the window start at the first row.
         factor_lag: the number of rows by which the factors are published late.
-        **reading: `price_scale`, `holdings_columns`, `decimal` and `encoding`, as for `latest_weights`.
+        leave: the holdings to leave out of the wealth and the risk, by name or as patterns such as "SPY 2506*".
+        price_scale: the factor for the market's last prices, as for `latest_weights`.
+        holdings_columns: the role of each column of a file whose header is not known, as for `latest_weights`.
+        decimal: "point" or "comma", where a file of holdings does not show its decimal mark.
+        encoding: the code page of such a file, if it is not Unicode.
 
     Raises:
         InputError: the strategy is no optimizer, or its settings cannot work on this market.
@@ -140,13 +150,24 @@ def frontier(
         raise InputError(f"market is a {type(market).__name__}. Wrap your tables in Market(returns, factors).")
     settings = run_settings({"window": window, "seed": seed, "expanding": expanding, "factor_lag": factor_lag})
     points = parse(_Points, {"points": points}, spell=option).points
-    held = current_holdings(market, holdings, shares=shares, cash=cash, capital=capital, **reading)
+    held = current_holdings(
+        market,
+        holdings,
+        shares=shares,
+        cash=cash,
+        capital=capital,
+        leave=leave,
+        price_scale=price_scale,
+        holdings_columns=holdings_columns,
+        decimal=decimal,
+        encoding=encoding,
+    )
     optimizer, notices = default_strategy(market) if strategy is None else (_require_optimizer(strategy), [])
     if strategy is None:
         optimizer, unshrunk = with_distinct_means(market, optimizer, settings)
         notices += unshrunk
     weights = None if held.weights is None else held.weights.to_numpy(dtype=float)
-    found = trace_frontier(market, optimizer, settings, points, weights)
+    found = trace_frontier(market, optimizer, settings, points, weights, held.left_assets)
     every = (*map(as_notice, market.notices), *held.notices, *notices, *found.notices)
     return Frontier(**vars(replace(found, notices=every)))
 

@@ -2,26 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from drsr_backtest.account.holdings import Held
+from drsr_backtest.account.holdings import Holdings
+from drsr_backtest.account.left import left_records
 from drsr_backtest.account.orders import Orders
+from drsr_backtest.api.order_record import Provenance, write_record
 from drsr_backtest.engine.latest import Target
 from drsr_backtest.engine.simulation import cash_shares
 from drsr_backtest.engine.windows import day
+from drsr_backtest.errors import InputError
 from drsr_backtest.json_values import jsonable
 from drsr_backtest.market.market import Market
 from drsr_backtest.market.sample import Sample
 from drsr_backtest.models.protocol import Scenarios
+from drsr_backtest.notice import as_notice
 from drsr_backtest.optimize.model.losses import Loss
 from drsr_backtest.stats.tail_scenario import tail_scenario
 from drsr_backtest.text import html_table
 
 SHOWN = 5e-5  # the least weight that does not print as 0.00%
 SCENARIO_FIGURES = ("probability", "portfolio_return", "residual")
+_COMPLIANCE_COLUMNS = ["strategy", "portfolio", "key", "asset", "limit", "value", "kept"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,9 +48,14 @@ class LatestWeights:
             `residual`, and the factors or assets.
         orders: for each strategy, where the wealth and the prices are known.
         notices: what to know before trading, the market's notices included.
-        holdings_lines: for a file of holdings, each line's `kind` (position, cash, total or note), `label`, `asset`,
-            `quantity`, `price`, `value`, `weight` and `remark`; or None.
+        holdings_lines: for a file of holdings, each line's `kind` (position, cash, left, total or note), `label`,
+            `asset`, `quantity`, `price`, `value`, `weight`, `remark` and `currency`; or None.
         tail_scenarios: for each strategy with a worst case, the mean of its tail, with the columns of `scenarios`.
+        currency: the account's, or None if nothing names it.
+        wealth: the value of the positions and the cash in that currency, or None if it is not known.
+        left: the value of each line in `leave`, by its label. These are outside the wealth and the risk.
+        compliance: a row for each `strategy`, limit and `portfolio`: the "target", or that after the "orders".
+            It has the limit's `key`, `asset` and `limit`, the portfolio's `value`, and whether the limit is `kept`.
     """
 
     as_of: str
@@ -59,17 +70,39 @@ class LatestWeights:
     notices: tuple[str, ...]
     holdings_lines: pd.DataFrame | None = None
     tail_scenarios: dict[str, pd.Series] = field(default_factory=dict)
+    currency: str | None = None
+    wealth: float | None = None
+    left: pd.Series = field(default_factory=lambda: pd.Series(dtype=float))
+    compliance: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_COMPLIANCE_COLUMNS))
+    _provenance: Provenance | None = None
 
     @property
     def trades(self) -> pd.DataFrame:
         """The weights minus the holdings, as asset x strategy."""
         return self.weights.sub(0.0 if self.holdings is None else self.holdings, axis=0)
 
+    def save(self, folder: str | Path) -> Path:
+        """Save the orders with the holdings as they were read, the settings, the limits' checks and the data's digest.
+
+        Args:
+            folder: a new or empty one. Nothing is overwritten.
+        """
+        if self._provenance is None:
+            raise InputError("Only a result of latest_weights can be saved.")
+        tables = {"weights.csv": self.weights.reset_index(allow_duplicates=True), "compliance.csv": self.compliance}
+        if self.orders:
+            orders = pd.concat({name: made.table for name, made in self.orders.items()}, names=["strategy"])
+            tables["orders.csv"] = orders.reset_index()
+        codes = [as_notice(notice).code for notice in self.notices]
+        return write_record(folder, self._provenance, {**self.to_dict(), "notice_codes": codes}, tables)
+
     def to_dict(self) -> dict[str, Any]:
         """Everything as plain values: the content of `drsr weights --json`."""
         lines = self.holdings_lines
         return {
             **{key: getattr(self, key) for key in ("as_of", "frequency", "returns_used", "factors_used")},
+            "currency": self.currency,
+            "left": left_records(self.left),
             "holdings": None if self.holdings is None else self.holdings.to_dict(),
             **({} if lines is None else {"holdings_lines": jsonable(lines.reset_index().to_dict("records"))}),
             "strategies": {name: self._answer(name) for name in self.weights},
@@ -88,13 +121,16 @@ class LatestWeights:
             "cash": float(decision["cash"]),
             "tail_scenario": _plain(self.tail_scenarios[name]) if name in self.tail_scenarios else None,
         }
+        checks = self.compliance[self.compliance["strategy"] == name].drop(columns="strategy")
+        answer["compliance"] = jsonable(checks.to_dict("records"))
         if self.holdings is not None:
             trades = self.trades[name]
             answer |= {"trades": trades[trades != 0].to_dict(), "turnover": float(decision["turnover"])}
             answer["holdings_risk"] = _known(decision["holdings_risk"])
         if orders := self.orders.get(name):
             table = orders.table.assign(price_date=orders.table["price_date"].map(day))
-            answer["orders"] = jsonable(vars(orders) | {"table": table.reset_index().to_dict("records")})
+            plain = {"table": table.reset_index().to_dict("records"), "left": left_records(orders.left)}
+            answer["orders"] = jsonable(vars(orders) | plain)
         return answer
 
     def __repr__(self) -> str:
@@ -122,10 +158,11 @@ def tabulate(
     market: Market,
     sample: Sample,
     targets: Mapping[str, Target],
-    held: Held,
+    held: Holdings,
     holdings_risks: Mapping[str, float],
     orders: dict[str, Orders],
     notices: list[str],
+    provenance: Provenance,
 ) -> LatestWeights:
     """Put each strategy's target, its trade from the holdings and its orders into tables."""
     assets, names = market.returns.columns.rename("asset"), pd.Index(list(targets), name="strategy")
@@ -151,13 +188,32 @@ def tabulate(
         scenarios=scenarios,
         orders=orders,
         notices=tuple(notices),
-        holdings_lines=held.lines,
+        holdings_lines=held.statement.table() if held.statement.path else None,
+        currency=held.exchange.currency,
+        wealth=held.wealth,
+        left=held.left,
+        compliance=_compliance(targets, orders, held),
+        _provenance=provenance,
         tail_scenarios={
             name: pd.Series(tail_scenario(points.to_numpy(), d.risk, d.promise.loss.kinks), points.columns)
             for name, d in zip(names, made, strict=True)
             if (points := scenarios.get(name)) is not None and d.promise and isinstance(d.promise.loss, Loss)
         },
     )
+
+
+def _compliance(targets: Mapping[str, Target], orders: Mapping[str, Orders], held: Holdings) -> pd.DataFrame:
+    """Check each strategy's limits on its target, and on the weights after its orders."""
+    rows = []
+    for name, target in targets.items():
+        before = np.zeros(len(target.weights)) if held.weights is None else held.weights.to_numpy()
+        portfolios = {"target": target.weights} | (
+            {"orders": orders[name].weights.to_numpy()} if name in orders else {}
+        )
+        for portfolio, weights in portfolios.items():
+            for check, is_kept in target.checks(weights, before):
+                rows.append((name, portfolio, check.key, check.asset, check.limit, check.value, is_kept))
+    return pd.DataFrame(rows, columns=_COMPLIANCE_COLUMNS).astype({"limit": float, "value": float, "kept": bool})
 
 
 def _span(dates: Any) -> dict[str, Any]:

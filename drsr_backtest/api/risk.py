@@ -1,14 +1,16 @@
 """The risk of what is held."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from drsr_backtest.account.holdings import ByAsset, Holdings, current_holdings
+from drsr_backtest.account.arguments import ByAsset, Cash, WeightsOrFile
+from drsr_backtest.account.holdings import current_holdings
+from drsr_backtest.account.left import left_records
 from drsr_backtest.analysis.analysis import RiskAnalysis, analyse, default_strategy
 from drsr_backtest.analysis.contributions import Contributions
 from drsr_backtest.analysis.what_if import Scenario
@@ -35,12 +37,15 @@ class PortfolioRisk(RiskAnalysis):
 
     Attributes:
         strategy: the model.
-        wealth: in the prices' currency, or None if it is not known.
+        wealth: in the account's currency, or None if it is not known.
+        left: the value of each line in `leave`, by its label. These are outside the wealth and the risk.
         weights: of every asset in the estimate, held or not.
         betas: asset x factor, from one linear regression on all the factors.
         returns_used: the window's `start`, `end` and `rows`.
         notices: what to know of the data, the holdings and the model.
     """
+
+    left: pd.Series = field(default_factory=lambda: pd.Series(dtype=float), kw_only=True)
 
     def shock(self, moves: Mapping[str, float] | pd.Series) -> Scenario:
         """The scenario in which these factors have these returns, and the others their means given those."""
@@ -77,6 +82,8 @@ class PortfolioRisk(RiskAnalysis):
             "returns_used": self.returns_used,
             "strategy": describe(self.strategy),
             "wealth": self.wealth,
+            "currency": self.market.currency,
+            "left": left_records(self.left),
             "weights": self.weights,
             "cash": self.cash,
             **_plain_parts(self.parts),
@@ -115,17 +122,21 @@ class PortfolioRisk(RiskAnalysis):
 
 def portfolio_risk(
     market: Market,
-    holdings: Holdings = None,
+    holdings: WeightsOrFile | None = None,
     strategy: DRSR | None = None,
     window: int = 250,
     *,
     shares: ByAsset | None = None,
-    cash: float = 0.0,
+    cash: Cash | None = None,
     capital: float | None = None,
     seed: int = 0,
     expanding: bool = False,
     factor_lag: int = 0,
-    **reading: Any,
+    leave: str | Sequence[str] | None = None,
+    price_scale: float | ByAsset | None = None,
+    holdings_columns: Mapping[str, str | list[str]] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> PortfolioRisk:
     """The risk of a given portfolio in the period after the market's last row: how much, from where, and what if.
 
@@ -137,12 +148,16 @@ def portfolio_risk(
             every return is taken less the benchmark's.
         window: the number of rows in the estimate.
         shares: in place of `holdings`, the number of shares held of each asset.
-        cash: the money beside `shares`, in the prices' currency.
-        capital: the whole wealth in that currency, where the holdings do not state their cash.
+        cash: the money beside `shares`, or beside a file that states none: one amount, or one for each currency.
+        capital: the value of the whole account, where the holdings do not state their cash.
         seed: with the date, fixes the draws of bootstrapped bounds.
         expanding: let the window start at the first row.
         factor_lag: the number of rows by which the factors are published late.
-        **reading: `price_scale`, `holdings_columns`, `decimal` and `encoding`, as for `latest_weights`.
+        leave: the holdings to leave out of the wealth and the risk, by name or as patterns such as "SPY 2506*".
+        price_scale: the factor for the market's last prices, as for `latest_weights`.
+        holdings_columns: the role of each column of a file whose header is not known, as for `latest_weights`.
+        decimal: "point" or "comma", where a file of holdings does not show its decimal mark.
+        encoding: the code page of such a file, if it is not Unicode.
 
     Raises:
         InputError: a holding is not in the data or lacks a full window, or the strategy is not a DRSR.
@@ -158,13 +173,24 @@ def portfolio_risk(
     if not isinstance(market, Market):
         raise InputError(f"market is a {type(market).__name__}. Wrap your tables in Market(returns, factors).")
     settings = run_settings({"window": window, "seed": seed, "expanding": expanding, "factor_lag": factor_lag})
-    held = current_holdings(market, holdings, shares=shares, cash=cash, capital=capital, **reading)
+    held = current_holdings(
+        market,
+        holdings,
+        shares=shares,
+        cash=cash,
+        capital=capital,
+        leave=leave,
+        price_scale=price_scale,
+        holdings_columns=holdings_columns,
+        decimal=decimal,
+        encoding=encoding,
+    )
     if held.weights is None:
         raise InputError(f"The risk needs a portfolio. Give {option('holdings')} or {option('shares')}.")
     strategy, notices = default_strategy(market) if strategy is None else (require_drsr(strategy), [])
     weights = held.weights.to_numpy(dtype=float)
     found = analyse(market, weights, strategy, settings, held.wealth, [*market.notices, *held.notices, *notices])
-    return PortfolioRisk(**vars(found))
+    return PortfolioRisk(**vars(found), left=held.left)
 
 
 def require_drsr(given: object) -> DRSR:

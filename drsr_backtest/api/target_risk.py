@@ -8,7 +8,7 @@ from drsr_backtest.api.latest_tables import LatestWeights
 from drsr_backtest.api.risk import PortfolioRisk, portfolio_risk
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.market import Market
-from drsr_backtest.notice import Notice
+from drsr_backtest.notice import Notice, as_notice
 from drsr_backtest.strategies.custom import without_adapter
 from drsr_backtest.strategies.drsr import DRSR
 
@@ -28,8 +28,10 @@ def target_and_held_risk(
     """
     model = given if isinstance(given := without_adapter(strategy), DRSR) else None
     window = {key: settings[key] for key in _WINDOW_SETTINGS if key in settings}
-    wealth = latest.orders[name].wealth if name in latest.orders else settings.get("capital")
-    target = replace(portfolio_risk(market, latest.weights[name], model, **window), wealth=wealth)
+    wealth = latest.wealth
+    target = portfolio_risk(market, latest.weights[name], model, **window)
+    about_left = [notice for notice in map(as_notice, latest.notices) if notice.code == "holdings-left"]
+    target = replace(target, wealth=wealth, left=latest.left, notices=(*target.notices, *about_left))
     if latest.holdings is None:
         return target, None
     try:

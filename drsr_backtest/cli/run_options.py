@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from drsr_backtest.lineup.lineup import Lineup
     from drsr_backtest.market.market import Market
 
-Strategies = Annotated[str, typer.Option(metavar="NAME|FILE", help="A ready line-up, or a line-up file.")]
+Strategies = Annotated[
+    str, typer.Option(metavar="NAME|FILE|RUN", help="A ready line-up, a line-up file, or a run folder.")
+]
 Only = Annotated[str | None, typer.Option(metavar="A,B", help="Keep only these strategies of the line-up.")]
 Set = Annotated[
     list[str] | None,

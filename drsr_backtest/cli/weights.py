@@ -26,7 +26,7 @@ _ORDERS_HEADER = b"asset,side,shares,price,value,price_date,"
 
 @with_data
 @with_holdings
-@with_settings("window", "expanding", "factor_lag", "cost_bps", "capital", "seed")
+@with_settings("window", "expanding", "factor_lag", "cost_bps", "band", "capital", "seed")
 def weights(
     data: DataOptions,
     settings: dict[str, Any],
@@ -38,6 +38,9 @@ def weights(
         str, typer.Option(metavar="SHARES", help='What orders are multiples of. By asset: "BTC-USD=0.0001,*=1".')
     ] = "1",
     orders: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the orders as CSV.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save the orders with the holdings, settings and limits' checks.")
+    ] = None,
     risk_page: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the page of `drsr risk` for the target, as target.html.")
     ] = None,
@@ -51,13 +54,22 @@ def weights(
     from drsr_backtest.api.latest import latest_weights
     from drsr_backtest.cli.weights_text import show_latest
     from drsr_backtest.engine.settings import run_settings
+    from drsr_backtest.store.destination import check_destination
 
-    factor_lag = run_settings(settings).factor_lag
+    checked = run_settings(settings)
+    if out:
+        check_destination(out)
     with redirect_stdout(sys.stderr):  # What a user's strategy prints must not end up in the JSON.
-        market, lineup, notices = flags.load_for(flags.chosen_lineup(strategies, only, changes), data, factor_lag)
+        market, lineup, notices = flags.load_for(
+            flags.chosen_lineup(strategies, only, changes), data, checked.factor_lag
+        )
         built = lineup.build()
         latest = latest_weights(market, built, lot=by_asset("lot", lot), **account, **settings)
-    show_notices(latest.notices[len(market.notices) :])
+    differences = lineup.run.differences(checked, market) if lineup.run else []
+    show_notices((*latest.notices[len(market.notices) :], *differences))
+    latest = replace(latest, notices=(*latest.notices, *notices, *differences))
+    if out:
+        say(f"The record is in {latest.save(out)}")
     featured = strategies == "default" and not only and FEATURED in latest.weights
     name = FEATURED if featured else latest.weights.columns[0]
     if risk_page:
@@ -66,7 +78,7 @@ def weights(
     if orders:
         _write_orders(latest, name, orders.expanduser())
     if as_json:
-        print(to_json(replace(latest, notices=(*latest.notices, *notices)).to_dict(), indent=2))
+        print(to_json(latest.to_dict(), indent=2))
     else:
         show_latest(latest, name)
 
@@ -83,6 +95,7 @@ def _write_risk_page(
 
 
 def _write_orders(latest: "LatestWeights", name: str, path: Path) -> None:
+    """Write one strategy's orders as CSV. Only an earlier file of orders is replaced."""
     from drsr_backtest.atomic import replacing
     from drsr_backtest.store.csv_tables import write_table
 

@@ -1,4 +1,4 @@
-"""The latest weights, worst case and orders, for the terminal."""
+"""Print the latest weights, worst case and orders in the terminal."""
 
 import math
 from textwrap import shorten
@@ -6,8 +6,9 @@ from textwrap import shorten
 import numpy as np
 import pandas as pd
 
+from drsr_backtest.account.left import left_total
 from drsr_backtest.account.orders import Orders
-from drsr_backtest.account.statements import ROUNDING
+from drsr_backtest.account.statements.statement import ROUNDING
 from drsr_backtest.api.latest_tables import SCENARIO_FIGURES, SHOWN, LatestWeights, ranked
 from drsr_backtest.cli.console import show_table
 from drsr_backtest.stats.merged_scenarios import merge_near_points
@@ -58,25 +59,29 @@ def _show_heading(latest: LatestWeights, name: str) -> None:
         *([f"Held now {held:.6f}{in_cash}{change}"] * math.isfinite(held)),
         f"Returns  {used.format_map(latest.returns_used)}, {latest.frequency}",
     ]
+    if len(latest.left):
+        lines.append(f"Left out {listed(list(latest.left.index))}, {left_total(latest.left)}")
     if latest.factors_used:
         lines.append(f"Factors  {used.format_map(latest.factors_used)}: {', '.join(latest.factors_used['names'])}")
     print(printable("\n".join(lines)), end="\n\n")
 
 
 def _show_lines(lines: pd.DataFrame) -> None:
-    """Of the notes, which may fill pages, only the first are shown."""
+    """Print what each line of the holdings was taken for. Of the notes, which may fill pages, only the first show."""
     is_hidden = (lines["kind"] == "note") & ((lines["kind"] == "note").cumsum() > MOST_NOTES)
     formats = {"quantity": "z,.10g", "price": ",.7g", "value": "z,.2f", "weight": "z.2%"}
     formats = {column: spec for column, spec in formats.items() if lines[column].notna().any()}
+    named = ["currency"] if (lines["currency"] != "").any() else []
     rows = [
         [
             f"{number} {shorten(line['label'], _LABEL_WIDTH, placeholder=' ...')}",
             line["kind"],
             *(format(line[column], spec) if math.isfinite(line[column]) else "" for column, spec in formats.items()),
+            *(line[column] for column in named),
         ]
         for number, line in lines[~is_hidden].iterrows()
     ]
-    show_table(["Line", "Read as", *map(str.capitalize, formats)], rows, "The holdings, as they were read")
+    show_table(["Line", "Read as", *map(str.capitalize, [*formats, *named])], rows, "The holdings, as they were read")
     for remark, group in lines[lines["remark"] != ""].groupby("remark", sort=False):
         print(printable(f"Line {listed(list(map(str, group.index)))}: {remark}"))
     print(f"--json gives {is_hidden.sum():,} more notes.\n" if is_hidden.any() else "")
@@ -97,13 +102,23 @@ def _show_weights(latest: LatestWeights, name: str) -> None:
 
 
 def _show_orders(orders: Orders) -> None:
+    """Print the orders. If some price is in another currency, each price and the values name theirs."""
+    is_foreign = orders.has_foreign_prices
     rows = [
-        [row.Index, row.side, f"{row.shares:,.15g}", f"{row.price:,.7g}", f"{row.value:,.2f}", f"{row.after:z,.10g}"]
+        [
+            row.Index,
+            row.side,
+            f"{row.shares:,.15g}",
+            f"{row.price:,.7g}" + (f" {row.currency}" if is_foreign else ""),
+            f"{row.value:,.2f}",
+            f"{row.after:z,.10g}",
+        ]
         for row in orders.table.round({"after": 8}).itertuples()
     ]
     print(f"\n{orders.title()}")
     if rows:
-        show_table(["Asset", "Order", "Shares", "Price", "Value", "Shares after"], rows)
+        value = f"Value in {orders.currency}" if is_foreign else "Value"
+        show_table(["Asset", "Order", "Shares", "Price", value, "Shares after"], rows)
     print(printable("\n".join(orders.remarks())))
 
 

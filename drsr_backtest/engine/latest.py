@@ -35,6 +35,13 @@ class Target(NamedTuple):
         """Whether the band skips the trade, so that the weights are the holdings."""
         return self.decision.status == "held"
 
+    def checks(self, weights: Floats, holdings: Floats) -> list[tuple[LimitCheck, bool]]:
+        """Compare weights, and the trade to them, with each of the strategy's limits. Each has whether it is kept."""
+        if (limits := self.decision.limits) is None:
+            return []
+        broken = self.breaches(weights, holdings)
+        return [(check, check not in broken) for check in limits.checks(weights[self.columns], holdings[self.columns])]
+
     def breaches(self, weights: Floats, holdings: Floats | None = None) -> list[LimitCheck]:
         """Return the strategy's limits that other weights break. With `holdings`, the trade is judged too."""
         if (limits := self.decision.limits) is None:
@@ -43,15 +50,15 @@ class Target(NamedTuple):
 
 
 def latest_targets(
-    timeline: Timeline, strategies: Mapping[str, object], held: Floats, notices: list[str]
+    timeline: Timeline, strategies: Mapping[str, object], held: Floats, notices: list[str], left: tuple[str, ...] = ()
 ) -> tuple[Sample, dict[str, Target]]:
-    """Decide as a backtest would, had it these holdings and one more row.
+    """Decide as a backtest would, had it these holdings and one more row. No target holds an asset in `left`.
 
     Raises:
         SolveError: no strategy could decide.
     """
     roster, stop = Roster(strategies), len(timeline.dates)
-    snapshot = Snapshot.of(timeline, held)
+    snapshot = Snapshot.of(timeline, held, left=left)
     sample, columns = snapshot.sample, snapshot.columns
     roster.check(timeline.info)
     targets, skipped, band = {}, [], timeline.settings.band

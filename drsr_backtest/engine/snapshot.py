@@ -21,22 +21,31 @@ class Snapshot:
     Attributes:
         held: the share of wealth in each of the market's assets, whether or not it is in the window.
         columns: the market's columns of the window's assets.
+        left: the assets that the user keeps apart.
     """
 
     timeline: Timeline
     held: Floats
     columns: Indices
     sample: Sample
+    left: tuple[str, ...] = ()
 
     @classmethod
     def of(
-        cls, timeline: Timeline, held: Floats | None = None, *, cover_held: bool = False, universe: tuple[str, ...] = ()
+        cls,
+        timeline: Timeline,
+        held: Floats | None = None,
+        *,
+        cover_held: bool = False,
+        universe: tuple[str, ...] = (),
+        left: tuple[str, ...] = (),
     ) -> Self:
         """Take the snapshot. Its window has the assets that a decision may hold, and the others count as sold.
 
         Args:
             cover_held: the window must also have every asset that is held, as the risk of the holdings needs.
             universe: all the run's assets, where the market holds only a selection of them.
+            left: the assets that the user keeps apart, which no decision may hold.
 
         Raises:
             InputError: the market is too short, or with `cover_held` a held asset lacks a full window.
@@ -52,8 +61,10 @@ class Snapshot:
             columns = np.union1d(columns, np.flatnonzero(held))
         if not len(columns):
             raise timeline.no_assets(stop)
+        if left and not len(columns := columns[~np.isin(timeline.names(columns), left)]):
+            raise InputError(f"{option('leave')} names every asset that could be held. Leave fewer.")
         sample = timeline.sample(stop, columns)
-        return cls(timeline, held, columns, replace(sample, universe=universe) if universe else sample)
+        return cls(timeline, held, columns, replace(sample, universe=universe) if universe else sample, left)
 
     @property
     def holdings(self) -> Floats:
@@ -74,14 +85,17 @@ class Snapshot:
         """Return the notices that name the assets which a decision cannot hold now."""
         timeline, notices = self.timeline, []
         members = np.ones(len(timeline.assets), dtype=bool) if timeline.members is None else timeline.members[-1]
+        is_wanted = ~np.isin(timeline.assets, self.left)
 
         def cannot_be_held(names: tuple[str, ...], lack: str) -> str:
             return f"{counted(len(names), 'asset')} ({listed(names)}) cannot be held now, for lack of {lack}."
 
-        if names := timeline.names(np.flatnonzero(members & ~timeline.has_window(len(timeline.dates)))):
+        if names := timeline.names(np.flatnonzero(is_wanted & members & ~timeline.has_window(len(timeline.dates)))):
             lack = "a full window or of a price in the last row"
-            notices.append(Notice("no-full-window", cannot_be_held(names, lack)))
-        if names := timeline.names(np.flatnonzero(~members)):
+            sold = [name for name in self.held_outside if name in names]
+            way_out = f" To keep {listed(sold)} untraded, give {option('leave', sold[0])}." if sold else ""
+            notices.append(Notice("no-full-window", cannot_be_held(names, lack) + way_out))
+        if names := timeline.names(np.flatnonzero(is_wanted & ~members)):
             notices.append(Notice("not-a-member", cannot_be_held(names, f"membership on {timeline.day(-1)}")))
         return notices
 
@@ -107,5 +121,6 @@ def _lacking_history(timeline: Timeline, columns: Indices) -> InputError:
     shorter = f"Set {option('window')} to at most {longest}, give" if longest > 0 and not settings.expanding else "Give"
     return InputError(
         f"The risk needs the history of every holding over {window}, but {listed(causes)}. {shorter} fuller data, "
-        "or move the holding's weight to an asset that is like it."
+        f"or move the holding's weight to an asset that is like it. To measure the risk without it, give "
+        f"{option('leave', timeline.names(columns)[0])}."
     )

@@ -15,6 +15,7 @@ from drsr_backtest.lineup.changes import KeyPath, dotted_keys, key_path, tables_
 from drsr_backtest.lineup.files import with_files_read
 from drsr_backtest.lineup.local_code import LocalCode, read_local
 from drsr_backtest.lineup.models import ENTRY_POINTS, ImportedFunction, build_model, function_of, module_of
+from drsr_backtest.lineup.stored import StoredLineup
 from drsr_backtest.notice import Notice
 from drsr_backtest.presets import locate, preset_folder, read_toml
 from drsr_backtest.strategies.built_in import BUILT_IN
@@ -39,6 +40,7 @@ class Lineup:
     Attributes:
         tables: each strategy's keys by its name, `model` always among them.
         notices: where a name in the file might have been meant as a built-in model, and is not one.
+        run: the run folder that the strategies were taken from, if any.
     """
 
     tables: dict[str, dict[str, Any]]
@@ -46,6 +48,7 @@ class Lineup:
     _adapts: bool = False  # nobody chose these strategies, so one that is slow or fails may be left out
     notices: tuple[str, ...] = ()
     _unchanged: "Lineup | None" = field(default=None, repr=False, compare=False)
+    run: StoredLineup | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     def build(self) -> dict[str, Strategy]:
         """New strategies, by name. Only now are the keys checked and users' modules run."""
@@ -177,7 +180,10 @@ def _not_taken(key: str, settings: Mapping[str, Mapping[str, Any]]) -> InputErro
 
 
 def load_lineup(name_or_path: str | Path) -> Lineup:
-    """A ready line-up by its name, or the line-up in a file."""
+    """Load a ready line-up by its name, the line-up in a file, or the built-in strategies of a run folder."""
+    if (folder := Path(name_or_path).expanduser()).is_dir() and not _is_ready(name_or_path):
+        run = StoredLineup.read(folder)
+        return Lineup(run.tables, notices=run.notices, run=run)
     path = locate("strategies", name_or_path)
     if path.suffix == ".py":
         raise InputError(
@@ -203,6 +209,11 @@ def load_lineup(name_or_path: str | Path) -> Lineup:
         raise InputError(f'{path} holds no strategy. Add a table such as [my-drsr], with model = "drsr".')
     empty = Lineup({}, {}, name_or_path == "default" and ready, tuple(notices))
     return empty._with(tables, path.absolute().parent.resolve())
+
+
+def _is_ready(name: str | Path) -> bool:
+    """Return whether this is the name of a ready line-up, which comes before a folder of the same name."""
+    return isinstance(name, str) and name in (path.stem for path in preset_folder("strategies").glob("*.toml"))
 
 
 def _installed_namesake(model: str) -> str | None:

@@ -14,7 +14,7 @@ def load_lineup(name_or_path: str | Path = "default") -> dict[str, Strategy]:
 
     Args:
         name_or_path: a ready line-up, such as "default" or "paper", or a TOML file. A file may name modules,
-            which are then run.
+            which are then run. A run folder gives its built-in strategies, with the settings that they had.
 
     Raises:
         InputError: there is no such line-up, or a strategy's keys are wrong.

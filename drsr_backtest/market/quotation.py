@@ -41,10 +41,9 @@ class Doubt(StrEnum):
     SUBUNIT = "it is taken to be in a subunit such as pence"
     UNIT = "its exchange quotes in a subunit such as pence, and the data does not say whether it does too"
     MARK = "its file does not show whether the mark in a price such as 1,234 or 1.234 is a decimal or a thousands mark"
-    CURRENCY = "it seems to be in another currency than other prices"
     JUMP = "its history changes its scale by a factor of 100, and does not show which scale is right"
     OUTLIER = "its last price is about twice or half of those before it, or further off, as after a split or an error"
-    LEFT_OUT = "it has no scale, although other prices that show no unit were given one"
+    LEFT_OUT = "it has no scale, although other prices that seem to be in its currency were given one"
 
 
 def subunits(unit: str | None) -> int:

@@ -92,7 +92,7 @@ def write_run(run: Run, folder: Path, baseline: str | None) -> None:
     digests = {}
     for name, table in chain(_tables(run), signal_tables.items()):
         write_table(folder / name, table)
-        digests[name] = _digest((folder / name).read_bytes())
+        digests[name] = file_digest((folder / name).read_bytes())
     market = run.market
     record = {
         "format": _lowest_format(run),
@@ -102,7 +102,7 @@ def write_run(run: Run, folder: Path, baseline: str | None) -> None:
         "market": market_record(market),
         "fingerprint": fingerprint(market),
         **({"signals": signals} if signals else {}),
-        "versions": _versions(),
+        "versions": versions(),
         "files": digests,
     }
     text = to_json(record, indent=2, ascii_only=False) + "\n"
@@ -171,16 +171,17 @@ def _long(weights: Mapping[str, pd.DataFrame], *, every_date: bool = False) -> p
     )
 
 
-def _versions() -> dict[str, str]:
-    versions = {"drsr-backtest": __version__, "python": platform.python_version()}
+def versions() -> dict[str, str]:
+    """Return the versions of this package, of Python and of the libraries that results depend on."""
+    found = {"drsr-backtest": __version__, "python": platform.python_version()}
     for name in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
-            versions[name] = metadata.version(name)
-    return versions
+            found[name] = metadata.version(name)
+    return found
 
 
-def _digest(content: bytes) -> str:
-    # Git and file transfers may change line ends, which harms nothing.
+def file_digest(content: bytes) -> str:
+    """Return the SHA-256 of a saved table, whatever its line ends, which Git and file transfers may change."""
     return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
 
 
@@ -221,7 +222,7 @@ def _assemble(path: Path, record: dict[str, Any]) -> Run:
             content = (path / name).read_bytes()
         except OSError as error:
             raise _damaged(path, f"{name} cannot be read ({error.strerror})") from None
-        if _digest(content) != record["files"][name]:
+        if file_digest(content) != record["files"][name]:
             raise _damaged(path, f"{name} was changed or cut short after it was saved")
         return read_table(content, _KINDS.get(name, ("date",)))
 

@@ -185,7 +185,7 @@ def test_an_exchange_rate_settles_a_position_in_another_currency(decide):
         ("Date,Symbol,Quantity\n2024-05-31,Cash,20\n2024-06-28,Cash,30\n", "several dates"),
         ("Coin,Bestand\nAAA,0.5\nBBB,0.3\n", "Its columns are 'Coin', 'Bestand'"),
         ("Cash Report,Data,Ending Cash,Base Currency Summary,9\nAccount Information,Data,Base Currency,EUR\n"
-         "Open Positions,Header,Currency,Symbol,Quantity,Value\nOpen Positions,Data,USD,AAA,1,50\n", "in EUR, USD"),
+         "Open Positions,Header,Currency,Symbol,Quantity,Value\nOpen Positions,Data,USD,AAA,1,50\n", "rate in USD"),
     ],
 )  # fmt: skip
 def test_what_is_not_understood_is_refused(text, message, decide):

@@ -1,8 +1,9 @@
 import pandas as pd
 import pytest
 
-from drsr_backtest.account.statements import read_positions
+from drsr_backtest.account.statements.read import read_statement
 from drsr_backtest.errors import InputError
+from tests.support.account import read_without_prices
 
 ASSETS = ["AAPL", "Nestlé SA", "NA", "7203", "=X"]
 EXPECTED = {"AAPL": 0.25, "Nestlé SA": 0.875, "NA": -0.125}
@@ -13,8 +14,7 @@ CLEAN = "asset,weight\nAAPL,0.25\nNestlé SA,0.875\nNA,-0.125\n"
 def read(tmp_path):
     def read(text, encoding="utf-8"):
         (tmp_path / "held.csv").write_bytes(text.encode(encoding))
-        positions = read_positions(tmp_path / "held.csv", ASSETS)
-        return positions.weights.to_dict(), list(positions.notices)
+        return read_without_prices(tmp_path / "held.csv", ASSETS)
 
     return read
 
@@ -69,7 +69,6 @@ def test_the_rest_is_cash(read):
         ("Date,Symbol,Value\n2024-01-31,AAPL,50\n2024-02-29,AAPL,30\n", "same asset on several dates"),
         ("Action,Symbol,Quantity\nBuy,AAPL,50\nSell,AAPL,20\n", "line 3 is a sale"),
         ("Symbol,Description,Value,Type\nCOWZ,US CASH COWS ETF,50,Cash\n", "'COWZ', which is not in the data"),
-        ("Symbol,Value,Currency\nAAPL,50,USD\n7203,900,JPY\n", "in JPY, USD"),
         ('Symbol,Value\nAAPL,"1,250"\nNA,30\n', "'1,250' is ambiguous"),
         ("Symbol,Value\nAAPL,50\nNA,-60\n", "worth -10.00"),
         ("Ticker,Gain %\nAAPL,12%\nNA,8%\n", "heads a column 'gain %'"),
@@ -118,10 +117,12 @@ EXPORTS = {
 
 @pytest.mark.parametrize("name", EXPORTS)
 def test_a_brokers_export(name, write):
-    positions = read_positions(write(EXPORTS[name]), ["AAA", "BRK-B", "CASH"])
-    assert positions.weights.to_dict() == pytest.approx({"AAA": 0.3, "BRK-B": 0.6})
-    assert positions.quantities.to_dict() == {"AAA": 100, "BRK-B": 50}
-    assert (positions.values.to_dict(), positions.cash) == ({"AAA": 3000, "BRK-B": 6000}, 1000)
+    path, assets = write(EXPORTS[name]), ["AAA", "BRK-B", "CASH"]
+    assert read_without_prices(path, assets)[0] == pytest.approx({"AAA": 0.3, "BRK-B": 0.6})
+    statement = read_statement(path, assets)
+    assert statement.by_asset(lambda line: line.quantity, assets).tolist() == [100, 50, 0]
+    assert statement.by_asset(lambda line: line.worth, assets).tolist() == [3000, 6000, 0]
+    assert sum(line.worth for line in statement.cash) == 1000
 
 
 def test_values_give_weights(read):
@@ -132,17 +133,17 @@ def test_values_give_weights(read):
 
 def test_quantities_alone_wait_for_prices(write):
     path = write('Symbol,Side,Quantity\nAAPL,Long,"1,250"\nNA,Short,30\nCASH,,500\n')
-    positions = read_positions(path, ASSETS, decimal="point")
-    assert (positions.weights, positions.values, positions.cash) == (None, None, 500)
-    assert positions.quantities.to_dict() == {"AAPL": 1250, "NA": -30}
+    statement = read_statement(path, ASSETS, decimal="point")
+    assert (statement.sizes, [line.worth for line in statement.cash]) == ({"quantity"}, [500])
+    assert {line.asset: line.quantity for line in statement.positions} == {"AAPL": 1250, "NA": -30}
 
 
 def test_holdings_in_a_workbook(tmp_path):
     pd.Series(EXPECTED, name="weight").rename_axis("asset").to_excel(tmp_path / "held.xlsx")
-    assert read_positions(tmp_path / "held.xlsx", ASSETS).weights.to_dict() == EXPECTED
+    assert read_without_prices(tmp_path / "held.xlsx", ASSETS)[0] == EXPECTED
 
 
 @pytest.mark.parametrize("value", ["-1000", "1000", '"($1,000.00)"', ""])
 def test_a_short_position_keeps_its_value(value, write):
     text = f"Symbol,Quantity,Price,Market Value\nAAPL,30,100,3000\nNA,-10,100,{value}\nUSD,,,8000\n"
-    assert read_positions(write(text), ASSETS).weights.to_dict() == {"AAPL": 0.3, "NA": -0.1}
+    assert read_without_prices(write(text), ASSETS)[0] == {"AAPL": 0.3, "NA": -0.1}

@@ -119,3 +119,24 @@ def test_the_flags_of_an_account_and_how_its_file_was_read(cli, tmp_path, make_f
     assert pd.read_csv(tmp_path / "orders.csv", index_col="asset")["shares"].to_dict() == {"A0": 25, "A1": 0.1}
     read = [line.split()[:3] for line in done.stdout.splitlines()]
     assert ["2", "A0", "position"] in read and ["3", "Total", "total"] in read
+
+
+def test_the_orders_of_an_approved_run_in_two_currencies_are_recorded(cli, tmp_path, make_frames):
+    prices = (1 + make_frames(assets=2)[0]).cumprod()
+    (prices / prices.iloc[-1] * [50, 16_000]).to_csv(tmp_path / "prices.csv")
+    pd.DataFrame({"USDJPY": 160.0}, prices.index).to_csv(tmp_path / "fx.csv")
+    data = {"prices": tmp_path / "prices.csv", "fx": tmp_path / "fx.csv", "currency": "USD"}
+    data["currencies"] = "A0=USD,A1=JPY"
+    run = drsr.backtest(drsr.load_market(**data), {"approved": drsr.EqualWeight()}, window=50)
+    run.save(tmp_path / "run", report=False)
+    (tmp_path / "held.csv").write_text("Symbol,Quantity,Value (USD)\nA0,120,6000\nA1,10,1000\nX,1,70\nY 25P,2,30\n")
+    flags = ["weights", *(part for key, value in data.items() for part in (f"--{key}", value)), "--window", 60]
+    flags += ["--strategies", "run", "--holdings", "held.csv", "--cash", "USD=2000,JPY=160000", "--out", "june"]
+    assert "--leave X" in cli(*flags).stderr
+    done = cli(*flags, "--leave", "X,Y 25*", "--risk-page", "target.html")
+    assert done.returncode == 0, done.stderr
+    assert "16,000 JPY" in done.stdout and "X, Y 25P, worth 100.00" in done.stdout
+    assert "Y 25P (30.00)" in (tmp_path / "target.html").read_text(encoding="utf-8")
+    assert "unlike-the-run" in json.loads((tmp_path / "june/record.json").read_text())["notice_codes"]
+    orders = pd.read_csv(tmp_path / "june/orders.csv")[["strategy", "side", "shares", "currency"]]
+    assert orders.to_numpy().tolist() == [["approved", "sell", 20, "USD"], ["approved", "buy", 40, "JPY"]]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from drsr_backtest.account.statements.labels import cash_kind
+from drsr_backtest.account.statements.words import has_part, is_zero
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.quotation import CURRENCIES
 from drsr_backtest.market.spellings import NameMatcher, fold
@@ -46,11 +47,11 @@ _NAMES = {
     "detail": ("datadiscriminator|levelofdetail",),
 }
 # Such a column is not about what is held now, even where its brackets hide that: "Value (at cost)".
-_NOT_HELD = re.compile(r"target|model|benchmark|desired|cost|book|avg|average|paid|purchase|prev|change|gain|lots")
+_NOT_HELD = "target|model|benchmark|desired|cost|book|avg|average|paid|purchase|prev|change|gain|lots"
 # A percentage is a weight only if it is of the whole: "% of account", but not "Gain %".
 _WHOLE = r"\W|_|of|in|the|total|net|assets?|portfolio|port|account|acct|fund|nav|wealth|holdings?|held|position|share"
 WEIGHT = re.compile(rf"weight|alloc|gewicht|^({_WHOLE})*(%|percent(age)?|pct)({_WHOLE}|%)*$")
-PERCENT = re.compile(r"%|percent|pct")
+PERCENT = "%|percent|pct"
 # Names that may head weights, shares or money.
 VAGUE = ("amount", "balance")
 _SIDES = ("long", "short")
@@ -82,7 +83,7 @@ class Header:
         return next(role for role in ("quantity", "value", "weight") if role in self.columns)
 
     def advice(self, **more: str) -> str:
-        """How to give columns these roles, together with the choices that the user has made already."""
+        """The keyword or the flag that gives columns these roles, together with the user's earlier choices."""
         pairs = [(role, name) for role, name in _pairs(self.given) if fold(name) not in map(fold, more.values())]
         pairs += more.items()
         notes = [name for role, name in pairs if role == "note"]
@@ -97,23 +98,29 @@ class Header:
 
 
 def naming(**columns: str | list[str]) -> str:
-    """How to say which column has which role."""
+    """The keyword or the flag that gives these columns their roles, as the user would write it."""
     if on_command_line():
         return option("holdings_columns", ",".join(f"{role}={name}" for role, name in _pairs(columns)))
     return f"holdings_columns={columns}"
 
 
 def giving_cash() -> str:
-    """How to give the cash beside a file."""
+    """The keyword or the flag that gives the cash beside a file, as the user would write it."""
     return "--cash AMOUNT" if on_command_line() else "cash=AMOUNT"
 
 
+def leaving(pattern: str) -> str:
+    """The sentence that says how to leave a line out."""
+    return f"To leave it untraded, and outside the wealth and the risk, give {option('leave', pattern)}."
+
+
 def _pairs(columns: Columns) -> list[tuple[str, str]]:
+    """Each role with its column's name, and each of several notes on its own."""
     return [(role, name) for role, names in columns.items() for name in ([names] if isinstance(names, str) else names)]
 
 
 def header_of(names: list[str], below: list[list[str]], assets: NameMatcher, given: Columns) -> Header | None:
-    """The columns that a row without numbers names, if it heads the rows `below`. `given` has the user's choices."""
+    """Read a row without numbers as the header of the rows `below`, or return None. `given` has the user's choices."""
     labels = [fold(name) for name in names]
     pairs = [(role, fold(name)) for role, name in _pairs(given)]
     if any(name not in labels for _, name in pairs):
@@ -199,10 +206,12 @@ def _sum_of(column: int, rows: list[list[str]]) -> float:
 
 
 def _is_plain(label: str) -> bool:
-    return not PERCENT.search(label) and not _NOT_HELD.search(label)
+    """Whether a column's name may be that of an amount which is held now."""
+    return not has_part(label, f"{PERCENT}|{_NOT_HELD}")
 
 
 def _by_name(words: dict[int, str], below: list[list[str]]) -> dict[str, int]:
+    """The position of each role's column, as far as the columns' names tell."""
     columns: dict[str, int] = {}
     for role, patterns in _NAMES.items():
         if found := [column for pattern in patterns for column, word in words.items() if re.fullmatch(pattern, word)]:
@@ -221,6 +230,6 @@ def _weight_columns(labels: dict[int, str], below: list[list[str]], has_amounts:
     found = [column for column, label in labels.items() if WEIGHT.search(label)]
     if not has_amounts and len(found) < 2:
         return found
-    used = [column for column in found if any(re.search("[1-9]", fields[column]) for fields in below)]
-    held = [column for column in used if not _NOT_HELD.search(labels[column])]
+    used = [column for column in found if not is_zero("".join(fields[column] for fields in below))]
+    held = [column for column in used if not has_part(labels[column], _NOT_HELD)]
     return held if held or has_amounts else found

@@ -11,15 +11,16 @@ import pandas as pd
 
 from drsr_backtest.account.statements.columns import PERCENT
 from drsr_backtest.account.statements.labels import cash_kind
-from drsr_backtest.account.statements.lines import Line
+from drsr_backtest.account.statements.line import SOME_DOLLAR, Line
 from drsr_backtest.account.statements.sides import side_of
+from drsr_backtest.account.statements.words import has_part, joined, phrases
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.quotation import currency_of, subunits, unit_in
+from drsr_backtest.market.spellings import fold
 from drsr_backtest.readers import TEXT, is_number, normalised, parse_numbers, shown_mark
-from drsr_backtest.wording import listed
 
 _AMOUNTS = ("quantity", "price", "value", "multiplier")
-_DOLLARS = {"USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN"}
+_LEAST_RATE = 1.02  # a value that is closer than this to its quantity at its price has only been rounded
 _IN_THOUSANDS = re.compile(r"(?i)000|thousand|million|\b(k|m|mn|mm|mio|tsd)\b")
 # A statement rounds each amount to a cent, and may round a total to a few digits.
 _CENT, _DIGITS = 0.01, 1e-4
@@ -43,21 +44,25 @@ def read_amounts(lines: list[Line], decimal: str | None) -> None:
     """Fill in each line's quantity, price and value, in whole units of their currencies."""
     texts = pd.Series([line.fields.get(role, "") for line in lines for role in _AMOUNTS], dtype=TEXT)
     texts = texts.str.replace(r"(\d)p$", r"\1", regex=True)  # pence
+    # A line that is left must not stop the file, and a bond's price is in percent.
+    is_left = np.repeat([line.kind == "left" for line in lines], len(_AMOUNTS)).astype(bool)
+    texts = texts.mask(is_left & (texts.str.contains("%").to_numpy(bool) | ~is_number(texts)), "")
     if texts.str.contains("%").any():
         raise InputError("it has a percent sign in a quantity, a price or a value. Head a column of weights 'weight'.")
     # The columns that are not read may show the mark too.
     mark = shown_mark([pd.Series([text for line in lines for text in line.row], dtype=TEXT)]) or decimal
-    mark = mark or _mark_that_multiplies(texts)
+    mark = mark or _mark_that_multiplies(texts.mask(is_left, ""))
     numbers = parse_numbers([texts], mark, lambda _, row: f"line {lines[row // len(_AMOUNTS)].number}", strict=True)
     for line, (quantity, price, value, multiplier) in zip(
         lines, numbers.values[0].reshape(-1, len(_AMOUNTS)), strict=True
     ):
         if line.header and _IN_THOUSANDS.search(name := line.header.name("value") + " " + line.header.name("quantity")):
             raise InputError(f"the column {name.strip()!r} is in thousands or millions. Write the amounts in full.")
-        unit, price_unit = _units(line, value, quantity * price)
+        price *= multiplier if multiplier > 0 else 1.0
+        unit, price_unit = _units(line, quantity, price, value)
         line.quantity, line.value = float(quantity), float(value) / subunits(unit)
-        line.price = float(price * (multiplier if multiplier > 0 else 1.0)) / subunits(price_unit)
-        line.unit, line.price_unit = (name and currency_of(name) for name in (unit, price_unit))
+        line.price = float(price) / subunits(price_unit)
+        line.currency, line.price_currency = (name and currency_of(name) for name in (unit, price_unit))
 
 
 def _mark_that_multiplies(texts: pd.Series) -> str | None:
@@ -73,33 +78,57 @@ def _mark_that_multiplies(texts: pd.Series) -> str | None:
     return marks[0] if len(marks) == 1 else None
 
 
-def _units(line: Line, value: float, at_price: float) -> tuple[str | None, str | None]:
-    """The units of a line's value and price. A column of currencies describes the price, and perhaps the value too."""
-    # One broker puts the currency in a column that is named for the amount beside it.
-    unnamed = [text for text in line.row if re.fullmatch(r"[A-Za-z]{3}( [-\d.,]+)?", text) and text != line.label]
-    local = next(filter(None, map(unit_in, [line.fields.get("currency", ""), *unnamed])), None)
-    value_unit, price_unit = (
-        unit_in(line.fields.get(role, "")) or unit_in(line.header.name(role) if line.header else "")
-        for role in ("value", "price")
-    )
-    of_cash = unit_in(line.label.upper()) if cash_kind(line.label) or line.header is None else None
-    dollars = "$" if any("$" in line.fields.get(role, "") for role in ("value", "price")) else None
-    price_unit = price_unit or local
+def _units(line: Line, quantity: float, price: float, value: float) -> tuple[str | None, str | None]:
+    """The currencies or subunits of a line's value and of its price.
+
+    A line's own currency is that of its price. It is that of its value too, unless its figures show a conversion.
+    """
+    value_unit, price_unit, own = _stated_unit(line, "value"), _stated_unit(line, "price"), _own_unit(line)
+    is_cash = cash_kind(line.label) is not None
+    of_label = unit_in(line.label.upper()) if is_cash or line.header is None else None
+    dollars = SOME_DOLLAR if any("$" in line.fields.get(role, "") for role in ("value", "price")) else None
+    price_unit = price_unit or own
+    if is_cash and not value_unit and _is_converted(quantity * price if math.isnan(value) else value, quantity):
+        return None, own or of_label
     if math.isnan(value):
-        return of_cash or price_unit or dollars, price_unit
+        return of_label or price_unit or dollars, price_unit
     if price_unit and subunits(price_unit) > 1 and not value_unit:
-        is_alike = abs(value) > abs(at_price) / 10
+        is_alike = abs(value) > abs(quantity * price) / 10
         return price_unit if is_alike else currency_of(price_unit), price_unit
-    return value_unit or local or of_cash or dollars, price_unit
+    if not value_unit and own and not is_cash and _is_converted(value, quantity * price):
+        return None, price_unit
+    return value_unit or own or of_label or dollars, price_unit
 
 
-def one_currency(lines: list[Line]) -> str | None:
-    """The currency that the lines are valued in, if they name it."""
-    found = {line.unit for line in lines if line.unit and line.worth != 0}
-    found -= {"$"} if found & _DOLLARS else set()
-    if len(found) > 1:
-        raise InputError(f"its amounts are in {listed(sorted(found))}. Convert them to one currency, or give weights.")
-    return next(iter(found - {"$"}), None)
+def _stated_unit(line: Line, role: str) -> str | None:
+    """The unit that a figure, its column's name, or a column such as "Market Value Currency" states."""
+    names = line.header.names if line.header else []
+    name = line.header.name(role) if line.header else ""
+    about = phrases(joined(name), "currency|ccy") if name else set()
+    beside = [entry for other, entry in zip(names, line.row, strict=False) if joined(other) in about]
+    return next(filter(None, [*map(unit_in, [line.fields.get(role, ""), name]), *map(_code_in, beside)]), None)
+
+
+def _own_unit(line: Line) -> str | None:
+    """The unit in a line's column of currencies, or else in any field that holds only a currency and an amount."""
+    stated = line.fields.get("currency", "")
+    others = [text for text in line.row if re.fullmatch(r"[A-Za-z]{3}( [-\d.,]+)?", text) and text != line.label]
+    return next(
+        filter(None, [unit_in(stated) if stated == line.label else _code_in(stated), *map(unit_in, others)]), None
+    )
+
+
+def _code_in(entry: str) -> str | None:
+    """The unit in an entry of a column of currencies, where any three letters are a currency's code."""
+    return unit_in(entry) or (entry.upper() if len(entry) == 3 and entry.isalpha() else None)
+
+
+def _is_converted(value: float, amount: float) -> bool:
+    """Whether a value differs from the amount that it stands for by more than rounding, and by no power of ten."""
+    if not abs(value * amount) > 0:
+        return False
+    digits = math.log10(abs(value / amount))
+    return abs(digits - round(digits)) > math.log10(_LEAST_RATE)
 
 
 def read_weights(lines: list[Line]) -> None:
@@ -114,20 +143,21 @@ def read_weights(lines: list[Line]) -> None:
 def is_in_percent(line: Line) -> bool:
     """Whether a line's weight, or its header, says percent."""
     name = line.header.name("weight") if line.header else ""
-    return bool(re.search("[%\uff05]", line.fields.get("weight", "")) or PERCENT.search(name.casefold()))
+    return "%" in fold(line.fields.get("weight", "")) or has_part(fold(name), PERCENT)
 
 
 def apply_side(line: Line) -> str:
-    """Give every figure of a short position, a withdrawal or a loan its sign. Returns the side that the line states."""
+    """Give every figure of a short position, a withdrawal or a loan its sign, and return the line's stated side."""
     sizes = [size for size in (line.quantity, line.value, line.weight) if not math.isnan(size)]
-    side = side_of(line, line.header, any(size < 0 for size in sizes)) if line.header else ""
+    try:
+        side = side_of(line, line.header, any(size < 0 for size in sizes)) if line.header else ""
+    except InputError:
+        if line.kind != "left":
+            raise
+        side = ""
     # Some brokers give the size of a short position without a sign, in one column or in all.
-    if (
-        side == "short"
-        or line.cash_kind == "loan"
-        or line.quantity < 0
-        or (math.isnan(line.quantity) and line.value < 0)
-    ):
+    is_signed = line.quantity < 0 or (math.isnan(line.quantity) and line.value < 0)
+    if side == "short" or line.cash_kind == "loan" or is_signed:
         line.quantity, line.value, line.weight = (-abs(size) for size in (line.quantity, line.value, line.weight))
     return side
 

@@ -2,7 +2,7 @@
 
 import math
 
-from drsr_backtest.account.statements.columns import SIZES
+from drsr_backtest.account.statements.columns import SIZES, leaving
 from drsr_backtest.account.statements.figures import adds_up
 from drsr_backtest.account.statements.labels import (
     CashKind,
@@ -12,18 +12,18 @@ from drsr_backtest.account.statements.labels import (
     is_subtotal,
     names_money_fund,
     speaks_of_credit,
-    words_of,
 )
-from drsr_backtest.account.statements.lines import Line
+from drsr_backtest.account.statements.line import Line, of_kind
 from drsr_backtest.account.statements.lots import find_lots
 from drsr_backtest.account.statements.sides import derivative_entry
+from drsr_backtest.account.statements.words import has_word
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market.quotation import is_coin, local_ticker
 from drsr_backtest.market.spellings import NameMatcher, fold
 from drsr_backtest.readers import is_total, looks_like_date
 
 # A line with one of these words can have a value of 0, and still carry risk.
-_UNFUNDED = {"fut", "future", "futures", "forward", "swap", "cfd"}
+_UNFUNDED = "fut|future|futures|forward|swap|cfd"
 _CENT = 0.01
 LOT, WORTHLESS, AT_PAR = "a lot of a position that has its own line", "worth nothing", "no ticker, and a price of 1"
 
@@ -44,12 +44,14 @@ def classify(lines: list[Line], assets: NameMatcher) -> None:
     for place, line in enumerate(lines):
         asset = assets.find(line.label) if line.header else None
         if line in lots or (fold(line.fields.get("detail", "")) == "lot" and line.label in summaries):
-            line.remark = LOT
+            line.kind, line.remark = "note", LOT
+        elif line.kind == "left":
+            line.asset = asset or local.find(line.label) or ""
         elif kind := _cash_kind(line, asset):
             line.kind, line.cash_kind = "cash", kind
         elif _is_total(line, asset, lines[:place]):
             line.kind = "total"
-        elif derivative_entry(line) and _is_worthless(line):
+        elif derivative_entry(line) and is_worthless(line):
             line.remark = WORTHLESS
         elif asset:
             line.kind, line.asset = "position", asset
@@ -59,7 +61,7 @@ def classify(lines: list[Line], assets: NameMatcher) -> None:
             line.remark = "no part of the wealth"
         elif line.is_empty:
             line.remark = "closed"
-        elif _is_worthless(line):
+        elif is_worthless(line):
             line.remark = WORTHLESS
         elif _is_money_without_ticker(line):
             line.kind, line.cash_kind, line.remark = "cash", "fund", AT_PAR
@@ -82,24 +84,24 @@ def _unknown_line(line: Line, assets: NameMatcher) -> InputError:
     if not line.label or looks_like_date(line.label):
         return InputError(
             f"line {line.number} names no asset, and is no lot that adds up to the position beside it. Fill it in, or "
-            "remove the line if others include its amount."
+            f"remove the line if others include its amount. {leaving(f'line {line.number}')}"
         )
     return InputError(
         f"line {line.number} names {line.label!r}, which is not in the data. "
-        f"{suggestion(line.label, assets.names)} Add it to the data, or remove that line to leave it out of "
-        "the wealth. Name money 'Cash' or 'Margin loan'."
+        f"{suggestion(line.label, assets.names)} Add it to the data, or name money 'Cash' or 'Margin loan'. "
+        f"{leaving(line.label)}"
     )
 
 
 def _is_confirmed_without(excluded: list[Line], lines: list[Line]) -> bool:
     """Whether a total is the sum of the other positions, with or without the cash."""
-    counted = [line for line in lines if line.kind in ("position", "cash") and line not in excluded]
-    groups = (counted, [line for line in counted if line.header], [line for line in counted if line.asset])
+    parts = [line for line in lines if line.is_part and line not in excluded]
+    groups = (parts, [line for line in parts if line.header], of_kind(parts, "position", "left"))
     totals = [line.value for line in lines if line.kind == "total" and not is_subtotal(line.label)]
     return any(adds_up(total, [line.worth for line in group]) for total in totals for group in groups if group)
 
 
-def _is_worthless(line: Line) -> bool:
+def is_worthless(line: Line) -> bool:
     """Whether a line's own figures make it worth less than a cent, as those of an expired option do."""
     amounts = [abs(amount) for amount in (line.value, line.quantity * line.price) if not math.isnan(amount)]
     is_nothing = bool(amounts) and max(amounts) < _CENT and not abs(line.weight) > 0
@@ -107,7 +109,7 @@ def _is_worthless(line: Line) -> bool:
 
 
 def _is_unfunded(line: Line) -> bool:
-    return not _UNFUNDED.isdisjoint(words_of(" ".join(line.row)))
+    return has_word(" ".join(line.row), _UNFUNDED)
 
 
 def _is_money_without_ticker(line: Line) -> bool:
@@ -153,17 +155,17 @@ def _cash_kind(line: Line, asset: str | None) -> CashKind | None:
 
 
 def _is_total(line: Line, asset: str | None, above: list[Line]) -> bool:
-    """A label that could be a ticker or a company, such as SUM or Total, makes a total only if the figures fit."""
+    """Whether a line is a total. If its label could be a ticker or a company, as SUM can, its figures must add up."""
     if line.header is None:
         return True
-    is_part = is_subtotal(line.label) or any(fold(line.label) == fold(f"{part.label} total") for part in above[-1:])
-    if line.label and not is_part and not is_total(line.label.lower()):
+    is_of_part = is_subtotal(line.label) or any(fold(line.label) == fold(f"{part.label} total") for part in above[-1:])
+    if line.label and not is_of_part and not is_total(line.label.lower()):
         return False
-    is_plain = (is_part or is_total(line.label)) and line.label != asset
+    is_plain = (is_of_part or is_total(line.label)) and line.label != asset
     if is_plain and math.isnan(line.quantity):
         return True
-    parts = [part for part in above if part.kind in ("position", "cash")]
-    runs = (group[start:] for group in (parts, [part for part in parts if part.asset]) for start in range(len(group)))
+    parts = [part for part in above if part.is_part]
+    runs = (group[start:] for group in (parts, of_kind(parts, "position", "left")) for start in range(len(group)))
     fits = any(_sums_up(line, run) for run in runs if is_plain or len(run) > 1)
     if not is_plain:
         line.remark = "the sum of the lines above" * (fits and math.isnan(line.price))

@@ -4,11 +4,10 @@ A label that is on no list is never guessed at: its amount becomes a question to
 """
 
 import re
-import unicodedata
 from functools import lru_cache
-from itertools import product
 from typing import Literal
 
+from drsr_backtest.account.statements.words import has_word, phrases, words_of
 from drsr_backtest.market.quotation import CURRENCIES
 from drsr_backtest.market.spellings import fold
 from drsr_backtest.readers import is_total, looks_like_date
@@ -17,64 +16,53 @@ from drsr_backtest.readers import is_total, looks_like_date
 CashKind = Literal["balance", "pending", "loan", "fund", "total", "settled", "available"]
 
 
-def _phrases(*parts: str) -> set[str]:
-    """Every phrase that takes one choice from each part, without its spaces. A bar separates the choices."""
-    return {"".join(choices).replace(" ", "") for choices in product(*(part.split("|") for part in parts))}
-
-
 _CASH = (
     "cash|liquiditat|liquidites|liquidita|barbestand|guthaben|kontostand|kontosaldo|verrechnungskonto|efectivo|especes"
     "|kassaldo|geldrekening|likvida medel"
 )
-_BALANCES = _phrases(
+_BALANCES = phrases(
     "|net|core|margin|ending|closing|uninvested|brokerage|futures",
     _CASH,
     "|balance|balances|account|accounts|account balance|position|positions|credit|credit balance|value|held|on hand"
     "|in account",
-) | _phrases("cash tx|margin balance|credit balance|us dollar|us dollars")
+) | phrases("cash tx|margin balance|credit balance|us dollar|us dollars")
 _FUND_WORDS = (
     "money market|money mkt|cash reserve|cash reserves|cash equivalent|cash equivalents|sweep|core position"
     "|bank deposit|bank deposits|deposit program|deposit progrm"
 )
-_FUNDS = _phrases("|held in|cash|bank|insured|fdic insured|fdic insured deposit", _FUND_WORDS, "|fund|funds|account")
+_FUNDS = phrases("|held in|cash|bank|insured|fdic insured|fdic insured deposit", _FUND_WORDS, "|fund|funds|account")
 # What may follow a balance in the same label, as in "Cash & Cash Investments" or "Cash (core)".
-_JOINED = _BALANCES | _FUNDS | _phrases("equivalents|cash investments|cash alternatives|cash fund|ftx cash|core|other")
+_JOINED = _BALANCES | _FUNDS | phrases("equivalents|cash investments|cash alternatives|cash fund|ftx cash|core|other")
 _USES = "to trade|to invest|to withdraw|for trading|for investment|for withdrawal"
 _LABELS: dict[CashKind, set[str]] = {
     "balance": _BALANCES,
     "fund": _FUNDS,
-    "pending": _phrases("pending activity|pending cash|unsettled cash|unsettled funds")
-    | _phrases("accrued", "interest|dividend|dividends"),
-    "loan": _phrases("margin", "loan|debit|debt", "|balance")
-    | _phrases("loan|loan balance|debit balance|cash debit|cash debit balance|borrowed cash|cash borrowed")
-    | _phrases("|cash", "overdraft"),
-    "settled": _phrases("settled cash|settled funds|free cash|withdrawable cash")
-    | _phrases("available cash|cash available", f"|{_USES}"),
-    "available": _phrases("|amount|funds", "available", _USES) | _phrases("available|free|withdrawable", "funds"),
+    "pending": phrases("pending activity|pending cash|unsettled cash|unsettled funds")
+    | phrases("accrued", "interest|dividend|dividends"),
+    "loan": phrases("margin", "loan|debit|debt", "|balance")
+    | phrases("loan|loan balance|debit balance|cash debit|cash debit balance|borrowed cash|cash borrowed")
+    | phrases("|cash", "overdraft"),
+    "settled": phrases("settled cash|settled funds|free cash|withdrawable cash")
+    | phrases("available cash|cash available", f"|{_USES}"),
+    "available": phrases("|amount|funds", "available", _USES) | phrases("available|free|withdrawable", "funds"),
 }
 # US money-market funds have five letters that end in XX, and a sweep account is marked with two stars.
 _FUND_TICKER = re.compile(r"[a-z]{3}xx\**|(core|fcash|fdic\d*|q[a-z]{4})\*\*")
 _CODES = {code.lower() for code in CURRENCIES}
-_CREDIT_WORDS = {"available", "borrow", "borrowed", "borrowing", "collateral", "credit", "limit", "loan", "margin"}
-_NO_WEALTH = _phrases(
+_CREDIT_WORDS = "available|borrow|borrowed|borrowing|collateral|credit|limit|loan|margin"
+_NO_WEALTH = phrases(
     "available to borrow|available for borrowing|available credit|credit available|margin available|available margin"
-) | _phrases("loan|credit|margin|overdraft|borrowing", "limit")
-_NO_WEALTH |= _phrases("starting|opening|beginning", "cash|balance|cash balance")
-_NO_WEALTH |= _phrases("cash", "dividend|dividends|flow|flows|yield")
+) | phrases("loan|credit|margin|overdraft|borrowing", "limit")
+_NO_WEALTH |= phrases("starting|opening|beginning", "cash|balance|cash balance")
+_NO_WEALTH |= phrases("cash", "dividend|dividends|flow|flows|yield")
 # A figure is no cash if its label is one of the first, or ends in one of the second.
-_NO_CASH_LABELS = _phrases("account|depot|konto|portfolio|holder|client|phone|tel|version|kaufwert|invested")
-_NO_CASH_LABELS |= _phrases("securities|stocks|equities|positions|holdings|investments|market", "|value")
+_NO_CASH_LABELS = phrases("account|depot|konto|portfolio|holder|client|phone|tel|version|kaufwert|invested")
+_NO_CASH_LABELS |= phrases("securities|stocks|equities|positions|holdings|investments|market", "|value")
 _NO_CASH_ENDINGS = (
     " no", " nr", " id", " as of", " at", " on", " date", " year", " page", " row", " rows", " holder", "number",
     "nummer", " gain", " gains", " loss", " change", " cost", " cost basis", " return", " profit", " p l", " invested",
     "einstand", "einstandswert",
 )  # fmt: skip
-
-
-def words_of(text: str) -> list[str]:
-    """The words and numbers of a text, in lower case and without accents."""
-    letters = unicodedata.normalize("NFKD", fold(text))
-    return re.findall(r"[^\W_]+", "".join(letter for letter in letters if not unicodedata.combining(letter)))
 
 
 def _phrase(text: str) -> str:
@@ -107,10 +95,10 @@ def cash_kind(label: str) -> CashKind | None:
     if text.removeprefix("cur:").removeprefix("$") in _CODES:
         return "balance"
     first, *others = re.split(r"[&/+(]|\band\b", _without_date(text))
-    first, joined = _phrase(first) if first.strip() else _phrase(text), set(map(_phrase, others)) - {""}
-    if _FUND_TICKER.fullmatch(text.partition("(")[0].strip()) and not joined:
+    first, further = _phrase(first if first.strip() else text), set(map(_phrase, others)) - {""}
+    if _FUND_TICKER.fullmatch(text.partition("(")[0].strip()) and not further:
         return "fund"
-    if not all(part in _JOINED or _FUND_TICKER.fullmatch(part) for part in joined - {first}):
+    if not all(part in _JOINED or _FUND_TICKER.fullmatch(part) for part in further - {first}):
         return None
     for total in ("subtotal", "total"):
         if total in first and first.removeprefix(total).removesuffix(total) in _BALANCES:
@@ -120,8 +108,7 @@ def cash_kind(label: str) -> CashKind | None:
 
 def names_money_fund(name: str) -> bool:
     """Whether a name has words such as "money market". It is cash only if its price of 1 confirms that."""
-    spaced = f" {' '.join(words_of(name))} "
-    return any(f" {words} " in spaced for words in _FUND_WORDS.split("|")) and not speaks_of_credit(name)
+    return has_word(name, _FUND_WORDS) and not speaks_of_credit(name)
 
 
 def is_money_market_fund(name: str) -> bool:
@@ -131,7 +118,7 @@ def is_money_market_fund(name: str) -> bool:
 
 def speaks_of_credit(text: str) -> bool:
     """Whether a text has a word that suggests borrowed money, such as "loan" or "limit"."""
-    return not _CREDIT_WORDS.isdisjoint(words_of(text)) or is_no_wealth(text)
+    return has_word(text, _CREDIT_WORDS) or is_no_wealth(text)
 
 
 def speaks_of_cash(label: str) -> bool:

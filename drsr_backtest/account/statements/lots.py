@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from drsr_backtest.account.statements.figures import adds_up
-from drsr_backtest.account.statements.labels import is_summary, words_of
-from drsr_backtest.account.statements.lines import Line
+from drsr_backtest.account.statements.labels import is_summary
+from drsr_backtest.account.statements.line import Line
+from drsr_backtest.account.statements.words import words_of
 from drsr_backtest.readers import looks_like_date
 
 _ROUNDED_COUNT = 1e-4  # statements round quantities and weights to about four decimals

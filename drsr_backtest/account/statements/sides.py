@@ -1,10 +1,11 @@
-"""Columns that may change a line's sign or its meaning. Each of their entries is understood, or the file is refused."""
+"""Read the columns that may change a line's sign or its meaning. An entry that is not understood stops the file."""
 
 import math
 import re
 
-from drsr_backtest.account.statements.columns import Header
-from drsr_backtest.account.statements.lines import Line
+from drsr_backtest.account.statements.columns import Header, leaving
+from drsr_backtest.account.statements.line import Line
+from drsr_backtest.account.statements.words import has_part, has_word, is_zero, joined, phrases
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.quotation import unit_in
 from drsr_backtest.market.spellings import fold
@@ -13,62 +14,72 @@ from drsr_backtest.wording import quoted
 
 _ROUNDED = 1.01  # the most by which a value passes the quantity at a rounded price
 # The names of columns.
-_SIDE = re.compile(
-    r"(position)?(side|direction|sign)|longshort|ls|action|buysell|bs|drcr|crdr|(trans(action)?|order|trade|activity)(code|type)|transaction"
-)
-_TYPE = re.compile(r"(position|holding|record|line|entry)?(type?|kind)")
-_CLASS = re.compile(r"(security|asset|instrument|product|investment|sec)(type|class|category)")
-_CONTRACT = re.compile(r"putcall|callput|right|strike(price)?|expiry|expiration(date)?")
-_CLOSING = re.compile(
-    r"(close|closed|closing)date|(sale|sell|selling|exit)(date|price)|(date|price|shares|units|qty|quantity)(closed|sold)"
-    r"|sold.*|(sale|net)?proceeds"
-)
-# A quantity may or may not include the shares in these.
-_SET_ASIDE = re.compile(
-    r"(?!.*(target|model|desired|prev|change|term|outstanding|avail|sellable|tobuy|tosell)).*(shares|units|qty|quantity).*"
-    r"|pledged|lent|locked|frozen|staked|inorders?|unvested|t1"
-)
+_SIDE = phrases("|position", "side|direction|sign") | phrases("trans|transaction|order|trade|activity", "code|type")
+_SIDE |= phrases("long short|ls|action|buy sell|bs|dr cr|cr dr|transaction")
+_TYPE = phrases("|position|holding|record|line|entry", "typ|type|kind")
+_CLASS = phrases("security|asset|instrument|product|investment|sec", "type|class|category")
+_CONTRACT = phrases("put call|call put|right|strike|strike price|expiry|expiration|expiration date")
+_CLOSING = phrases("close|closed|closing", "date") | phrases("sale|sell|selling|exit", "date|price")
+_CLOSING |= phrases("date|price|shares|units|qty|quantity", "closed|sold") | phrases("|sale|net", "proceeds")
+_IS_SHORT, _IS_LONG = phrases("|is|qty|quantity", "short", "|qty|quantity|shares"), phrases("|is", "long")
+_SET_ASIDE = phrases("pledged|lent|locked|frozen|staked|in order|in orders|unvested|t1")
+# Parts of the names of columns. The first count shares, unless one of the second shows that these are not held.
+_COUNTS = "shares|units|qty|quantity"
+_OTHER_COUNTS = "target|model|desired|prev|change|term|outstanding|avail|sellable|tobuy|tosell"
 # Long, short, buy and sell mean other things in these.
-_NO_SIDE = re.compile(r".*(term|period|rating|recommendation|consensus|analyst|opinion|gain).*")
-# Their entries.
-_LONG = re.compile(r"long|l|\+1?|1|deposit|credit|cr")
-_NEGATIVE = re.compile(r"short( (position|stock|sale|equity))?|(sell|sold) short|-1?|withdraw(al)?|debit|dr")
-_BOUGHT = re.compile(r"((you|market|limit|stop) )?(buy|bought|bot|b)")
+_NO_SIDE = "term|period|rating|recommendation|consensus|analyst|opinion|gain"
+# The entries of such columns.
+_LONG = {"long", "l", "+", "+1", "1", "deposit", "credit", "cr"}
+_NEGATIVE = {"-", "-1", "withdraw", "withdrawal", "debit", "dr", "sell short", "sold short", "short"}
+_NEGATIVE |= {"short position", "short stock", "short sale", "short equity"}
+_BOUGHT = phrases("|you|market|limit|stop", "buy|bought|bot|b")
 _SOLD = re.compile(r"((you|market|limit|stop) )?(sell|sold|sld|sale|verkauf|verkoop|vente|venta)\b.*")
 _MAY_BE_SHORT = re.compile(r"\b(short|shrt|sht|leerverkauf)\b(?!.(term|duration))")
-_DERIVATIVE = re.compile(r"\b(opt|options?|calls?|puts?|fut|futures?|fop|cfds?|war|warrants?|swaps?|forwards?)\b")
-_OPTION = re.compile(r"(?!.*\b(etf|fund|covered|write|income)\b)(?=.*\d).*\b(call|put)\b.*")
-_SHORT_TITLE = re.compile(r"shorts?( (positions?|stocks?|equit(y|ies)|holdings|sales))?:?")
-_ENDED = re.compile(r"closed|cancell?ed|expired")
-_YES, _NO = re.compile(r"y|yes|true|x|.*[1-9].*"), re.compile(r"n|no|false|0")
-_HOLDING = re.compile(
-    r"\b(cash|margin|stocks?|stk|shares?|equit(y|ies)|et[fcnp]s?|funds?|adr|reit|trust|bonds?|fixed income|crypto\w*"
-    r"|money market|currency|position|holding|security|common|ordinary|preferred|aktien?|fonds)\b"
+_ENDED = {"closed", "canceled", "cancelled", "expired"}
+_SHORT_TITLES = phrases("short|shorts", "|position|positions|stock|stocks|equity|equities|holdings|sales")
+_DERIVATIVES = (
+    "opt|option|options|call|calls|put|puts|fut|future|futures|fop|cfd|cfds|war|warrant|warrants|swap|swaps|forward"
+    "|forwards"
+)
+_HOLDINGS = (
+    "cash|margin|stock|stocks|stk|share|shares|equity|equities|etf|etfs|etc|etcs|etn|etns|etp|etps|fund|funds|adr|reit"
+    "|trust|bond|bonds|fixed income|crypto|cryptos|cryptocurrency|cryptocurrencies|cryptoasset|money market|currency"
+    "|position|holding|security|common|ordinary|preferred|aktie|aktien|fonds"
 )
 
 
 def derivative_entry(line: Line) -> str:
     """The entry which shows that a line is an option, a future or the like. It is empty for any other line."""
-    if _OPTION.fullmatch(description := fold(line.fields.get("description", ""))):
+    description = fold(line.fields.get("description", ""))
+    is_fund = has_word(description, "etf|fund|covered|write|income")
+    if has_word(description, "call|put") and any(map(str.isdigit, description)) and not is_fund:
         return description
-    for column, (name, text) in enumerate(zip(line.header.names if line.header else (), line.row, strict=False)):
-        if line.header and column not in line.header.columns.values():
-            word, entry = normalised(name), fold(text)
-            is_contract = _CONTRACT.fullmatch(word) and re.search("[a-z1-9]", entry) and entry != "n/a"
-            if is_contract or ((_TYPE.fullmatch(word) or _CLASS.fullmatch(word)) and _DERIVATIVE.search(entry)):
-                return entry
+    for name, entry in _unread_entries(line):
+        word = normalised(name)
+        is_contract = word in _CONTRACT and joined(entry).strip("0") not in ("", "na")
+        if is_contract or (word in _TYPE | _CLASS and has_word(entry, _DERIVATIVES)):
+            return fold(entry)
     return ""
 
 
+def _unread_entries(line: Line) -> list[tuple[str, str]]:
+    """The name and the entry of each column that has no role."""
+    if line.header is None:
+        return []
+    pairs = enumerate(zip(line.header.names, line.row, strict=False))
+    return [pair for column, pair in pairs if column not in line.header.columns.values()]
+
+
 def side_of(line: Line, header: Header, is_signed: bool) -> str:
-    """What a line's columns say of it: "short", "long", "bought", "deposit" or nothing.
+    """The side that a line's columns state: "short", "long", "bought", "deposit" or nothing.
 
     `is_signed` says that its figures are negative.
     """
     found = set()
     if line.kind == "position" and (entry := derivative_entry(line)):
-        raise InputError(f"line {line.number} is a derivative ({entry}), and not {line.asset}. Remove it.")
-    if line.kind == "position" and not is_signed and _SHORT_TITLE.fullmatch(fold(line.title)):
+        pattern = entry if " " in entry or entry.isalpha() else f"line {line.number}"
+        raise InputError(f"line {line.number} is a derivative ({entry}), and not {line.asset}. {leaving(pattern)}")
+    if line.kind == "position" and not is_signed and joined(line.title) in _SHORT_TITLES:
         raise InputError(f"line {line.number} stands under {line.title!r}, but has no sign. Make each short negative.")
     count = f"{header.name('quantity')} {line.fields.get('quantity', '')}"
     is_money = "$" in count or unit_in(count)
@@ -95,24 +106,28 @@ def side_of(line: Line, header: Header, is_signed: bool) -> str:
 
 
 def _meaning(column: str, entry: str, line: Line, is_signed: bool) -> str | None:
-    """None if the entry is not understood."""
-    is_side, is_type, is_class = (pattern.fullmatch(column) for pattern in (_SIDE, _TYPE, _CLASS))
-    if line.is_empty and (_ENDED.fullmatch(entry) or _SOLD.fullmatch(entry) or _CLOSING.fullmatch(column)):
+    """The side that an entry states, as `side_of` names it. It is None if the entry is not understood."""
+    if line.is_empty and (entry in _ENDED or _SOLD.fullmatch(entry) or _is_about_closing(column)):
         return ""
-    if not (is_side or is_type or is_class):
-        is_apart = _SET_ASIDE.fullmatch(column) and re.search("[1-9]", entry) and _may_lack_shares(line, entry)
+    if column not in _SIDE | _TYPE | _CLASS:
+        counts_shares = column in _SET_ASIDE or (has_part(column, _COUNTS) and not has_part(column, _OTHER_COUNTS))
+        is_apart = counts_shares and not is_zero(entry) and _may_lack_shares(line, entry)
         return None if is_apart or _hides_meaning(column, entry, is_signed) else ""
-    if _NEGATIVE.fullmatch(entry) or (entry == "s" and column in ("side", "longshort", "ls")):
+    if entry in _NEGATIVE or (entry == "s" and column in ("side", "longshort", "ls")):
         return "short"
     if _SOLD.fullmatch(entry):
         raise InputError(f"line {line.number} is a sale, so the file lists trades. Export the positions.")
-    if _LONG.fullmatch(entry):
+    if entry in _LONG:
         return "long" if line.kind == "position" else "deposit" * (entry == "deposit")
-    if _BOUGHT.fullmatch(entry):
+    if joined(entry) in _BOUGHT:
         return "bought"
     if _MAY_BE_SHORT.search(entry):
         return "" if is_signed else None
-    return "" if is_class or entry == "n/a" or (is_type and _HOLDING.search(entry)) else None
+    return "" if column in _CLASS or entry == "n/a" or (column in _TYPE and has_word(entry, _HOLDINGS)) else None
+
+
+def _is_about_closing(column: str) -> bool:
+    return column in _CLOSING or column.startswith("sold")
 
 
 def _may_lack_shares(line: Line, count: str) -> bool:
@@ -123,17 +138,17 @@ def _may_lack_shares(line: Line, count: str) -> bool:
 
 def _hides_meaning(column: str, entry: str, is_signed: bool) -> bool:
     """Whether a column of any other name says that a position has ended, or has a sign that its figures lack."""
-    if _ENDED.fullmatch(entry) or (_CLOSING.fullmatch(column) and re.search("[1-9]", entry)):
+    if entry in _ENDED or (_is_about_closing(column) and not is_zero(entry)):
         return True
-    if is_signed or _NO_SIDE.fullmatch(column):
+    if is_signed or has_part(column, _NO_SIDE):
         return False
-    if re.fullmatch("(is|qty|quantity)?short(qty|quantity|shares)?", column):
-        return _YES.fullmatch(entry) is not None
-    if re.fullmatch("(is)?long", column):
-        return _NO.fullmatch(entry) is not None
-    return entry == "s" or (len(entry) > 2 and any(words.fullmatch(entry) for words in (_NEGATIVE, _SOLD)))
+    if column in _IS_SHORT:
+        return entry in ("y", "yes", "true", "x") or not is_zero(entry)
+    if column in _IS_LONG:
+        return entry in ("n", "no", "false", "0")
+    return entry == "s" or (len(entry) > 2 and (entry in _NEGATIVE or _SOLD.fullmatch(entry) is not None))
 
 
 def is_understood(column: str) -> bool:
     """Whether every entry of a column of this name is either understood or refused, or changes nothing."""
-    return any(names.fullmatch(normalised(column)) for names in (_SIDE, _TYPE, _CLASS, _NO_SIDE))
+    return normalised(column) in _SIDE | _TYPE | _CLASS or has_part(normalised(column), _NO_SIDE)

@@ -135,7 +135,7 @@ def align(inputs: Inputs, frequency: Frequency, request: Request, factor_lag: in
         tuple(notices),
         volumes=traded,
         members=members,
-        last_prices=last_prices(quoted.assets, request.end, has_rates=conversion is not None),
+        last_prices=last_prices(quoted.assets, request.end),
         stated_periods_per_year=request.periods_per_year,
         benchmark=benchmark,
         daily_returns=days,

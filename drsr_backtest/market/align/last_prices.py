@@ -1,12 +1,10 @@
 """The latest price at which each asset could be traded, or the reason that the data has none."""
 
 import re
-from statistics import mode
 
 import numpy as np
 import pandas as pd
 
-from drsr_backtest.market.align.currencies import likely_currencies
 from drsr_backtest.market.align.quality import LONGEST_STEP, STALE_ROWS
 from drsr_backtest.market.inputs.table import Table
 from drsr_backtest.market.quotation import Doubt, subunits, usual_unit
@@ -20,32 +18,22 @@ _NEAR_HUNDRED = 1.3
 _OUTLIER = 1.85
 
 
-def last_prices(assets: list[Table], end: pd.Timestamp | None, *, has_rates: bool) -> pd.DataFrame | None:
+def last_prices(assets: list[Table], end: pd.Timestamp | None) -> pd.DataFrame | None:
     """The price, its date and a note for each asset, as of `end`. None if every input holds returns.
 
-    Each price is in its asset's own currency. Unless the market `has_rates`, the note says where that is a foreign one.
+    Each price is in its asset's own currency.
     """
     if all(table.kind != "prices" for table in assets):
         return None
     days = [table.frame.index[: table.frame.index.slice_indexer(None, end).stop] for table in assets]
     newest = max((d[-1] for d, t in zip(days, assets, strict=True) if len(d) and t.kind == "prices"), default=end)
-    foreign = set() if has_rates else _foreign([table for table in assets if table.kind == "prices"])
-    rows = {name: quote for table in assets for name, quote in _quotes(table, end, newest, foreign).items()}
+    rows = {name: quote for table in assets for name, quote in _quotes(table, end, newest).items()}
     prices, dates, notes = zip(*rows.values(), strict=True)
     dated = pd.DatetimeIndex(dates).as_unit("us")  # as in every table of a market
     return pd.DataFrame({"price": prices, "date": dated, "note": notes}, index=list(rows))
 
 
-def _foreign(tables: list[Table]) -> set[str]:
-    """The assets outside the main currency, which is the dollar if any is in it, and otherwise the most common."""
-    currencies = likely_currencies(tables)
-    main = "USD" if "USD" in currencies.values() else mode(currencies.values())
-    return {name for name, currency in currencies.items() if currency != main}
-
-
-def _quotes(
-    table: Table, end: pd.Timestamp | None, newest: pd.Timestamp, foreign: set[str]
-) -> dict[str, tuple[float, object, str]]:
+def _quotes(table: Table, end: pd.Timestamp | None, newest: pd.Timestamp) -> dict[str, tuple[float, object, str]]:
     names = table.frame.columns.tolist()
     if table.kind != "prices":
         return dict.fromkeys(names, (np.nan, pd.NaT, "the data has its returns, not its prices"))
@@ -69,21 +57,20 @@ def _quotes(
         if refusal:
             quotes[name] = np.nan, day, refusal
             continue
-        notes: list[str] = [*dict.fromkeys(doubts + _doubts(name, history, table, name in foreign))]
+        notes: list[str] = [*dict.fromkeys(doubts + _doubts(name, history, table))]
         if name not in closes and is_cut:
             notes.append("it may be adjusted for later splits and dividends")
         quotes[name] = price, day, "; ".join(notes)
     return quotes
 
 
-def _doubts(name: str, history: np.ndarray, table: Table, is_foreign: bool) -> list[Doubt]:
+def _doubts(name: str, history: np.ndarray, table: Table) -> list[Doubt]:
     unit, steps = table.quoted_in.get(name), np.diff(np.log(history[history > 0]))
     jumps = steps[np.abs(np.abs(steps) - np.log(100)) < np.log(_NEAR_HUNDRED)]
     latest = np.abs(steps[::-1][:2].cumsum()) if table.frequency in ("daily", "weekly") else steps[:0]
     found = {
         Doubt.SUBUNIT: subunits(unit) > 1,
         Doubt.UNIT: unit is None and subunits(usual_unit(name)) > 1,
-        Doubt.CURRENCY: is_foreign,
         Doubt.JUMP: np.sign(jumps).sum() != 0,
         Doubt.OUTLIER: latest.size > 0 and latest.min() > np.log(_OUTLIER),
     }

@@ -6,7 +6,7 @@ import pytest
 from notices import said
 
 from drsr_backtest import InputError, load_market
-from drsr_backtest.account.statements import read_positions
+from tests.support.account import read_without_prices
 
 DAILY = {"frequency": "daily"}
 
@@ -73,4 +73,4 @@ def test_a_file_of_rates_replaces_the_factors_own(order):
 
 @pytest.mark.parametrize(("name", "weight"), [("holdings_fidelity.csv", 0.6), ("holdings_values.csv", 0.7)])
 def test_holdings(name, weight):
-    assert read_positions(Path(name), ["AAA", "BBB", "CCC"]).weights.to_dict() == {"AAA": 0.3, "BBB": weight}
+    assert read_without_prices(Path(name), ["AAA", "BBB", "CCC"])[0] == {"AAA": 0.3, "BBB": weight}

@@ -8,8 +8,8 @@ _POSITIONS = re.compile(r"(?i)((long|short) )?open positions")
 _ALL_CURRENCIES = "Base Currency Summary"
 
 
-def statement_rows(rows: list[Row]) -> list[Row]:
-    """The final cash, the net asset value and the open positions. Any other file keeps all its rows."""
+def rows_of_holdings(rows: list[Row]) -> list[Row]:
+    """The rows of an activity statement with its final cash, net asset value and open positions; or else all rows."""
     positions = [row for row in rows if _POSITIONS.fullmatch(row[1][0]) and row[1][1:2] in (["Header"], ["Data"])]
     if not positions:
         return rows
@@ -20,7 +20,7 @@ def statement_rows(rows: list[Row]) -> list[Row]:
 
     base = [fields[0] for _, fields in section("account information", "data", "Base Currency") if fields][:1]
     cash = [row for row in section("cash report", "data", "Ending Cash") if len(row[1]) > 1]
-    # Each currency has a line only where there are several, and these are not converted.
+    # An account in several currencies has a row for each, beside their sum in the base currency.
     cash = [row for row in cash if row[1][0] != _ALL_CURRENCIES] or cash
     summary = [
         Row(n, ["Cash balance", amount, *(base if unit == _ALL_CURRENCIES else [unit])])

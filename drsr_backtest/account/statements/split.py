@@ -2,88 +2,51 @@
 
 import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from typing import Literal
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import pandas as pd
 
 from drsr_backtest.account.statements.columns import PERCENT, SIZES, WEIGHT, Columns, Header, header_of
-from drsr_backtest.account.statements.labels import CashKind, cash_kind, is_summary, speaks_of_cash
+from drsr_backtest.account.statements.labels import cash_kind, is_summary, speaks_of_cash
+from drsr_backtest.account.statements.line import Line
+from drsr_backtest.account.statements.words import has_part, joined, phrases
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.quotation import CURRENCIES
 from drsr_backtest.market.spellings import NameMatcher, fold
 from drsr_backtest.readers import TEXT, Row, is_number, is_total, looks_like_date, normalised
+from drsr_backtest.wording import option
 
 FORM = "Write one asset a line, as in AAPL,0.25 or AAPL,25%, or give a header such as Symbol,Quantity."
 NO_HEADER = Header(["", ""], {"asset": 0, "weight": 1})
-_TRANSACTIONS = re.compile(r"(trade|run|settle(ment)?|activity)date|transaction(type|date)")
-_POSITIONS = re.compile(r"(market|mkt|current|position|total)val|weight|(current|last)price")
-# The title of a table of something else.
-_OTHER_TABLE = re.compile(
-    r"(((open|pending|working|recent|closed|reali[sz]ed) )?(orders|trades|transactions|(order|trade) history)"
-    r"|(closed|sold)( positions)?|reali[sz]ed gains.*|(watch|wish) ?list|to (buy|sell)):?"
-)
-# Below other positions, this is the title of what someone would like to hold.
-_PLAN = re.compile(r"(target|model|proposed|desired)s?( (portfolio|allocation|holdings|positions|weights))?:?")
+TRADES = "in a list of trades or the like"
+_HEADER = "header: "
+# A table lists trades if it has one of the first columns, and no name with one of the second parts.
+_TRADE_COLUMNS = phrases("trade|run|settle|settlement|activity|transaction", "date") | {"transactiontype"}
+_POSITION_COLUMNS = "marketval|mktval|currentval|positionval|totalval|weight|currentprice|lastprice"
+# The titles of tables of something else than positions.
+_OTHER_TITLES = phrases(
+    "|open|pending|working|recent|closed|realized|realised", "orders|trades|transactions|order history|trade history"
+) | phrases("closed|sold|closed positions|sold positions|watch list|wish list|to buy|to sell")
+# Below other positions, these are the titles of what someone would like to hold.
+_PLAN_TITLES = phrases("target|model|proposed|desired", "|s", "|portfolio|allocation|holdings|positions|weights")
 # A number in such a column is the rest of one that a comma has split.
-_TEXT_COLUMN = re.compile(r"notes?|comments?|remarks?|memo")
+_TEXT_COLUMNS = phrases("note|comment|remark|memo", "|s")
 _LABEL_AND_FIGURE = re.compile(r"(\D+?)[:= ] *([-+(]?\W?[-+(]?\d.*)")
 
 
-@dataclass(eq=False)
-class Line:
-    """A line of a holdings file, or one figure of a summary. The steps of reading fill it in.
+def is_header(line: Line) -> bool:
+    """Whether a line is the header of a table of holdings."""
+    return line.remark.startswith(_HEADER)
 
-    Attributes:
-        row: all its fields.
-        header: that of its table, or None outside of a table.
-        title: the last line of one field above it.
-        fields: its text by the role of the column. Empty for a line that has no figure.
-        quantity, price, value, weight: as the file states them, with a short position's sign. NaN if it has none.
-        unit, price_unit: the currencies of its value and of its price, where the file names them.
-        remark: what else its reader should know.
+
+def split_lines(
+    rows: list[Row], headers: dict[int, Header], assets: NameMatcher, is_left: Callable[[str], bool]
+) -> list[Line]:
+    """Turn each row into a line of a table, the figures of a summary, or a note.
+
+    `headers` are by the number of their row. `is_left` says whether `leave` names a text.
     """
-
-    number: int
-    label: str
-    row: list[str] = field(default_factory=list)
-    header: Header | None = None
-    fields: dict[str, str] = field(default_factory=dict)
-    title: str = ""
-    kind: Literal["position", "cash", "total", "note"] = "note"
-    cash_kind: CashKind | None = None
-    asset: str = ""
-    quantity: float = math.nan
-    price: float = math.nan
-    value: float = math.nan
-    weight: float = math.nan
-    unit: str | None = None
-    price_unit: str | None = None
-    remark: str = ""
-
-    @property
-    def is_empty(self) -> bool:
-        """Whether its quantity, its value and its weight are all 0 or missing, as those of a closed position are."""
-        return is_zero("".join(self.fields.get(role, "") for role in SIZES))
-
-    @property
-    def worth(self) -> float:
-        """Its value, or else its quantity at its price. A unit of cash has the price 1."""
-        if self.kind == "cash" and not abs(self.value) > 0 and abs(self.quantity) > 0:
-            return self.quantity * (self.price if self.price > 0 else 1.0)
-        if self.kind == "cash" and self.quantity == 0 and math.isnan(self.value):
-            return 0.0
-        return self.quantity * self.price if math.isnan(self.value) else self.value
-
-
-def is_zero(text: str) -> bool:
-    """Whether a field has no digit but 0."""
-    return set(text).isdisjoint("123456789")
-
-
-def split_lines(rows: list[Row], headers: dict[int, Header], assets: NameMatcher) -> list[Line]:
-    """Every row as one or more lines. `headers` are by their line."""
     numbers = _numbers(rows)
     # Positions before the first header are weights.
     leading = [fields for number, fields in rows if number < min(headers, default=math.inf)]
@@ -97,7 +60,7 @@ def split_lines(rows: list[Row], headers: dict[int, Header], assets: NameMatcher
             is_other_table = number not in headers or _titles_other(above, lines, headers[number])
             header, labels, title = headers.get(number), [], "" if is_other_table else title
         if is_other_table or number in headers:
-            note.remark = "in a list of trades or the like" if is_other_table else f"header: {header}"
+            note.remark = TRADES if is_other_table else f"{_HEADER}{header}"
             lines.append(note)
         elif _heads_cash(fields, below, numbers):
             header, labels = header if note.label in fields else None, fields
@@ -106,6 +69,8 @@ def split_lines(rows: list[Row], headers: dict[int, Header], assets: NameMatcher
             if _titles_other(title, lines):
                 raise InputError(f"line {number} stands under {title!r}. Keep only what is held now.")
             lines += [replace(line, title=title), *_beside_table(line, header, numbers)]
+        elif left := _left_line(note, numbers, is_left):
+            lines.append(left)
         elif figures := list(_summary(number, fields, labels, numbers)):
             lines += figures
             labels = labels if header is None else []
@@ -118,13 +83,25 @@ def split_lines(rows: list[Row], headers: dict[int, Header], assets: NameMatcher
     return lines + _cash_columns(lines, numbers)
 
 
+def _left_line(note: Line, numbers: set[str], is_left: Callable[[str], bool]) -> Line | None:
+    """A row that `leave` names and that is no line of a table, with its amount if it has just one."""
+    texts = [text for text in note.row if text]
+    texts = texts[0].rsplit(": ", 1) if len(texts) == 1 else texts
+    label = next(filter(is_left, [*texts, f"line {note.number}"]), None)
+    if label is None or len(texts) < 2 or is_total(texts[0]):
+        return None
+    amounts = [text for text in texts if text in numbers] or texts[1:]
+    fields = {"value": amounts[0] if len(amounts) == 1 else ""}
+    return Line(note.number, label if label in texts else texts[0], note.row, fields=fields, kind="left")
+
+
 def _titles_other(title: str, above: list[Line], header: Header | None = None) -> bool:
     """Whether a title announces something else than positions. "Dividends" may also head the shares that pay them."""
-    if _PLAN.fullmatch(fold(title)):
+    if joined(title) in _PLAN_TITLES:
         return any(line.header and line.title != title for line in above)
     if header and fold(title) == "dividends":
         return "date" in header.columns or "quantity" not in header.columns
-    return _OTHER_TABLE.fullmatch(fold(title)) is not None
+    return joined(title) in _OTHER_TITLES or joined(title).startswith(("realizedgains", "realisedgains"))
 
 
 def _beside_table(line: Line, header: Header, numbers: set[str]) -> list[Line]:
@@ -142,6 +119,7 @@ def _heads_cash(row: list[str], below: list[str], numbers: set[str]) -> bool:
 
 
 def _numbers(rows: list[Row]) -> set[str]:
+    """The fields of the rows that are numbers."""
     texts = pd.Series(list({text for _, fields in rows for text in fields}), dtype=TEXT)
     return set(texts[is_number(texts)])
 
@@ -159,8 +137,9 @@ def find_headers(rows: list[Row], assets: NameMatcher, columns: Columns) -> dict
 
 
 def _lists_trades(fields: list[str]) -> bool:
+    """Whether a row is the header of a list of trades."""
     names = [normalised(text) for text in fields]
-    return len(names) > 2 and any(map(_TRANSACTIONS.fullmatch, names)) and not any(map(_POSITIONS.search, names))
+    return len(names) > 2 and not _TRADE_COLUMNS.isdisjoint(names) and not has_part(" ".join(names), _POSITION_COLUMNS)
 
 
 def _table_line(number: int, row: list[str], header: Header, numbers: set[str]) -> Line | None:
@@ -174,7 +153,7 @@ def _table_line(number: int, row: list[str], header: Header, numbers: set[str]) 
         return None
     after = {header.columns[role] + 1 for role in SIZES if fields.get(role, "").isdigit()} - {*header.columns.values()}
     if any(row[len(header.names) :]) or any(
-        column in after and text in numbers and (_TEXT_COLUMN.fullmatch(fold(name)) or re.match(r"0\d\d\b", text))
+        column in after and text in numbers and (fold(name) in _TEXT_COLUMNS or re.match(r"0\d\d\b", text))
         for column, (name, text) in enumerate(zip(header.names, row, strict=False))
     ):
         raise InputError(
@@ -207,7 +186,7 @@ def _summary(number: int, row: list[str], above: list[str], numbers: set[str]) -
             elif speaks_of_cash(label) and re.search(r"[1-9](?!.*%)", padded[position + 1]):
                 raise InputError(
                     f"line {number} speaks of cash or a loan, but its amount is in doubt. Write it as Cash,1000 or "
-                    "Margin loan,1000, or remove it."
+                    f"Margin loan,1000, or give {option('leave', label)} to leave it out of the wealth."
                 )
     for label, amount in pairs:
         if "%" not in amount:
@@ -215,6 +194,7 @@ def _summary(number: int, row: list[str], above: list[str], numbers: set[str]) -
 
 
 def _label_and_figure(text: str, numbers: set[str]) -> tuple[str, ...]:
+    """Split a field such as "Cash: 3000" into its label and its figure. Any other field stays whole."""
     found = None if text in numbers else _LABEL_AND_FIGURE.fullmatch(text)
     return found.groups() if found and is_summary(found[1]) and not looks_like_date(found[2]) else (text,)
 
@@ -256,7 +236,7 @@ def _require_no_position(
     # A footer may well begin with a word that is a ticker too, such as "All" or "A".
     if any(assets.find(word) for word in words if word in row or word.isupper() or re.search(r"\d\W*$", note.label)):
         raise InputError(f"line {note.number} names an asset, but its weight, quantity or value cannot be read. {FORM}")
-    if PERCENT.search(size) and not WEIGHT.search(size) and not below_header:
+    if has_part(size, PERCENT) and not WEIGHT.search(size) and not below_header:
         raise InputError(f"line {note.number} heads a column {size!r}. If it holds the weights, name it 'weight %'.")
     is_remark = row[0].startswith("#") or WEIGHT.search(size) or any(map(is_total, row))
     if size and below_header and not is_remark:
