@@ -1,4 +1,4 @@
-"""A strategy's decisions at the bars of a host that runs its own backtest."""
+"""Make a strategy's decisions at the bars of a host that runs its own backtest."""
 
 import warnings
 from collections.abc import Collection, Iterable, Mapping

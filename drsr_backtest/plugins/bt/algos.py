@@ -1,4 +1,4 @@
-"""Strategies as Algos of bt."""
+"""Run strategies as Algos of bt."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""DRSR as an optimizer of skfolio."""
+"""Offer DRSR as an optimizer of skfolio."""
 
 import warnings
 from collections.abc import Mapping
@@ -42,7 +42,7 @@ _YEARLY = ("half_life_years", "expected_returns", "min_return")
 @documents_settings
 @dataclass(kw_only=True, eq=False, repr=False)
 class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
-    """The portfolio of least worst-case shortfall risk.
+    """An optimizer of skfolio that finds the portfolio of least worst-case shortfall risk.
 
     The arguments from `loss` on are those of `DRSR`. The benchmark is the `y` of `fit`, and turnover counts from
     `previous_weights`.
@@ -69,7 +69,7 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
         'certified'
     """
 
-    # scikit-learn's way to declare defaults: routing hands over the factors without a call to set_fit_request.
+    # Ask for the factors by default, so that routing hands them over without a call to set_fit_request.
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"factors": True}
     # With routing on, Pipeline.score always offers sample_weight=None, and fails unless its last step knows the name.
     __metadata_request__score: ClassVar[dict[str, None]] = {"sample_weight": None}
@@ -168,7 +168,7 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
             strategy = self._strategy()
             self._decide(strategy, X, self._market(strategy, X, y, factors))
         except InputError as error:
-            # skfolio falls back on any exception, so a mistake in the call would pass for a hard period.
+            # Warn, since skfolio falls back on any exception, and a mistake in the call would pass for a hard period.
             if self.fallback is not None and not isinstance(error, SolveError):
                 warnings.warn(f"DRSROptimization falls back because of its input: {error}", stacklevel=3)
             raise
@@ -214,7 +214,7 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
                 "DRSROptimization.daily(), statistical_factors and asset_factors need none, unless exposures "
                 "names some."
             )
-        # Cut by the same positions, the two tables have the same width. The cut leaves no other trace.
+        # Warn if the two tables have the same width, which is the only sign that skfolio has cut both by position.
         if np.ndim(X) == 2 and np.shape(given) == np.shape(X):
             warnings.warn(
                 "fit got as many factors as assets, so their columns may have been cut by the assets' positions, as "

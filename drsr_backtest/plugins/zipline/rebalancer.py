@@ -1,4 +1,4 @@
-"""A strategy as a scheduled function of zipline."""
+"""Run a strategy as a scheduled function of zipline."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, Self
@@ -127,7 +127,7 @@ class Rebalancer:
         prices = pd.DataFrame(index=self._sessions[first : today + 1])
         if assets:
             needed = _by_symbol([*assets.values(), *self._always_needed])
-            # "price" would repeat the last price of an asset that is halted or worthless, as if it had no risk.
+            # Read "close", since "price" repeats the last price of a halted or worthless asset, as if it had no risk.
             prices = data.history(list(needed.values()), "close", len(prices), "1d").rename(columns=_symbol)
         held = {asset.symbol: share for asset, share in context.portfolio.current_portfolio_weights.items()}
         weights = self._decider.targets(prices.iloc[: bar + 1 - first], assets, bar, held, session)
@@ -137,7 +137,7 @@ class Rebalancer:
 
 
 def _order(context: Any, data: Any, weights: dict[Asset, float]) -> None:
-    # A target order takes no account of open orders, so the unfilled part of a trade would be made twice.
+    # Cancel the open orders. A target order ignores them, so the unfilled part of a trade would be made twice.
     for orders in context.get_open_orders().values():
         for order in orders:
             context.cancel_order(order)
