@@ -81,7 +81,7 @@ def test_settings_that_name_assets_apply_to_those_of_each_set(market):
     for assets, earned in zip(found.subsets, found.table["cumulative_return"], strict=True):
         result = alone(market, assets, strategy(assets), cost_bps={asset: costs[asset] for asset in assets})
         assert earned == pytest.approx((1 + result.returns["s"]).prod() - 1, abs=1e-6)
-    assert [notice.code for notice in found.notices] == ["undated-views"]
+    assert [notice.code for notice in found.notices] == ["undated-views", "limit-on-unavailable-asset"]
 
 
 def test_a_floor_that_a_set_cannot_meet_fails_there_by_name_and_a_wrong_name_is_refused(market):
@@ -171,6 +171,28 @@ def test_copies_of_one_set_add_no_evidence():
 def test_bad_sets_are_refused(market, keywords, message):
     with pytest.raises(drsr.InputError, match=message):
         drsr.sweep(market, {"s": drsr.MinVariance()}, **SETS | keywords)
+
+
+def test_fixed_weights_keep_their_own_assets_and_run_once_for_all_the_sets(market):
+    policy = drsr.FixedWeights({"A0": 0.6, "A7": 0.4})
+    found = drsr.sweep(market, {"policy": policy, "s": drsr.MinVariance()}, baseline="policy", band=0.02, **SETS)
+    rows, whole = found.table.groupby("strategy"), alone(market, ASSETS, policy, band=0.02).summary().iloc[0]
+    assert rows["cell"].nunique().to_dict() == {"policy": 1, "s": 4}
+    assert rows.get_group("policy")["cumulative_return"].tolist() == pytest.approx([whole["cumulative_return"]] * 4)
+    rivals = rows.get_group("s")
+    assert rivals["risk_diff"].tolist() == pytest.approx((rivals["realised_risk"] - whole["realised_risk"]).tolist())
+    assert "subsets-unused" in [notice.code for notice in found.notices]
+    with pytest.raises(drsr.InputError, match="B7"):
+        drsr.sweep(market, {"policy": drsr.FixedWeights({"B7": 1.0})}, **SETS)
+
+
+def test_an_asset_outside_the_set_still_serves_as_a_factor(market):
+    found = drsr.sweep(market, {"s": drsr.DRSR(asset_factors=["A0"])}, **SETS)
+    assert {"A0" in assets for assets in found.subsets} == {False, True}
+    for assets, earned in zip(found.subsets, found.table["cumulative_return"], strict=True):
+        part = drsr.Market(market.returns[assets], market.returns[["A0"]].add_suffix(" as a factor"))
+        result = drsr.backtest(part, {"s": drsr.DRSR()}, **RUN)
+        assert earned == pytest.approx((1 + result.returns["s"]).prod() - 1, abs=1e-6)
 
 
 def test_an_asset_that_is_never_a_member_is_in_no_set(market):
