@@ -14,6 +14,8 @@ from drsr_backtest.validation import is_number
 _KINDS = ("kind", "model")
 # All that follows one of these keys is an asset's name, which may hold a dot.
 _BY_ASSET = ("min_weight", "max_weight", "turnover_penalty", "expected_returns")
+# These keys choose a model's factors, so they do not apply to one that has `fitted = false`.
+FACTOR_KEYS = ("statistical_factors", "asset_factors")
 _PART = r"""\s*(?:"[^"]*"|'[^']*'|[^."'=]+)\s*"""
 _CHANGE = re.compile(rf"(?P<key>{_PART}(?:\.{_PART})*)=(?P<value>.+)", re.DOTALL)
 
@@ -60,8 +62,8 @@ def dotted_keys(table: Mapping[str, Any]) -> Iterator[str]:
 
 
 def tables_first(path: Sequence[str]) -> tuple[int, bool]:
-    """Return a sort key that sets a table, and then its kind, before the inner keys that depend on them."""
-    return len(path), path[-1] not in _KINDS
+    """Return a sort key that sets a table, its kind and `fitted` before the keys that depend on them."""
+    return len(path), path[-1] not in (*_KINDS, "fitted")
 
 
 def takes(settings: Mapping[str, Any], path: KeyPath) -> bool:
@@ -69,7 +71,7 @@ def takes(settings: Mapping[str, Any], path: KeyPath) -> bool:
 
     A table with a `kind` or a `model` has fixed inner keys. Any other table takes new ones.
     """
-    if path[0] not in settings:
+    if path[0] not in settings or (path[0] in FACTOR_KEYS and settings.get("fitted") is False):
         return False
     table = settings[path[0]]
     is_fixed = isinstance(table, dict) and len(table) > 1 and any(key in table for key in _KINDS)

@@ -11,7 +11,7 @@ from typing import Any
 
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.errors import InputError, suggestion
-from drsr_backtest.lineup.changes import KeyPath, dotted_keys, key_path, tables_first, takes, with_value
+from drsr_backtest.lineup.changes import FACTOR_KEYS, KeyPath, dotted_keys, key_path, tables_first, takes, with_value
 from drsr_backtest.lineup.files import with_files_read
 from drsr_backtest.lineup.local_code import LocalCode, read_local
 from drsr_backtest.lineup.models import ENTRY_POINTS, ImportedFunction, build_model, function_of, module_of
@@ -20,6 +20,7 @@ from drsr_backtest.notice import Notice
 from drsr_backtest.presets import locate, preset_folder, read_toml
 from drsr_backtest.strategies.built_in import BUILT_IN
 from drsr_backtest.strategies.custom import check_strategy
+from drsr_backtest.strategies.drsr import DRSR_VARIANTS
 from drsr_backtest.strategies.optional import Strategies, too_slow
 from drsr_backtest.strategies.protocol import RunInfo, Strategy
 from drsr_backtest.wording import listed, option
@@ -27,6 +28,7 @@ from drsr_backtest.wording import listed, option
 _MISTYPED = 0.75  # a similarity that `modle` and `Model` reach, and no key of a built-in model does
 # Only these built-in names were reserved from the start. Stored files may use a later one for something else.
 _RESERVED = ("drsr", "saa", "classic-dro", "equal-weight")
+_FEATURED = "drsr-adaptive"
 
 
 class UnknownKeyError(InputError):
@@ -49,6 +51,11 @@ class Lineup:
     notices: tuple[str, ...] = ()
     _unchanged: "Lineup | None" = field(default=None, repr=False, compare=False)
     run: StoredLineup | None = field(default=None, repr=False, compare=False, kw_only=True)
+
+    @property
+    def featured(self) -> str | None:
+        """The strategy that stands for the whole default line-up where one is shown. None in any other line-up."""
+        return _FEATURED if self._adapts and _FEATURED in self.tables else None
 
     def build(self) -> dict[str, Strategy]:
         """New strategies, by name. Only now are the keys checked and users' modules run."""
@@ -171,6 +178,8 @@ def _not_applied(ignored: Mapping[str, list[str]]) -> list[Notice]:
 
 
 def _not_taken(key: str, settings: Mapping[str, Mapping[str, Any]]) -> InputError:
+    if key in FACTOR_KEYS and any(key in table for table in settings.values()):
+        return UnknownKeyError(f"{key} has no effect with fitted = false, which uses no factors. Unset one.")
     known = dict.fromkeys(inner for table in settings.values() for inner in dotted_keys(table))
     hint = suggestion(key, known) if known else "They have no settings."
     lacking = f"No strategy of the line-up has the key {key!r}."
@@ -198,7 +207,7 @@ def load_lineup(name_or_path: str | Path) -> Lineup:
             f'The table [{name}] has no model, so it runs DRSR. Add model = "{name}" for that strategy.',
         )
         for name in tables
-        if name in BUILT_IN and name not in _RESERVED and "model" not in written[name]
+        if _may_mean_a_model(name, written[name])
     ]
     for table in () if ready else tables.values():
         if installed := _installed_namesake(table["model"]):
@@ -208,7 +217,23 @@ def load_lineup(name_or_path: str | Path) -> Lineup:
     if not tables:
         raise InputError(f'{path} holds no strategy. Add a table such as [my-drsr], with model = "drsr".')
     empty = Lineup({}, {}, name_or_path == "default" and ready, tuple(notices))
-    return empty._with(tables, path.absolute().parent.resolve())
+    return empty._with({name: _spelled_out(table) for name, table in tables.items()}, path.absolute().parent.resolve())
+
+
+def _may_mean_a_model(name: str, table: Mapping[str, Any]) -> bool:
+    """Return whether a table runs plain DRSR for lack of a `model`, although it is named after another one."""
+    if "model" in table:
+        return False
+    if name in DRSR_VARIANTS:
+        return table.keys().isdisjoint(DRSR_VARIANTS[name]({}))
+    return name in BUILT_IN and name not in _RESERVED
+
+
+def _spelled_out(table: dict[str, Any]) -> dict[str, Any]:
+    """Return the table of a variant of DRSR, such as `drsr-daily`, as that of DRSR with the variant's settings."""
+    if (with_defaults := DRSR_VARIANTS.get(table["model"])) is None:
+        return table
+    return {"model": "drsr", **with_defaults({key: value for key, value in table.items() if key != "model"})}
 
 
 def _is_ready(name: str | Path) -> bool:
@@ -218,7 +243,7 @@ def _is_ready(name: str | Path) -> bool:
 
 def _installed_namesake(model: str) -> str | None:
     """The `module:Name` of an entry point that has the name of a later built-in model."""
-    if model not in BUILT_IN or model in _RESERVED:
+    if model not in (*BUILT_IN, *DRSR_VARIANTS) or model in _RESERVED:
         return None
     return next((f"{entry.module}:{entry.attr}" for entry in entry_points(group=ENTRY_POINTS, name=model)), None)
 

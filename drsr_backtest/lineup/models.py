@@ -17,6 +17,7 @@ from drsr_backtest.lineup.arguments import takes_any_key, with_defaults
 from drsr_backtest.lineup.local_code import LocalCode
 from drsr_backtest.strategies.built_in import BUILT_IN
 from drsr_backtest.strategies.custom import Adapter, as_strategy, is_estimator, optional_members, unwrapped
+from drsr_backtest.strategies.drsr import DRSR_VARIANTS
 from drsr_backtest.strategies.optimizer import Optimizer
 from drsr_backtest.strategies.protocol import Strategy, Window
 
@@ -169,7 +170,7 @@ def _entry_point(model: str) -> Any:
     matches = {entry.value: entry for entry in offered if entry.name == model}
     if not matches:
         raise InputError(
-            f"Unknown model {model!r}. {suggestion(model, [*BUILT_IN, *sorted(offered.names)])} "
+            f"Unknown model {model!r}. {suggestion(model, [*BUILT_IN, *DRSR_VARIANTS, *sorted(offered.names)])} "
             "Your own is named as module:Class."
         )
     if len(matches) > 1:
