@@ -48,7 +48,11 @@ class PortfolioRisk(RiskAnalysis):
     left: pd.Series = field(default_factory=lambda: pd.Series(dtype=float), kw_only=True)
 
     def shock(self, moves: Mapping[str, float] | pd.Series) -> Scenario:
-        """The scenario in which these factors have these returns, and the others their means given those."""
+        """Return the scenario in which some series have given returns, and all else follows as it usually does.
+
+        Args:
+            moves: decimal returns by the name of a factor, of an asset, or "benchmark", as in `{"SPY": -0.2}`.
+        """
         return self.what_if.shock(moves)
 
     def replay(self, start: str | date, end: str | date) -> Scenario:

@@ -1,4 +1,4 @@
-"""`drsr frontier`: the least risk for each expected return."""
+"""The command `drsr frontier`, which prints the least risk for each expected return."""
 
 import sys
 from contextlib import redirect_stdout
@@ -13,7 +13,7 @@ from drsr_backtest.cli import run_options as flags
 from drsr_backtest.cli.console import say, show_notices, show_table
 from drsr_backtest.cli.data_options import DataOptions, with_data
 from drsr_backtest.cli.holdings_options import with_holdings
-from drsr_backtest.cli.one_model import load_with_model
+from drsr_backtest.cli.one_model import chosen_model
 from drsr_backtest.cli.setting_flags import with_settings
 from drsr_backtest.json_values import to_json
 
@@ -40,18 +40,16 @@ def frontier(
 
     The model is that of `drsr risk`. Give it limits and views with --set, such as --set max_weight=0.2.
     """
-    from drsr_backtest.analysis.frontier import with_distinct_means
     from drsr_backtest.api.frontier import frontier as find_frontier
-    from drsr_backtest.engine.settings import run_settings
     from drsr_backtest.report import frontier_tables
     from drsr_backtest.strategies.optimizer import Optimizer
 
     with redirect_stdout(sys.stderr):  # What a user's function prints must not end up in the JSON.
-        market, strategy, notices = load_with_model(data, strategies, only, changes, Optimizer, settings)
-        if not (strategies or only or any(change.startswith("shrinkage") for change in changes or ())):
-            strategy, unshrunk = with_distinct_means(market, strategy, run_settings(settings))
-            show_notices(unshrunk)
-            notices += unshrunk
+        choice = chosen_model(strategies, only, changes, Optimizer)
+        market = data.load(choice.needs_factors(), settings.get("factor_lag", 0))
+        show_notices(market.notices)
+        strategy, notices = choice.for_frontier(market, settings)
+        show_notices(notices)
         found = find_frontier(market, strategy, points=points, **account, **settings)
     show_notices(found.notices[len(market.notices) :])
     found = replace(found, notices=(*found.notices, *notices))

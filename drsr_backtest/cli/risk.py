@@ -13,7 +13,7 @@ from drsr_backtest.cli import run_options as flags
 from drsr_backtest.cli.console import say, show_notices, show_table
 from drsr_backtest.cli.data_options import DataOptions, with_data
 from drsr_backtest.cli.holdings_options import with_holdings
-from drsr_backtest.cli.one_model import load_with_model
+from drsr_backtest.cli.one_model import chosen_model
 from drsr_backtest.cli.setting_flags import with_settings
 from drsr_backtest.errors import InputError
 from drsr_backtest.json_values import to_json
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 _WIDTH = 100
 _MOVE = re.compile(r"\s*(?P<name>[^,]+?)\s*=\s*(?P<number>[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?)\s*(?P<percent>%?)\s*")
-_DEFAULT_FACTORS = {"mkt-rf", "smb", "hml", "rmw"}
 
 
 @with_data
@@ -37,7 +36,10 @@ def risk(
     settings: dict[str, Any],
     shock: Annotated[
         list[str] | None,
-        typer.Option(metavar="FACTOR=RETURN", help="Such as Mkt-RF=-10%. Repeat it to move several factors together."),
+        typer.Option(
+            metavar="NAME=RETURN",
+            help="Move an asset, a factor or the benchmark: SPY=-20%, benchmark=-20%. Repeat it to move several.",
+        ),
     ] = None,
     replay: Annotated[
         list[str] | None,
@@ -62,9 +64,11 @@ def risk(
     if not account.keys() & {"holdings", "shares", "cash"}:
         raise InputError("The risk needs a portfolio. Give --holdings FILE, or --shares.")
     moves, spans = _moves(shock or []), [_span(text) for text in replay or ()]
-    need_factors = not (strategies or only or _DEFAULT_FACTORS.isdisjoint(map(str.lower, moves)))
     with redirect_stdout(sys.stderr):  # What a user's function prints must not end up in the JSON.
-        market, strategy, notices = load_with_model(data, strategies, only, changes, DRSR, settings, need_factors)
+        choice = chosen_model(strategies, only, changes, DRSR)
+        market = data.load(choice.needs_factors(moves), settings.get("factor_lag", 0))
+        strategy, notices = choice.for_risk(market)
+        show_notices((*market.notices, *notices))
         found = portfolio_risk(market, strategy=require_drsr(strategy), **account, **settings)
     scenarios = [*([found.shock(moves)] if moves else []), *(found.replay(*span) for span in spans)]
     show_notices(found.notices_with(scenarios)[len(market.notices) :])
@@ -78,6 +82,7 @@ def risk(
 
 
 def _show(found: "PortfolioRisk", scenarios: "list[Scenario]") -> None:
+    """Print each question about the risk, with its tables."""
     from textwrap import fill
 
     from drsr_backtest.report import risk_tables
@@ -91,6 +96,7 @@ def _show(found: "PortfolioRisk", scenarios: "list[Scenario]") -> None:
 
 
 def _moves(texts: list[str]) -> dict[str, float]:
+    """Read the texts of `--shock` as decimal returns by name."""
     moves: dict[str, float] = {}
     for text in texts:
         for part in text.replace("\N{MINUS SIGN}", "-").split(","):
@@ -103,6 +109,7 @@ def _moves(texts: list[str]) -> dict[str, float]:
 
 
 def _span(text: str) -> tuple[str, str]:
+    """Read the text of one `--replay` as its first and last date."""
     start, _, end = text.partition(":")
     if not (start and end) or ":" in end:
         raise InputError(f"--replay cannot read {text!r}. Write it as 2008-09-19:2008-11-21, or as 2008-09:2008-11.")

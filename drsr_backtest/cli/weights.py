@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from drsr_backtest.api.latest_tables import LatestWeights
     from drsr_backtest.market.market import Market
 
-FEATURED = "drsr-adaptive"  # shown in full for the default line-up
 _ORDERS_HEADER = b"asset,side,shares,price,value,price_date,"
 
 
@@ -70,8 +69,7 @@ def weights(
     latest = replace(latest, notices=(*latest.notices, *notices, *differences))
     if out:
         say(f"The record is in {latest.save(out)}")
-    featured = strategies == "default" and not only and FEATURED in latest.weights
-    name = FEATURED if featured else latest.weights.columns[0]
+    name = lineup.featured if lineup.featured and lineup.featured in latest.weights else latest.weights.columns[0]
     if risk_page:
         with redirect_stdout(sys.stderr):
             _write_risk_page(latest, name, market, built[name], settings, risk_page)
