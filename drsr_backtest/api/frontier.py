@@ -67,7 +67,7 @@ class Frontier(FrontierPoints):
         return write_frontier_page(page_path(path), self)
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything as plain values: the content of `drsr frontier --json`."""
+        """Return everything as plain values: the content of `drsr frontier --json`."""
         table = self.table.astype(object).where(self.table.notna(), None)
         rows = zip(table.to_dict("records"), self.weights.to_dict("records"), strict=True)
         content = {
@@ -112,7 +112,7 @@ def frontier(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Frontier:
-    """The portfolios of least risk for evenly spaced expected returns, from the least risk to the most return.
+    """Return the portfolios of least risk for evenly spaced expected returns, from the least risk to the most return.
 
     Each point is what the strategy would hold after the market's last row, with that `min_return`.
 

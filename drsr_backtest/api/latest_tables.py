@@ -97,7 +97,7 @@ class LatestWeights:
         return write_record(folder, self._provenance, {**self.to_dict(), "notice_codes": codes}, tables)
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything as plain values: the content of `drsr weights --json`."""
+        """Return everything as plain values: the content of `drsr weights --json`."""
         lines = self.holdings_lines
         return {
             **{key: getattr(self, key) for key in ("as_of", "frequency", "returns_used", "factors_used")},

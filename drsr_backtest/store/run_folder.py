@@ -66,7 +66,7 @@ _KINDS: dict[str, tuple[Kind, ...]] = {
 
 
 def read_run(folder: str | Path) -> Run:
-    """The run that was saved in a folder, checked against its digests."""
+    """Return the run that was saved in a folder, checked against its digests."""
     path = Path(folder).expanduser()
     record = _read_record(path)
     try:
@@ -78,7 +78,7 @@ def read_run(folder: str | Path) -> Run:
 
 
 def saved_baseline(folder: str | Path) -> str | None:
-    """The baseline that was asked for when the run was saved, if any."""
+    """Return the baseline that was asked for when the run was saved, if any."""
     baseline = _read_record(Path(folder).expanduser()).get("baseline")
     return baseline if isinstance(baseline, str) else None
 
@@ -111,7 +111,7 @@ def write_run(run: Run, folder: Path, baseline: str | None) -> None:
 
 
 def _lowest_format(run: Run) -> int:
-    """The first format whose readers report this run rightly.
+    """Return the first format whose readers report this run rightly.
 
     Those before 3 would ignore a benchmark. Those before 4 would ignore a currency or a band, and would misjudge the
     promise of a part of a run that starts between two rebalances.
@@ -146,7 +146,7 @@ def _tables(run: Run) -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def _long(weights: Mapping[str, pd.DataFrame], *, every_date: bool = False) -> pd.DataFrame:
-    """The weights that are not zero, by date, then strategy, then asset. All tables have the same assets.
+    """Return the weights that are not zero, by date, then strategy, then asset. All tables have the same assets.
 
     With `every_date`, a date that is all in cash keeps one zero, or a reader would go on holding the earlier weights.
     """
