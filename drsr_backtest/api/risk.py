@@ -56,7 +56,7 @@ class PortfolioRisk(RiskAnalysis):
         return self.what_if.shock(moves)
 
     def replay(self, start: str | date, end: str | date) -> Scenario:
-        """Today's weights, held without rebalancing through the rows from `start` to `end`, both included."""
+        """Hold today's weights, without rebalancing, through the rows from `start` to `end`, both included."""
         return self.what_if.replay(start, end)
 
     def save(self, path: str | Path, scenarios: Sequence[Scenario] = (), held: "PortfolioRisk | None" = None) -> Path:
@@ -73,12 +73,12 @@ class PortfolioRisk(RiskAnalysis):
         return write_risk_page(page_path(path), self, scenarios, held, self.notices_with(scenarios))
 
     def notices_with(self, scenarios: Sequence[Scenario]) -> tuple[Notice, ...]:
-        """`notices`, and then those of the tail scenario, the reverse stress test and these scenarios."""
+        """Return `notices`, and then those of the tail scenario, the reverse stress test and these scenarios."""
         scenarios = (self.tail, self.reverse_stress, *scenarios)
         return (*self.notices, *(notice for scenario in scenarios for notice in scenario.notices))
 
     def to_dict(self, scenarios: Sequence[Scenario] = ()) -> dict[str, Any]:
-        """Everything as plain values, with these shocks and replays: the content of `drsr risk --json`."""
+        """Return everything as plain values, with these shocks and replays: the content of `drsr risk --json`."""
         money = {"risk": self.risk, **self.forecast, "active_risk": self.active_risk}
         content = {
             "as_of": self.as_of,
@@ -105,7 +105,7 @@ class PortfolioRisk(RiskAnalysis):
         return dict(jsonable(content))
 
     def _plain(self, scenario: Scenario) -> dict[str, Any]:
-        """An unknown return, such as that of a factor that is not yet published, is left out."""
+        """Return an unknown return, such as that of a factor that is not yet published, is left out."""
         known = {key: getattr(scenario, key).dropna() for key in ("asset_returns", "factors")}
         return vars(scenario) | known | {"money": self.wealth and self.wealth * scenario.portfolio_return}
 
@@ -142,7 +142,7 @@ def portfolio_risk(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> PortfolioRisk:
-    """The risk of a given portfolio in the period after the market's last row: how much, from where, and what if.
+    """Measure a portfolio's risk in the period after the market's last row: how much, from where, and what if.
 
     Args:
         market: the returns, with any factors and benchmark. All its assets with a full window enter the estimate.
@@ -198,7 +198,7 @@ def portfolio_risk(
 
 
 def require_drsr(given: object) -> DRSR:
-    """The strategy, if it has the factor model that contributions and shocks need."""
+    """Return the strategy, if it has the factor model that contributions and shocks need."""
     strategy = without_adapter(given)
     if isinstance(strategy, DRSR):
         return strategy
@@ -215,7 +215,7 @@ def _plain_parts(parts: Contributions, prefix: str = "") -> dict[str, Any]:
 
 
 def as_frame(table: TextTable) -> pd.DataFrame:
-    """A table of text, for pandas to print or to show in a notebook."""
+    """Return a table of text, for pandas to print or to show in a notebook."""
     names = pd.Index([row[0] for row in table.rows])
     return pd.DataFrame(
         [row[1:] for row in table.rows], names, pd.Index(table.header[1:], name=table.header[0] or None)

@@ -126,7 +126,7 @@ def _lowest_format(run: Run) -> int:
 
 
 def _may_use_daily_rows(run: Run) -> bool:
-    """Whether some decision may rest on the market's days. Only then are they kept, as they outweigh all the rest."""
+    """Return whether some decision may rest on the market's days. They are large, so only then are they saved."""
     described = run.settings.get("strategies", {}).values()
     return any(table["model"] not in BUILT_IN or table.get("daily_rows") for table in described)
 
