@@ -51,7 +51,7 @@ class BestBounds:
         return self.upper.objective - self.lower.objective <= self.allowed
 
     def attains(self, relaxed: RelaxedSolution) -> bool:
-        """Whether the lower bound has met the upper, or the solver's own figure, so that it need not improve."""
+        """Return whether the lower bound has met the upper bound or the solver's own value, and need not improve."""
         if self.met:
             return True
         claimed = relaxed.proof.risk + self.scaled.portfolios.penalties(relaxed.portfolio.weights)

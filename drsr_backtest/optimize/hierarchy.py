@@ -23,7 +23,7 @@ from drsr_backtest.optimize.routes import Route, Routes
 from drsr_backtest.optimize.solution import Solution, unscale
 
 _RESCALINGS = 3
-# Another solve is worth its time only if some scale shrinks to this share or less.
+# A model is solved again only if some scale shrinks to this share or less.
 _WORTH_RESCALING = 0.1
 
 
@@ -37,7 +37,7 @@ def solve_model(
     careful: bool = False,
     shortcut: bool = True,
 ) -> Solution:
-    """The best verified answer.
+    """Solve a model, and return the best answer that passes the certificate's checks.
 
     `tolerance` stops the work once the bounds are within that share of the risk.
     `careful` starts with the solvers' most accurate settings, where a backtest starts with their quickest.
@@ -58,7 +58,8 @@ def solve_model(
 
     bounds, best = solve_in(ScaledModel(model, quadratic=exact))
     failures = bounds.failures
-    # A user's support can be far wider than the distributions on it, and an asset far larger than those that are held.
+    # Solve a user's problem again at the scale of its answer. Its support can be far wider than the distributions on
+    # it, and an asset far larger than those that are held.
     for _ in range(_RESCALINGS if model.user_defined else 0):
         if bounds.met or (rescaled := _rescaled(bounds.scaled, bounds.relaxed)) is None:
             break
@@ -91,7 +92,7 @@ def _rank(solution: Solution) -> tuple[float, float]:
 
 
 def _rescaled(scaled: ScaledModel, relaxed: RelaxedSolution | None) -> ScaledModel | None:
-    """The model scaled to the distribution and the weights in a relaxation's answer, if that is much of a change."""
+    """Scale the model to the distribution and weights of a relaxation's answer. Return None if little changes."""
     if relaxed is None or not (moments := relaxed.moments.sum(axis=0))[0] > 0:
         return None
     places = products(scaled.variables, 1, 1)
@@ -104,7 +105,7 @@ def _rescaled(scaled: ScaledModel, relaxed: RelaxedSolution | None) -> ScaledMod
 
 
 class _Hierarchy:
-    """Which relaxations of one scaled model to solve, and which routes to take from each."""
+    """Chooses the relaxations of one scaled model to solve, and the routes to a worst case from each."""
 
     def __init__(self, bounds: BestBounds, solver: str, max_order: int | None, seed: int, careful: bool) -> None:
         self.bounds, self.scaled, self.routes = bounds, bounds.scaled, Routes(bounds, solver, max_order, seed)
@@ -112,7 +113,7 @@ class _Hierarchy:
         self.notices: tuple[Notice, ...] = ()
 
     def solve_exactly(self, support: Ellipsoid) -> None:
-        """Order 1 is exact for degree 2 on an ellipsoid (the S-lemma), so a gap can only be the solver's."""
+        """Solve degree 2 on an ellipsoid. Order 1 is exact there (the S-lemma), so any gap is the solver's."""
         scaled, bounds, routes = self.scaled, self.bounds, self.routes
         tries = attempts(self.solver, scaled.variables + 1, self.careful)
         relaxations = [partial(relax, scaled, 1, attempt) for attempt in tries]
@@ -145,21 +146,22 @@ class _Hierarchy:
                     break
         step("order %d is the highest that max_order and the size limits allow", orders[-1])
         if bounds.upper and bounds.relaxed and bounds.upper.proof.order < orders[-1]:
-            # The highest order was no better, so the work that was put off for it is still to do.
+            # Finish the exchange method at the lower order, since the highest gave no better bound.
             routes.follow(bounds.relaxed, routes.exchange)
         not_tight = outcome is not None and not outcome.is_tight and bounds.lower is not None
         if not_tight and not bounds.met and _fits(scaled, orders[-1] + 1, tolerances.MAX_SIDE):
             self.notices = (_order_notice(scaled, orders[-1] + 1),)
 
     def _routes_at(self, order: int, highest: int) -> tuple[Route, Route]:
-        """The routes to take from a relaxation of this order, in turn."""
+        """Return the routes to take from a relaxation of this order, in turn."""
         scaled, routes = self.scaled, self.routes
         if order == highest:
             exchange = routes.last_exchange
         else:  # with no moments beyond the problem's own, a relaxation is often far from tight
             exchange = routes.short_exchange if 2 * order == scaled.degree else routes.exchange
         wants_fewest_atoms = scaled.model.user_defined and not self.bounds.tolerance
-        # With too many variables for order 2 there is no extension to pay for, and the zeros are hard to search.
+        # Flat truncation also goes first with too many variables for order 2. It is then cheap, as no extension is
+        # tried, while the zeros are hard to search.
         if wants_fewest_atoms or (scaled.degree <= 2 and not self._affordable(2)):
             return routes.flat_truncation, exchange
         return exchange, routes.flat_truncation

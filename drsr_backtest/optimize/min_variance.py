@@ -1,4 +1,4 @@
-"""The portfolio of least deviation, with both bounds checked."""
+"""Find the portfolio of least deviation, and check both bounds."""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-"""Both bounds for a program whose risk can be computed exactly for any weights.
+"""Check both bounds of a program whose risk can be computed exactly for any weights.
 
 The upper bound is that exact risk. The lower bound is the least value, over all feasible portfolios, of a linear
 function that lies below the risk everywhere. No solver's status or objective is used.
@@ -44,7 +44,7 @@ class Optimum(NamedTuple):
     reduced_costs: Floats
 
     def unscaled(self, unit: float, offset: float = 0.0) -> "Optimum":
-        """The same answer in units of return."""
+        """Convert the answer from scaled units to units of return."""
         risk, lower_bound = offset + unit * self.risk, offset + unit * self.lower_bound
         return Optimum(self.status, risk, lower_bound, self.weights, unit * self.reduced_costs)
 
@@ -56,7 +56,10 @@ def checked_optimum(
     solver: str,
     covariance: ResidualCovariance | None = None,
 ) -> Optimum:
-    """The best answer of the solver's attempts, which end once the bounds meet. `covariance` measures the exposure."""
+    """Try the solvers until the bounds meet, and return the best answer.
+
+    `solve` runs one attempt, and `risk_of` gives the exact risk of any weights. `covariance` measures their exposure.
+    """
     best, least, failure = np.inf, -np.inf, "the weights broke a limit"
     found: tuple[float, PortfolioSolution, Floats] | None = None
     for attempt in attempts(solver, 1):

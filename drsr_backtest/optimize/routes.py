@@ -1,4 +1,4 @@
-"""The routes from a relaxation's answer to a worst case that attains its bound, and what each can find out."""
+"""Find a worst case that attains a relaxation's bound, by one of several routes."""
 
 from collections.abc import Callable
 from enum import Enum
@@ -41,7 +41,7 @@ Route = Callable[[RelaxedSolution], Outcome]
 
 
 class Routes:
-    """Each route offers its candidates to `bounds`."""
+    """The methods that find a worst case from a relaxation's answer. Each offers its candidates to `bounds`."""
 
     def __init__(self, bounds: BestBounds, solver: str, max_order: int | None, seed: int) -> None:
         self._bounds, self._scaled = bounds, bounds.scaled
@@ -69,22 +69,22 @@ class Routes:
         return Outcome.REPRESENTED
 
     def flat_truncation(self, relaxed: RelaxedSolution) -> Outcome:
-        """The paper's route. It gives the fewest atoms, and needs no interior of the moment set."""
+        """Recover atoms as the paper does. This gives the fewest, and needs no interior of the moment set."""
         order, asked = relaxed.proof.order, self._max_order or 0
         atoms, represented = by_flat_truncation(self._scaled, relaxed.moments, order, asked, self._solver, self._rng)
         self._offer(atoms, relaxed)
         return Outcome.REPRESENTED if represented else Outcome.UNDECIDED
 
     def exchange(self, relaxed: RelaxedSolution) -> Outcome:
-        """The exchange method from the dual's zeros, for as long as it makes progress. It is the quicker route."""
+        """Run the exchange method from the dual's zeros while it makes progress. This is the quicker route."""
         return self._exchange(relaxed, np.inf)
 
     def short_exchange(self, relaxed: RelaxedSolution) -> Outcome:
-        """The same, given up early where the gap is wide."""
+        """Run the exchange method, and give up early if the gap is wide."""
         return self._exchange(relaxed, _HOPELESS)
 
     def last_exchange(self, relaxed: RelaxedSolution) -> Outcome:
-        """The same where no higher order follows, so that a stall with no lower bound leaves other routes open."""
+        """Run the exchange method at the highest order. Without a lower bound, a stall lets other routes try."""
         outcome = self.exchange(relaxed)
         return Outcome.UNDECIDED if self._bounds.lower is None else outcome
 

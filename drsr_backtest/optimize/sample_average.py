@@ -27,14 +27,14 @@ from drsr_backtest.optimize.relaxation.column_generation import (
 from drsr_backtest.optimize.relaxation.portfolio_rows import Objective, PortfolioRows
 
 _SCHEDULE = GrowthSchedule(from_assets=16, first=10, batch=6, guess_steps=14)
-# The norm of the weights spreads them over many more assets.
+# Wasserstein DRO starts with a larger working set, since its norm of the weights spreads them over many assets.
 _BALL_SCHEDULE = GrowthSchedule(from_assets=60, first=50, batch=20, guess_steps=100)
 # In the first guess, a variance of this many times the norm's price spreads the weights about as far.
 _RIDGE = 4.0
 
 
 def as_product(returns: Floats) -> tuple[Floats, Floats]:
-    """A design and coefficients that give these returns exactly, and are as narrow as their shorter side."""
+    """Factor the returns exactly into a design and coefficients, with as few columns as the shorter side allows."""
     rows, assets = returns.shape
     design, coefficients = (returns, np.eye(assets)) if assets <= rows else (np.eye(rows), returns.T)
     return np.column_stack([np.ones(rows), design]), np.column_stack([np.zeros(assets), coefficients])
@@ -49,7 +49,7 @@ def solve_sample(
     solver: str = "auto",
     radius: Floats | float = 0.0,
 ) -> Optimum:
-    """The best portfolio for the equally likely returns `design @ coefficients.T`. The design's first column is 1.
+    """Find the best portfolio for the equally likely returns `design @ coefficients.T`. Design column 0 holds ones.
 
     With a `radius`, the risk is the worst within that 1-Wasserstein distance of them, in the Euclidean norm. With one
     radius for each asset, each return is measured in its radius and the distance is 1; a radius of 0 fixes the return.
@@ -84,7 +84,10 @@ def _solve(
     ball: ResidualCovariance | None,
     attempt: Attempt,
 ) -> Minorant:
-    """The variables are a total mass, then each observation's part of it on every piece but the first."""
+    """Solve the dual program once, by column generation.
+
+    Its variables are a total mass, and then each observation's part of it on every piece of the loss but the first.
+    """
     count, extra = len(design), len(loss.slopes) - 1
     rises, lifts = loss.slopes[1:] - loss.slopes[0], loss.intercepts[1:] - loss.intercepts[0]
     # The design's slope-weighted means, as linear functions of the variables.

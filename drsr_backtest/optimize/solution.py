@@ -138,7 +138,7 @@ class Solution:
         return scaled.offset + scaled.unit * least >= self.lower_bound - rounding and (met or self.status == "bounded")
 
     def to_dict(self) -> dict[str, Any]:
-        """What `drsr solve --json` prints."""
+        """Return the fields that `drsr solve --json` prints."""
         case = self.worst_case
         return {
             "status": self.status,
@@ -152,7 +152,7 @@ class Solution:
 
 
 def unscale(scaled: ScaledModel, upper: UpperBound, lower: LowerBound | None, notices: tuple[Notice, ...]) -> Solution:
-    """The checked bounds as a Solution, in the problem's own units."""
+    """Convert the checked bounds into a Solution, in the problem's own units."""
     risk = scaled.offset + scaled.unit * upper.risk
     gap = np.inf if lower is None else max(upper.objective - lower.objective, 0.0)
     atoms = None if lower is None else lower.candidate.atoms

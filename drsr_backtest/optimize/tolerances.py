@@ -19,11 +19,11 @@ WEIGHT_NOISE = (2e-7, 1e-8)
 TIDYING_TRADE = 1e-5
 # How far a worst case's moments may lie outside the moment set. The excess is charged to the lower bound.
 MOMENTS = 1e-6
-# The same for a user-defined problem, whose moment set may have no interior: a share of the terms of each constraint.
+# How far they may lie outside a user's moment set, which may have no interior, as a share of each constraint's terms.
 STRICT_MOMENTS = 1e-14
-# Ten times the root of that share: atoms may spread this far where the moment set allows no spread at all.
+# How far atoms may spread where the moment set allows no spread at all: ten times the root of STRICT_MOMENTS.
 SPURIOUS_DEVIATION = 1e-6
-# In those terms no variable counts as smaller than this, so that a moment of zero can be met.
+# The least size of a variable when a constraint's terms are measured, so that a moment of zero can be met.
 LEAST_VARIABLE = 1e-3
 # How far a support inequality may be below zero at an atom, and probabilities may miss 1: rounding only.
 ROUNDING = 1e-10
@@ -31,13 +31,13 @@ ROUNDING = 1e-10
 OUTWARDS = 1e-14
 # A sum-of-squares identity with a larger residual is rejected. A smaller one is charged to the upper bound.
 IDENTITY = 1e-4
-# Below this slope of the loss, dividing by it is no longer the cheapest way to turn a residual into risk.
+# A residual is turned into risk by dividing by the loss's least slope. Below this slope, sharper bounds are tried.
 SHALLOW_SLOPE = 0.02
 # The least eigenvalue asked of a Gram matrix: a little above their residuals.
 GRAM_MARGINS = (3e-8, 3e-9)
 # Mass below this share of the total is what a solver leaves of a zero.
 NEGLIGIBLE = 1e-9
-# A direction of a moment matrix with less than this share would only split an atom into near twins.
+# A direction of a moment matrix with less than this share of the mass is dropped, as it only splits an atom in two.
 THIN = MOMENTS / 5
 # Eigenvalues below this share of the largest do not count in a rank: a solver's zeros reach the root of its accuracy.
 RANK = 1e-5
@@ -74,9 +74,9 @@ LEAST_RESCALING = 1e-3
 CLARABEL_ACCURACY = (1e-8, 1e-10)
 SCS_ACCURACY = (2e-8, 1e-10)
 QICS_ACCURACY = (1e-8, 1e-9)
-# A given portfolio is solved for the points of its worst case, whose error is near the root of the solver's.
+# The accuracy for a given portfolio. The error in its worst case's points is near the root of this.
 GIVEN_PORTFOLIO_ACCURACY = 1e-12
-# Clarabel's default of 1e-8 stalls short of that accuracy on a degenerate program, even with iterative refinement.
+# Clarabel's static regularisation for a degenerate program. Its default of 1e-8 stalls, even with iterative refinement.
 DEGENERATE_REGULARISATION = 1e-6
 # Adding this and taking it off rounds a quick solve's data to 2^-30, a tenth of its accuracy. A solver's last steps
 # can turn a difference in the last digit of its data into 1e-5 in the weights, so such differences are removed.
@@ -97,7 +97,7 @@ THINNEST_BOX = 1e-4
 
 # A problem whose first moment matrix has more rows is refused.
 MAX_SIDE = 150
-# So is one whose moment matrices, one for each piece of the loss, hold more entries together.
+# A problem is refused if its moment matrices, one for each piece of the loss, hold more entries together.
 MAX_ENTRIES = 500_000
 # The most pieces that a loss may have, after those that are nowhere the largest are dropped.
 MAX_PIECES = 1000
@@ -109,21 +109,21 @@ MAX_INEQUALITY_ENTRIES = 2_000_000
 MAX_CONSTRAINTS = 10_000
 # The most entries that its semidefinite constraints may hold together.
 MAX_CONSTRAINT_ENTRIES = 50_000
-# Unless a maximum order is given, that of a relaxation or an extension is not raised past this many rows...
+# Unless a maximum order is given, that of a relaxation or an extension is not raised past this many rows.
 MAX_RAISED_SIDE = 36
-# ...nor by more than this many steps.
+# Unless a maximum order is given, the order is raised by at most this many steps.
 EXTRA_ORDERS = 2
-# A worst case is projected by dense steps, so with more moments than this it is held to MOMENTS alone.
+# The most moments for which a worst case is projected, by dense steps. With more, it is held to MOMENTS alone.
 MAX_PROJECTED_MOMENTS = 500
-# Conditions squared times unknowns: a step of a projection of this size takes seconds.
+# The largest step of a projection, as conditions squared times unknowns. One of this size takes seconds.
 MAX_PROJECTION_WORK = 2e9
-# Each step of a polish is a dense factorisation in this many unknowns.
+# The most unknowns for which atoms are polished. Each step is a dense factorisation in them.
 MAX_POLISHED_UNKNOWNS = 500
-# The program on finitely many points is dense in the moments. Above the first count it gets one round only, and above
-# the second none.
+# The exchange method gets one round only with more moments than the first count, and none above the second. Its
+# program is dense in the moments.
 MAX_EXCHANGED_MOMENTS = 250
 MAX_SEARCHED_MOMENTS = 1000
-# Each step that refines the identities is dense in the moments of one piece, and in the equations of all.
+# The most moments of one piece, and equations of all, for which identities are refined. Each step is dense in both.
 MAX_REFINED_MOMENTS = 500
 MAX_REFINED_EQUATIONS = 2500
 # The products of a box's faces are left out if there would be more.
@@ -131,12 +131,13 @@ MAX_FACE_PRODUCTS = 500
 # A linear term that spans more is scaled down to this, or the risk would be lost in the solver's rounding. The answer
 # is still certified as efficient, and what the rest of the term could gain is about GAP times the term's own size.
 MAX_LINEAR = 1e5
-# Sizes are squared and multiplied, so those of the moments and returns must keep this far from overflow.
+# The largest size of a moment or a return. Sizes are squared and multiplied, and must not overflow.
 MAX_MAGNITUDE = 1e100
-# Clarabel's work grows with the sixth power of a moment matrix's side, and SCS's with the third.
+# The side of a moment matrix from which SCS goes first, and the largest that Clarabel gets. Clarabel's work grows with
+# the sixth power of the side, and SCS's with the third.
 SCS_FROM_SIDE = 37
 MAX_CLARABEL_SIDE = 60
-# Each step of QICS is a dense factorisation in the program's unknowns.
+# The most unknowns for which `auto` takes QICS. Each of its steps is a dense factorisation in them.
 MAX_QICS_UNKNOWNS = 4000
-# Both solvers need other settings for matrices with more rows.
+# Clarabel and SCS get other settings for matrices with more rows than this.
 SMALL_SIDE = 16

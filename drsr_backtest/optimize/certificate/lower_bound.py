@@ -29,14 +29,14 @@ class Candidate(NamedTuple):
 
 
 def uncentred_moments(scaled: ScaledModel, atoms: Atoms) -> tuple[Floats, Floats]:
-    """The points in the variables of `scaled.uncentred_constraints`, and the rounding allowed in each moment."""
+    """Return the points in the variables of `scaled.uncentred_constraints`, and the rounding allowed in each moment."""
     points = (scaled.origin + scaled.scale * atoms.points) / scaled.magnitude
     sizes = atoms.probabilities @ monomials(np.abs(points) + tolerances.LEAST_VARIABLE, scaled.degree)
     return points, tolerances.STRICT_MOMENTS * sizes
 
 
 def within_rounding(scaled: ScaledModel, atoms: Atoms) -> bool:
-    """Whether the atoms' moments lie in the moment set, but for the rounding of each constraint's terms."""
+    """Return whether the atoms' moments lie in the moment set, but for the rounding of each constraint's terms."""
     points, sizes = uncentred_moments(scaled, atoms)
     moments = atoms.probabilities @ monomials(points, scaled.degree)
     for cone, block in scaled.uncentred_constraints:
@@ -51,7 +51,7 @@ def within_rounding(scaled: ScaledModel, atoms: Atoms) -> bool:
 
 
 def gap_tolerance(scaled: ScaledModel, weights: Floats, atoms: Atoms | None) -> float:
-    """How near the bounds must be, in scaled units.
+    """Return how near the bounds must be, in scaled units.
 
     A wide support or a huge asset inflates the size of the returns. So a size beyond that of weekly returns is cut to
     twice the root mean square, in the worst case, of the assets that are held.
@@ -65,7 +65,7 @@ def gap_tolerance(scaled: ScaledModel, weights: Floats, atoms: Atoms | None) -> 
 
 
 def moment_excess(scaled: ScaledModel, moments: Floats, multipliers: list[Floats]) -> tuple[float, float]:
-    """How far the moments lie outside the moment set, and what that is worth at the prices of the multipliers."""
+    """Return how far the moments lie outside the moment set, and that distance priced at the multipliers."""
     largest = charge = 0.0
     for (cone, block), prices in zip(scaled.moments, multipliers, strict=True):
         distance, worth = cone.excess(block.times(moments), prices)
@@ -76,7 +76,7 @@ def moment_excess(scaled: ScaledModel, moments: Floats, multipliers: list[Floats
 
 
 def _spurious_spread(scaled: ScaledModel, atoms: Atoms, miss: float) -> float:
-    """What the expected loss may owe to a spread of the atoms that only their miss of the moment set allows.
+    """Bound the expected loss that comes from a spread of the atoms which the moment set would forbid.
 
     Where the set leaves some polynomial a variance of zero, a miss of d gives it a deviation of the root of d, which no
     multiplier prices. So any deviation that small is charged at the steepest slope of the returns.
@@ -92,7 +92,7 @@ def _spurious_spread(scaled: ScaledModel, atoms: Atoms, miss: float) -> float:
 
 
 def lower_bound(scaled: ScaledModel, candidate: Candidate) -> float:
-    """A bound below the objective of every feasible portfolio under the candidate's distribution.
+    """Return a bound below the objective of every feasible portfolio under the candidate's distribution.
 
     The loss is at least its chosen piece at each atom, which makes the risk at least a linear function of the
     weights. The shadow prices and the multipliers only sharpen the bound and price the moments' rounding.

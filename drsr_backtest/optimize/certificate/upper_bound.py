@@ -32,14 +32,14 @@ class SumOfSquares(NamedTuple):
 
 @lru_cache(maxsize=64)
 def _shares(variables: int, order: int) -> Floats:
-    """What each entry of a Gram matrix takes of its monomial's coefficient, when they share it equally."""
+    """Return each Gram matrix entry's share of its monomial's coefficient, when the entries split it equally."""
     positions = products(variables, order, order)
     shares: Floats = 1.0 / np.bincount(positions.ravel())[positions]
     return shares
 
 
 def _deficit(scaled: ScaledModel, proof: SumOfSquares, polynomials: Floats) -> float:
-    """A bound above the mean of -min over pieces of their polynomial, under every admissible distribution.
+    """Bound how far the pieces' polynomials can fall below zero on average, under any admissible distribution.
 
     The other Gram matrices are first put into their cones. Each identity is then made exact by moving its residual
     into the first Gram matrix, and any negative eigenvalue of that is charged.
@@ -61,7 +61,7 @@ def _deficit(scaled: ScaledModel, proof: SumOfSquares, polynomials: Floats) -> f
 
 
 def _rounding(scaled: ScaledModel, proof: SumOfSquares) -> float:
-    """What rounding can hide in the moment set's terms. A set with no interior has multipliers large enough to care."""
+    """Bound the rounding error in the moment set's terms. It matters for the large multipliers of a thin set."""
     # Moving the origin cancels terms of up to this size.
     sizes = monomials(1.0 + 2.0 * np.abs(scaled.origin) / scaled.scale, scaled.degree)
     terms = (
@@ -72,7 +72,7 @@ def _rounding(scaled: ScaledModel, proof: SumOfSquares) -> float:
 
 
 def _less_moment_terms(scaled: ScaledModel, polynomials: Floats, multipliers: list[Floats]) -> Floats:
-    """The polynomials less w, which is made from the multipliers once they are put into their cones."""
+    """Subtract w from the polynomials. It is made from the multipliers, once they are put into their cones."""
     for (cone, block), prices in zip(scaled.moments, multipliers, strict=True):
         polynomials = polynomials - block.combined(cone.nearest_dual(prices), polynomials.shape[1])
     return polynomials
@@ -81,7 +81,7 @@ def _less_moment_terms(scaled: ScaledModel, polynomials: Floats, multipliers: li
 def dual_polynomials(
     scaled: ScaledModel, portfolio: PortfolioSolution, risk: float, multipliers: list[Floats]
 ) -> Floats:
-    """The left side of each piece's identity. `risk` is a bound if all of them are non-negative on the support."""
+    """Return the left side of each piece's identity. `risk` is a bound if none is negative on the support."""
     weights, loss = portfolio.weights, scaled.loss
     surplus = np.zeros(monomial_count(scaled.variables, scaled.degree))
     surplus[: scaled.returns.shape[1]] = weights @ scaled.returns
@@ -95,7 +95,7 @@ def dual_polynomials(
 
 
 def upper_bound(scaled: ScaledModel, portfolio: PortfolioSolution, proof: SumOfSquares) -> float:
-    """A bound above the worst-case risk of the portfolio's weights."""
+    """Return a bound above the worst-case risk of the portfolio's weights."""
     if not scaled.portfolios.violation(portfolio.weights) <= tolerances.WEIGHTS:
         return np.inf
     deficit = _deficit(scaled, proof, dual_polynomials(scaled, portfolio, proof.risk, proof.multipliers))
@@ -103,7 +103,7 @@ def upper_bound(scaled: ScaledModel, portfolio: PortfolioSolution, proof: SumOfS
 
 
 def _cash_for(scaled: ScaledModel, risk: float, deficit: float) -> float:
-    """Cash that brings the worst expected loss down from `deficit` to the level, 0."""
+    """Return the cash that brings the worst expected loss down from `deficit` to the level, which is 0."""
     slope = float(scaled.loss.slopes[0])
     if slope >= tolerances.SHALLOW_SLOPE:
         return deficit / slope
@@ -115,7 +115,10 @@ def _cash_for(scaled: ScaledModel, risk: float, deficit: float) -> float:
 
 
 def proves_empty(scaled: ScaledModel, ray: SumOfSquares) -> bool:
-    """Whether a solver's ray shows that a negative constant has a mean of at least zero."""
+    """Return whether a solver's ray proves the ambiguity set empty.
+
+    It does if it shows that a negative constant has a mean of at least zero under every admissible distribution.
+    """
     if not ray.risk < 0:
         return False
     size = -ray.risk * float(scaled.loss.slopes[-1])

@@ -16,14 +16,14 @@ Kind = Literal["zero", "nonnegative", "second_order", "semidefinite"]
 
 @lru_cache(maxsize=128)
 def triangle(side: int) -> tuple[Indices, Indices, Floats]:
-    """The row, the column and the factor of each packed entry."""
+    """Return the row, the column and the factor of each packed entry."""
     rows, columns = np.tril_indices(side)
     return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2.0))
 
 
 @lru_cache(maxsize=128)
 def square(side: int) -> tuple[Indices, Floats]:
-    """For each entry of the matrix, its packed position and the factor that unpacks it."""
+    """Return the packed position of each entry of the matrix, and the factor that unpacks it."""
     rows, columns, factors = triangle(side)
     positions = np.empty((side, side), dtype=np.intp)
     positions[rows, columns] = positions[columns, rows] = np.arange(len(rows))
@@ -31,13 +31,13 @@ def square(side: int) -> tuple[Indices, Floats]:
 
 
 def pack(matrix: Floats) -> Floats:
-    """A symmetric matrix as a vector."""
+    """Pack a symmetric matrix into a vector."""
     rows, columns, factors = triangle(len(matrix))
     return matrix[rows, columns] * factors
 
 
 def unpack(vector: Floats, side: int) -> Floats:
-    """The inverse of `pack`."""
+    """Rebuild a symmetric matrix from its packed vector."""
     positions, factors = square(side)
     return vector[positions] * factors
 
@@ -50,11 +50,11 @@ class Cone(NamedTuple):
 
     @property
     def length(self) -> int:
-        """The number of entries of a vector in it."""
+        """The number of entries of a vector in this cone."""
         return self.size * (self.size + 1) // 2 if self.kind == "semidefinite" else self.size
 
     def nearest_dual(self, vector: Floats) -> Floats:
-        """A point of the dual cone: the vector itself if it is one."""
+        """Move a vector into the dual cone. One that is already there stays as it is."""
         if self.kind == "zero":
             return vector
         if self.kind == "nonnegative":
@@ -65,7 +65,7 @@ class Cone(NamedTuple):
         return pack((basis * np.maximum(values, 0.0)) @ basis.T)
 
     def excess(self, vector: Floats, multipliers: Floats) -> tuple[float, float]:
-        """How far the vector lies outside, and what that is worth at the prices of these dual multipliers."""
+        """Return how far the vector lies outside the cone, and that distance priced at these dual multipliers."""
         if self.kind in ("zero", "nonnegative"):
             outside = np.abs(vector) if self.kind == "zero" else np.maximum(-vector, 0.0)
             return greatest(outside), float(outside @ np.abs(multipliers))

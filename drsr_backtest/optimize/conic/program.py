@@ -43,33 +43,33 @@ class Block(NamedTuple):
 
     @staticmethod
     def of(matrix: Floats) -> "Block":
-        """The non-zeros of a dense matrix."""
+        """Make a block from the non-zeros of a dense matrix."""
         mask = matrix != 0
         return Block(_pattern(mask.tobytes(), matrix.shape), matrix[mask])
 
     @staticmethod
     def diagonal(values: Floats) -> "Block":
-        """A diagonal matrix."""
+        """Make a diagonal block with these values."""
         return Block(_diagonal(len(values)), values)
 
     def dense(self, width: int) -> Floats:
-        """The matrix, padded with zeros to `width` columns."""
+        """Return the matrix, padded with zeros to `width` columns."""
         matrix = np.zeros((self.pattern.shape[0], width))
         matrix[self.pattern.rows, self.pattern.columns] = self.values
         return matrix
 
     def times(self, vector: Floats) -> Floats:
-        """A v."""
+        """Multiply this matrix by a vector."""
         pattern = self.pattern
         return add_up(pattern.rows, self.values * vector[pattern.columns], pattern.shape[0])
 
     def combined(self, multipliers: Floats, width: int) -> Floats:
-        """A'm, padded with zeros to `width` entries."""
+        """Multiply the transpose by a vector of multipliers, and pad the result with zeros to `width` entries."""
         return add_up(self.pattern.columns, self.values * multipliers[self.pattern.rows], width)
 
 
 class Constraint(NamedTuple):
-    """`block` times a vector of moments lies in `cone`."""
+    """The requirement that `block` times a vector of moments lies in `cone`."""
 
     cone: Cone
     block: Block
@@ -77,7 +77,7 @@ class Constraint(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """All of a program but its numbers: A's compressed columns, and where each block's values go in them."""
+    """A program's structure without its numbers: A's compressed columns, and where each block's values go."""
 
     cones: tuple[Cone, ...]
     shape: tuple[int, int]
@@ -110,7 +110,7 @@ class Program(NamedTuple):
     accuracy: float | None = None
 
     def matrix(self) -> Any:
-        """A, as SciPy's compressed sparse columns."""
+        """Return A as a SciPy matrix of compressed sparse columns."""
         from scipy import sparse
 
         return sparse.csc_matrix((self.values, self.layout.indices, self.layout.indptr), shape=self.layout.shape)
@@ -128,7 +128,7 @@ class Assembly:
         self._values: list[Floats] = []
 
     def variables(self, count: int, cost: Floats | float | None = None) -> slice:
-        """New columns."""
+        """Add `count` variables with this cost, and return their columns."""
         columns = slice(self._width, self._width + count)
         self._width = columns.stop
         if cost is not None:
@@ -140,7 +140,7 @@ class Assembly:
         self._costs.append((columns, cost))
 
     def rows(self, cone: Cone, rhs: Floats | float | None = None) -> slice:
-        """New rows, for which rhs - A x must lie in the cone."""
+        """Add rows for which rhs - A x must lie in the cone, and return them."""
         rows = slice(self._height, self._height + cone.length)
         self._height = rows.stop
         self._cones.append(cone)
@@ -167,7 +167,7 @@ class Assembly:
         self.put(self.rows(Cone("nonnegative", count)).start, columns.start, Block.diagonal(np.full(count, -1.0)))
 
     def program(self, degenerate: bool = False) -> Program:
-        """The finished program."""
+        """Return the finished program."""
         layout = _layout(tuple(self._places), tuple(self._cones), (self._height, self._width))
         cost, rhs = np.zeros(self._width), np.zeros(self._height)
         for columns, values in self._costs:

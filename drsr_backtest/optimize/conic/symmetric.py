@@ -14,10 +14,10 @@ def _dsyevd(matrix: Floats, vectors: int) -> tuple[Floats, Floats]:
 
 
 def eigen(matrix: Floats) -> tuple[Floats, Floats]:
-    """The eigenvalues in rising order, and their vectors as columns."""
+    """Return the eigenvalues in rising order, and their vectors as columns."""
     return _dsyevd(matrix, 1)
 
 
 def least_eigenvalue(matrix: Floats) -> float:
-    """The smallest eigenvalue."""
+    """Return the smallest eigenvalue of a symmetric matrix."""
     return float(_dsyevd(matrix, 0)[0][0])

@@ -9,21 +9,21 @@ from drsr_backtest.notice import Notice
 from drsr_backtest.optimize.model import losses
 from drsr_backtest.validation import Schema, parse_kind
 
-# Beyond this, the exponential's slopes span more than e^20 and no solver can tell the smallest from zero.
+# The largest rate x span. Beyond it the slopes span more than e^20, and no solver can tell the smallest from zero.
 _MAX_EXPONENT = 10.0
 
 
 class LossSettings(Schema):
-    """One kind of loss."""
+    """The checked settings of a loss function. Each kind of loss is a subclass."""
 
     kind: str
 
     def build(self) -> losses.Loss:
-        """The loss itself."""
+        """Make the loss function that these settings describe."""
         raise NotImplementedError
 
     def notices(self) -> tuple[Notice, ...]:
-        """What a user of this loss should be told."""
+        """Return the notices that a user of this loss should see."""
         return ()
 
 
@@ -71,7 +71,7 @@ class _Pieces(LossSettings):
 
 
 def parse_loss(table: Any) -> LossSettings:
-    """The checked table. Without a kind it is free pieces if it has slopes or intercepts, and else an expectile."""
+    """Check a `loss` table. With no kind, it means free pieces if it has slopes or intercepts, or an expectile."""
     kinds: dict[str, type[LossSettings]] = {
         "expectile": _Expectile,
         "hinge": _Hinge,

@@ -14,7 +14,7 @@ from drsr_backtest.optimize import tolerances
 
 @dataclass(frozen=True, eq=False)
 class Loss:
-    """l(z) = max over j of slopes[j] z + intercepts[j]. Slopes rise, and each piece is the largest somewhere."""
+    """The loss l(z) = max over j of slopes[j] z + intercepts[j]. Slopes rise; each piece is largest somewhere."""
 
     slopes: Floats
     intercepts: Floats
@@ -25,7 +25,7 @@ class Loss:
 
     @cached_property
     def kinks(self) -> Floats:
-        """Where each piece hands over to the next."""
+        """The values of z at which each piece meets the next."""
         return -np.diff(self.intercepts) / np.diff(self.slopes)
 
     @property
@@ -34,7 +34,7 @@ class Loss:
         return float(self.intercepts[0]) if self.slopes[0] == 0 else -np.inf
 
     def crossing(self, level: float) -> tuple[float, float]:
-        """The z at which the loss equals a level above its floor, and the slope just to the right of it."""
+        """Return the z at which the loss equals a level above its floor, and the slope just to the right of it."""
         pieces = zip(self.slopes.tolist(), self.intercepts.tolist(), strict=True)
         z, slope = min(((level - intercept) / slope, -slope) for slope, intercept in pieces if slope > 0)
         return z, -slope
@@ -48,7 +48,7 @@ class Loss:
             )
 
     def shortfall_risk(self, returns: Floats, level: float) -> float:
-        """The least t with mean l(-returns - t) <= level. Newton's steps from below reach it exactly."""
+        """Return the least t with mean l(-returns - t) <= level. Newton's steps from below reach it exactly."""
         risk = -float(returns.mean()) - self.crossing(level)[0]
         while True:
             pieces = self.kinks.searchsorted(-returns - risk)
@@ -60,7 +60,7 @@ class Loss:
 
 
 def piecewise(slopes: Sequence[float], intercepts: Sequence[float]) -> Loss:
-    """The loss with these pieces, less those that are nowhere the largest."""
+    """Check these pieces, drop those that are nowhere the largest, and make the loss."""
     if len(slopes) != len(intercepts) or not slopes:
         raise InputError(
             f"The loss has {len(slopes)} slopes and {len(intercepts)} intercepts. Give one of each for every piece."
@@ -86,14 +86,14 @@ def piecewise(slopes: Sequence[float], intercepts: Sequence[float]) -> Loss:
 
 
 def exponential(rate: float, span: float, pieces: int) -> Loss:
-    """Tangents of (exp(rate z) - 1) / rate at evenly spaced z from -span to span."""
+    """Make a loss from the tangents of (exp(rate z) - 1) / rate at evenly spaced z from -span to span."""
     points = np.linspace(-span, span, pieces)
     slopes = np.exp(rate * points)
     return Loss(slopes, np.expm1(rate * points) / rate - slopes * points)
 
 
 def exponential_error(rate: float, span: float, pieces: int) -> float:
-    """The most by which the tangents understate a loss z between -span and span, in units of z.
+    """Return the most by which the tangents understate a loss z between -span and span, in units of z.
 
     The tangents at z + error are at least the exponential at z, so the risk is understated by no more than this
     while every shortfall lies in that range. It is the largest horizontal distance, which is found at a kink.

@@ -26,7 +26,7 @@ class MomentSet:
     others: tuple[tuple[Cone, Floats], ...] = ()
 
     def constraints(self, origin: Floats, scale: Floats) -> list[Constraint]:
-        """The set as well-scaled cone constraints on the moments of u, where f = origin + scale u."""
+        """Write the set as well-scaled cone constraints on the moments of u, where f = origin + scale u."""
         sizes = monomials(scale, self.degree)[1:]
         bounds = np.concatenate([self.lower / sizes, self.upper / sizes])
         kinds = np.isfinite(bounds).tobytes(), (self.lower == self.upper).tobytes()
@@ -42,7 +42,7 @@ class MomentSet:
         return found
 
     def mean_squares(self, origin: Floats) -> Floats:
-        """A bound above each E (f - origin)^2, infinite where the set gives none."""
+        """Return a bound above each E (f - origin)^2, infinite where the set gives none."""
         count = len(origin)
         if self.degree < 2:
             return np.full(count, np.inf)
@@ -59,7 +59,7 @@ class MomentSet:
 
 
 def _diagonal_squares(diagonal: Floats, places: Indices, origin: Floats) -> Floats:
-    """The same bound from a semidefinite matrix, where diagonal entry i is a concave parabola in f[i] alone."""
+    """Bound each E (f - origin)^2 by a semidefinite constraint, where its diagonal is a concave parabola in f[i]."""
     each = np.arange(len(origin))
     terms = np.column_stack([diagonal[:, 0], diagonal[each, each + 1], diagonal[each, places]])
     usable = (terms[:, 2] < 0) & (np.count_nonzero(diagonal, axis=1) == np.count_nonzero(terms, axis=1))
@@ -70,7 +70,10 @@ def _diagonal_squares(diagonal: Floats, places: Indices, origin: Floats) -> Floa
 
 @lru_cache(maxsize=32)
 def _bound_rows(finite: bytes, equal: bytes) -> list[tuple[Cone, Pattern, Indices, Floats]]:
-    """Rows sign x (y[i] - bound x y[0]). Equal bounds make one equation, since two inequalities have no interior."""
+    """Lay out the moment bounds as rows sign x (y[i] - bound x y[0]).
+
+    Equal bounds make one equation, since two inequalities would have no interior.
+    """
     pinned = np.frombuffer(equal, dtype=bool)
     count = len(pinned)
     loose = np.flatnonzero(np.frombuffer(finite, dtype=bool) & ~np.tile(pinned, 2))
@@ -93,7 +96,7 @@ def _shifted(block: Block, shift: object) -> Block:
 
 
 def _balanced(cone: Cone, matrix: Floats) -> Floats:
-    """The same constraint with entries near 1."""
+    """Rescale a constraint so that its entries are near 1 in size."""
     sizes = np.abs(matrix).max(axis=1)
     if cone.kind == "second_order":
         sizes[:] = sizes.max()
@@ -107,7 +110,7 @@ def _balanced(cone: Cone, matrix: Floats) -> Floats:
 
 
 def packed_constraint(entries: Floats) -> tuple[Cone, Floats]:
-    """The constraint that a symmetric matrix is semidefinite; entries[i, j] holds that entry's coefficients."""
+    """Make the constraint that a symmetric matrix is semidefinite; entries[i, j] holds that entry's coefficients."""
     rows, columns, factors = triangle(len(entries))
     return Cone("semidefinite", len(entries)), entries[rows, columns] * factors[:, None]
 
@@ -115,7 +118,7 @@ def packed_constraint(entries: Floats) -> tuple[Cone, Floats]:
 def delage_ye(
     mean: Floats, covariance: Floats, mean_radius: float, covariance_ratio: float, degree: int
 ) -> list[tuple[Cone, Floats]]:
-    """Delage and Ye's set, for a degree of 2 or more.
+    """Make the constraints of Delage and Ye's moment set, for a degree of 2 or more.
 
     (E f - mean)' covariance^-1 (E f - mean) <= mean_radius^2, and
     E (f - mean)(f - mean)' <= covariance_ratio x covariance in the semidefinite order.

@@ -14,12 +14,12 @@ from drsr_backtest.arrays import Floats, Indices, add_up
 
 
 def monomial_count(variables: int, degree: int) -> int:
-    """The number of monomials up to `degree`, the constant included."""
+    """Return the number of monomials up to `degree`, the constant included."""
     return comb(variables + degree, degree)
 
 
 def degree_of(variables: int, count: int) -> int:
-    """The least degree that has at least `count` monomials."""
+    """Return the least degree that has at least `count` monomials."""
     degree = 0
     while monomial_count(variables, degree) < count:
         degree += 1
@@ -28,21 +28,21 @@ def degree_of(variables: int, count: int) -> int:
 
 @lru_cache(maxsize=128)
 def terms(variables: int, degree: int) -> dict[tuple[int, ...], int]:
-    """The position of each monomial, written as the sorted numbers of its variables: f1^2 f3 is (0, 0, 2)."""
+    """Map each monomial to its position. A monomial is the sorted numbers of its variables: f1^2 f3 is (0, 0, 2)."""
     every = (term for power in range(degree + 1) for term in combinations_with_replacement(range(variables), power))
     return {term: position for position, term in enumerate(every)}
 
 
 @lru_cache(maxsize=128)
 def _multiplicands(variables: int, degree: int) -> Indices:
-    """degree x monomial: the entries of (1, f1 .. fp) whose product each monomial is."""
+    """Return the entries of (1, f1 .. fp) whose product each monomial is, as degree x monomial."""
     width = max(degree, 1)
     padded = [[0] * (width - len(term)) + [index + 1 for index in term] for term in terms(variables, degree)]
     return np.ascontiguousarray(np.array(padded).T)
 
 
 def monomials(points: Floats, degree: int) -> Floats:
-    """The monomials at one point, or at each row of `points`: (..., variables) -> (..., monomials)."""
+    """Evaluate the monomials at one point, or at each row of `points`: (..., variables) -> (..., monomials)."""
     variables = points.shape[-1]
     extended = np.empty((variables + 1, *points.shape[:-1]))
     extended[0] = 1.0
@@ -56,7 +56,7 @@ def monomials(points: Floats, degree: int) -> Floats:
 
 @lru_cache(maxsize=128)
 def products(variables: int, left: int, right: int) -> Indices:
-    """The position of the product of each monomial up to degree `left` with each up to degree `right`."""
+    """Return the position of the product of each monomial up to degree `left` with each up to degree `right`."""
     position = terms(variables, left + right)
     return np.array([[position[tuple(sorted(a + b))] for b in terms(variables, right)] for a in terms(variables, left)])
 
@@ -70,14 +70,14 @@ def quadratic_entries(variables: int) -> tuple[Indices, Indices]:
 
 @lru_cache(maxsize=128)
 def exponents(variables: int, degree: int) -> Indices:
-    """monomial x variable: the powers."""
+    """Return the power of each variable in each monomial, as monomial x variable."""
     return np.array(
         [np.bincount(term, minlength=variables) if term else [0] * variables for term in terms(variables, degree)]
     )
 
 
 def gradients(points: Floats, degree: int) -> Floats:
-    """point x variable x monomial: the partial derivatives."""
+    """Evaluate the monomials' partial derivatives, as point x variable x monomial."""
     count, variables = points.shape
     lower = monomials(points, degree - 1)
     raised = products(variables, 1, degree - 1)[1:]
@@ -88,7 +88,7 @@ def gradients(points: Floats, degree: int) -> Floats:
 
 
 def derivatives(coefficients: Floats, variables: int, degree: int) -> Floats:
-    """The partial derivatives of polynomials: (..., monomial) -> (..., variable, monomial of a lower degree)."""
+    """Differentiate polynomials: (..., monomial) -> (..., variable, monomial of a lower degree)."""
     slopes: Floats = coefficients[..., products(variables, 1, degree - 1)[1:]] * (
         exponents(variables, degree - 1).T + 1
     )
@@ -96,12 +96,12 @@ def derivatives(coefficients: Floats, variables: int, degree: int) -> Floats:
 
 
 def quadratic(form: Floats) -> Floats:
-    """The coefficients of (1, f)' form (1, f)."""
+    """Return the coefficients of the polynomial (1, f)' form (1, f)."""
     return add_up(products(len(form) - 1, 1, 1).ravel(), form.ravel(), 0)
 
 
 def substitution(center: Floats, scale: Floats, degree: int) -> Any:
-    """The sparse matrix T with monomials(center + scale u) = T monomials(u)."""
+    """Return the sparse matrix T with monomials(center + scale u) = T monomials(u)."""
     from scipy import sparse
 
     position = terms(len(center), degree)
@@ -117,7 +117,7 @@ def substitution(center: Floats, scale: Floats, degree: int) -> Any:
 
 
 def substitute(coefficients: Floats, center: Floats, scale: Floats, degree: int) -> Floats:
-    """Polynomials in f (one a row) as polynomials in u, where f = center + scale u."""
+    """Rewrite polynomials in f, one in each row, as polynomials in u, where f = center + scale u."""
     if np.count_nonzero(center):
         return np.asarray(coefficients @ substitution(center, scale, degree))
     return coefficients * monomials(scale, degree)

@@ -88,12 +88,12 @@ class Portfolios:
         return 0.0 if self.holdings is None else self.gross(weights - self.holdings)
 
     def penalties(self, weights: Floats) -> float:
-        """The objective less the risk: the trading penalty and the linear term."""
+        """Return the part of the objective that is not risk: the trading penalty and the linear term."""
         trading = 0.0 if self.holdings is None else float((self.penalty * np.abs(weights - self.holdings)).sum())
         return trading if self.linear is None else trading + float(self.linear @ weights)
 
     def violation(self, weights: Floats) -> float:
-        """The most by which the weights break any limit."""
+        """Return the most by which the weights break any limit."""
         if self.is_simplex:
             return float(max(abs(weights.sum() - 1.0), -least(weights)))
         breaches = [self.lower - weights, weights - self.upper, self.rows @ weights - self.row_limits]
@@ -105,7 +105,7 @@ class Portfolios:
         return float(np.concatenate([*breaches, sums]).max())
 
     def tidy(self, weights: Floats, noise: float) -> Floats:
-        """A solver's weights put exactly on zero, the holdings or the limits where they lie within `noise` of them."""
+        """Put a solver's weights exactly on zero, the holdings or the limits, where they lie within `noise`."""
         if self.is_simplex:
             weights = np.where(weights > noise, weights, 0.0)
             return weights / (weights.sum() or 1.0)
@@ -141,13 +141,13 @@ class Portfolios:
 
     @cached_property
     def breakpoints(self) -> Floats:
-        """Point x asset, rising: the bounds, and the weights between them at which a trading or gross term bends."""
+        """The weights at which each asset's cost bends, as point x asset, rising: bounds, holdings and zero."""
         kinks = [] if self.holdings is None else [self.holdings]
         kinks += [np.zeros(len(self.lower))] * (self.max_gross < np.inf)
         return np.sort(np.clip([self.lower, *kinks, self.upper], self.lower, self.upper), axis=0)
 
     def marginal_costs(self, weights: Floats, prices: PortfolioSolution) -> Floats:
-        """The slope in each weight, between breakpoints, of the penalties and the priced limits."""
+        """Return the slope of the penalties and the priced limits in each weight, between breakpoints."""
         slopes = prices.row_prices @ self.rows + prices.gross_price * self.signs(weights)
         if self.holdings is not None:
             slopes += (self.penalty + prices.turnover_price) * self.signs(weights - self.holdings)
@@ -167,7 +167,7 @@ class Portfolios:
         return slopes
 
     def least_cost(self, costs: Floats, prices: PortfolioSolution) -> float:
-        """A bound below costs @ x + the penalties over all feasible x, valid for any prices.
+        """Return a bound below costs @ x + the penalties over all feasible x, valid for any prices.
 
         The rows and the turnover and gross limits are priced in. What is left is solved exactly, by filling the
         budget from the cheapest stretch of weight upwards.
@@ -208,5 +208,5 @@ def _closing_trade(rows: Floats, slacks: Floats) -> Floats:
 
 @lru_cache(maxsize=256)
 def simplex(assets: int) -> Portfolios:
-    """Long-only portfolios with no other limit."""
+    """Return the long-only portfolios of this many assets, with no other limit."""
     return Portfolios(np.zeros(assets), np.ones(assets), np.zeros((0, assets)), np.zeros(0))

@@ -10,7 +10,9 @@ from drsr_backtest.arrays import Floats, Indices
 
 @dataclass(frozen=True, eq=False)
 class ResidualCovariance:
-    """C = D^2 + F'F. A portfolio's exposure to the residual shock is |C^(1/2) x|, the length of (D x, F x).
+    """The residuals' covariance, as C = D^2 + F'F.
+
+    A portfolio's exposure to the residual shock is |C^(1/2) x|, the length of (D x, F x).
 
     Attributes:
         diagonal: the diagonal of D.
@@ -37,14 +39,14 @@ class ResidualCovariance:
         return self.diagonal if self.shared is None else np.sqrt(self.variances)
 
     def scaled(self, factor: float) -> "ResidualCovariance":
-        """That of the residuals times a number."""
+        """Return the covariance of the residuals after they are multiplied by `factor`."""
         shared = None if self.shared is None else self.shared * factor
         return ResidualCovariance(
             self.diagonal * factor, shared, None if self.products is None else self.products * factor**2
         )
 
     def column(self, asset: int) -> Floats:
-        """One column of C."""
+        """Return one asset's column of C."""
         if self.products is not None:
             column: Floats = self.products[asset].copy()
         else:
@@ -53,11 +55,11 @@ class ResidualCovariance:
         return column
 
     def subset(self, assets: Indices) -> "ResidualCovariance":
-        """That of these assets alone."""
+        """Return the covariance of these assets' residuals alone."""
         return ResidualCovariance(self.diagonal[assets], None if self.shared is None else self.shared[:, assets])
 
     def root(self, weights: Floats) -> Floats:
-        """(D x, F x)."""
+        """Return the vector (D x, F x) for the weights x. Its length is their exposure."""
         return (
             self.diagonal * weights
             if self.shared is None
@@ -65,11 +67,11 @@ class ResidualCovariance:
         )
 
     def exposure(self, weights: Floats) -> float:
-        """The deviation of the portfolio's residual."""
+        """Return the deviation of the portfolio's residual."""
         return float(np.linalg.norm(self.root(weights)))
 
     def costs(self, prices: Floats) -> Floats:
-        """The transpose of `root`. For any weights, costs @ weights is at most |prices| times their exposure."""
+        """Apply the transpose of `root` to the prices. Then costs @ weights is at most |prices| x exposure."""
         count = len(self.diagonal)
         return (
             self.diagonal * prices
@@ -78,12 +80,12 @@ class ResidualCovariance:
         )
 
     def least_costs(self, prices: Floats, shock: float) -> Floats:
-        """Costs for which costs @ weights is at most shock x exposure, whatever the prices. `shock` is at least 0."""
+        """Return `costs`, shrunk so that costs @ weights is at most shock x exposure. `shock` is at least 0."""
         length = float(np.linalg.norm(prices))
         return self.costs(prices) * (shock / length if length > shock else 1.0)
 
     def solve(self, sides: Floats) -> Floats:
-        """C^-1 times asset x column, by Woodbury's identity where F is wide. D must have no zero."""
+        """Multiply each column of `sides` by C^-1, by Woodbury's identity where F is wide. D must have no zero."""
         diagonal = self.diagonal[:, None]
         if self.shared is None:
             return sides / diagonal**2

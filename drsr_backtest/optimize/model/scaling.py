@@ -17,18 +17,18 @@ from drsr_backtest.optimize.model.polynomials import monomial_count, monomials, 
 from drsr_backtest.optimize.model.portfolios import Portfolios
 from drsr_backtest.optimize.model.supports import Support
 
-# Moving the origin makes the moment bounds denser, so it is done only for a support this far off-centre.
+# The origin is moved only for a support this far off-centre, since moving it makes the moment bounds denser.
 _OFF_CENTRE = 0.5
 # No variable is scaled so that its support reaches further than this.
 _MAX_REACH = 100.0
-# Between 0, which scales a variable by its spread, and 1, which scales it by the reach of its support.
+# How a variable is scaled for high moments: 0 means by its spread, and 1 by the reach of its support.
 _TOWARDS_REACH = 0.5
-# A scaled intercept below minus this is worth bringing nearer.
+# A scaled intercept below minus this is raised towards zero, within what leaves the risk unchanged.
 _FAR_INTERCEPT = 50.0
 
 
 def typical_size(variances: Floats) -> float:
-    """The median of the assets' variances. Where that is zero it is the largest, and where all is cash it is 1."""
+    """Return the median of the assets' variances. If that is zero return the largest, and if all is cash, 1."""
     ranked = np.sort(variances)
     median, largest = float(ranked[len(ranked) // 2]), float(ranked[-1])
     if largest <= tolerances.CASH_VARIANCE:
@@ -37,13 +37,16 @@ def typical_size(variances: Floats) -> float:
 
 
 def scaled_loss(loss: Loss, level: float, unit: float) -> tuple[Loss, float]:
-    """The loss in units of `unit`, moved to cross level 0 at z = 0 with slope 1, and the risk that this takes out."""
+    """Scale the loss to `unit`, and move it to cross level 0 at z = 0 with slope 1.
+
+    Return it with the risk that this move takes out.
+    """
     crossing, slope = loss.crossing(level)
     return Loss(loss.slopes / slope, (loss.slopes * crossing + loss.intercepts - level) / (unit * slope)), -crossing
 
 
 def scaled_portfolios(portfolios: Portfolios, unit: float) -> Portfolios:
-    """The portfolios, with their penalties in units of `unit`. The budget lets `linear` lose a constant."""
+    """Convert the portfolios' penalties to units of `unit`. `linear` loses a constant, as weights sum to 1."""
     if portfolios.linear is not None:
         linear = portfolios.linear - portfolios.linear.min()
         portfolios = replace(portfolios, linear=linear / max(unit, linear.max() / tolerances.MAX_LINEAR))
@@ -67,7 +70,7 @@ class ScaledModel:
     """
 
     def __init__(self, model: Model, quadratic: bool = True, scaling: Scaling | None = None) -> None:
-        """`quadratic` says that no moment above the second will be needed. A `scaling` replaces the guessed one."""
+        """Scale a model, by `scaling` if given. `quadratic` says that no moment above the second is needed."""
         self.model = model
         center, reach = model.support.center, model.support.reach
         self.variables = len(center)
@@ -110,7 +113,7 @@ class ScaledModel:
             self.loss = Loss(self.loss.slopes, np.maximum(self.loss.intercepts, nearest))
 
     def marginal(self, variables: Indices, support: Support, moments: MomentSet) -> "ScaledModel":
-        """Linear returns in these variables alone, whose support and moments are given in scaled units."""
+        """Restrict a linear model to these variables, whose support and moments are given in scaled units."""
         part = copy(self)
         part.variables, part.support, part.returns = (
             len(variables),
@@ -137,7 +140,7 @@ class ScaledModel:
 
     @cached_property
     def uncentred_constraints(self) -> list[Constraint]:
-        """The moment set for f / magnitude. Moving the origin would magnify the rounding of its numbers."""
+        """The moment set's constraints on f / magnitude. Moving the origin would magnify their rounding."""
         return self.model.moments.constraints(np.zeros(self.variables), self.magnitude)
 
     @cached_property
@@ -164,7 +167,7 @@ class ScaledModel:
         return np.abs(self.support.center) + self.support.reach
 
     def trace_bound(self, order: int) -> float:
-        """A bound above E |monomials(u)|^2 up to degree `order`, for every admissible distribution."""
+        """Return a bound above E |monomials(u)|^2 up to degree `order`, for every admissible distribution."""
         mean_square = float(np.minimum(self._squares / self.scale**2, self.extent**2).sum())
         if order == 1:
             return 1.0 + mean_square

@@ -30,7 +30,7 @@ class Inequality(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ellipsoid:
-    """(f - center)' precision (f - center) <= 1. Like every support, it lies within `center` plus or minus `reach`."""
+    """The support (f - center)' precision (f - center) <= 1. It lies within `center` plus or minus `reach`."""
 
     center: Floats
     reach: Floats
@@ -38,7 +38,7 @@ class Ellipsoid:
 
     @staticmethod
     def of(center: Floats, shape: Floats, radius: float) -> "Ellipsoid":
-        """(f - center)' shape^-1 (f - center) <= radius^2."""
+        """Make the ellipsoid (f - center)' shape^-1 (f - center) <= radius^2."""
         deviations = np.sqrt(shape.diagonal())
         reach = radius * deviations
         return Ellipsoid(
@@ -62,32 +62,32 @@ class Ellipsoid:
 
     @cached_property
     def inequalities(self) -> list[Inequality]:
-        """The one quadratic."""
+        """The quadratic inequality that defines the ellipsoid, as a list of one."""
         return [Inequality(2, quadratic(self.form))]
 
     def rescaled(self, origin: Floats, scale: Floats) -> "Ellipsoid":
-        """The same set in u, where f = origin + scale u."""
+        """Write the ellipsoid in the variables u, where f = origin + scale u."""
         return Ellipsoid((self.center - origin) / scale, self.reach / scale, self.precision * scale * scale[:, None])
 
     def margins(self, points: Floats) -> Floats:
-        """The least inequality at each point."""
+        """Return the inequality's value at each point. It is negative outside the ellipsoid."""
         offsets = points - self.center
         margins: Floats = 1.0 - np.vecdot(offsets @ self.precision, offsets)
         return margins
 
     def farthest(self) -> float:
-        """A bound above the distance of any point from zero."""
+        """Return a bound above the distance of any point from zero."""
         return float(np.linalg.norm(self.center) + np.linalg.eigvalsh(self.precision)[0] ** -0.5)
 
     def pull_inside(self, points: Floats) -> Floats:
-        """Outside points moved to the boundary."""
+        """Move the points that lie outside to the boundary."""
         distances: Floats = np.sqrt(np.maximum(1.0 - self.margins(points), 1.0))
         return self.center + (points - self.center) / distances[:, None]
 
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """|f - center| <= reach in each variable, further cut by any `cuts`."""
+    """The support |f - center| <= reach in each variable, within which the inequalities `cuts` must also hold."""
 
     center: Floats
     reach: Floats
@@ -95,7 +95,7 @@ class Box:
 
     @staticmethod
     def of(lower: Floats, upper: Floats, cuts: tuple[Inequality, ...] = ()) -> "Box":
-        """The box between two corners."""
+        """Make the box between two corners."""
         return Box((lower + upper) / 2, (upper - lower) / 2, cuts)
 
     @cached_property
@@ -105,7 +105,7 @@ class Box:
 
     @cached_property
     def inequalities(self) -> list[Inequality]:
-        """One quadratic a variable, which also bounds the moments of every order, and then the cuts."""
+        """The defining inequalities: a quadratic for each variable, which bounds all its moments, then the cuts."""
         count = len(self.center)
         sides = np.zeros((count, monomial_count(count, 2)))
         each, weights = np.arange(count), self.reach**-2.0
@@ -115,7 +115,7 @@ class Box:
         return [*(Inequality(2, side) for side in sides), *self.cuts]
 
     def face_products(self, degree: int) -> list[Inequality]:
-        """Each product of this many different faces. They cut nothing off the box, but tighten its relaxations."""
+        """Return each product of `degree` different faces. They cut nothing off, but tighten the relaxations."""
         count = len(self.center)
         offsets = np.column_stack([-self.center, np.eye(count)]) / self.reach[:, None]
         faces = np.eye(1, count + 1) + np.concatenate([offsets, -offsets])
@@ -128,22 +128,22 @@ class Box:
         return found
 
     def rescaled(self, origin: Floats, scale: Floats) -> "Box":
-        """The same set in u, where f = origin + scale u."""
+        """Write the box and its cuts in the variables u, where f = origin + scale u."""
         return Box((self.center - origin) / scale, self.reach / scale, rescale_all(self.cuts, origin, scale))
 
     def margins(self, points: Floats) -> Floats:
-        """The least inequality at each point."""
+        """Return the least of the inequalities' values at each point. It is negative outside the support."""
         least: Floats = 1.0 - (((points - self.center) / self.reach) ** 2).max(axis=1)
         for cut in self.cuts:
             least = np.minimum(least, monomials(points, cut.degree) @ cut.coefficients)
         return least
 
     def farthest(self) -> float:
-        """A bound above the distance of any point from zero."""
+        """Return a bound above the distance of any point from zero."""
         return float(np.linalg.norm(np.abs(self.center) + self.reach))
 
     def pull_inside(self, points: Floats) -> Floats:
-        """Outside points moved towards the boundary, by Newton's steps on the cuts. Far ones may not get there."""
+        """Move outside points towards the boundary, by Newton's steps on the cuts. Far ones may not get there."""
         points = np.clip(points, self.center - self.reach, self.center + self.reach)
         for _ in range(_NEWTON_STEPS if self.cuts else 0):
             values = np.stack([monomials(points, cut.degree) @ cut.coefficients for cut in self.cuts], axis=1)
@@ -159,7 +159,7 @@ Support = Ellipsoid | Box
 
 
 def rescale_all(inequalities: tuple[Inequality, ...], origin: Floats, scale: Floats) -> tuple[Inequality, ...]:
-    """The inequalities in u, where f = origin + scale u, each with a largest coefficient of 1."""
+    """Write the inequalities in u, where f = origin + scale u, each with a largest coefficient of 1."""
     changed = [substitute(coefficients, origin, scale, degree) for degree, coefficients in inequalities]
     return tuple(
         Inequality(old.degree, new / np.abs(new).max()) for old, new in zip(inequalities, changed, strict=True)

@@ -18,7 +18,7 @@ from drsr_backtest.optimize.relaxation.localizing import measure_cone
 
 
 def largest_monomial(variables: int, order: int, inequalities: tuple[Inequality, ...]) -> float:
-    """A bound above the monomials up to degree 2 x order wherever the box has to be checked, or infinity.
+    """Bound the monomials up to degree 2 x order wherever the box has to be checked. Return infinity on failure.
 
     A convex set cannot leave a box without crossing its edge, so there the box's own bound of about 1 is enough.
     """
@@ -42,7 +42,7 @@ def largest_monomial(variables: int, order: int, inequalities: tuple[Inequality,
 
 
 def is_concave(variables: int, inequality: Inequality) -> bool:
-    """Whether the polynomial is linear or a concave quadratic, so that its set is convex."""
+    """Return whether the polynomial is linear or a concave quadratic, so that its set is convex."""
     if inequality.degree != 2:
         return inequality.degree < 2
     hessian = inequality.coefficients[products(variables, 1, 1)[1:, 1:]] * (1 + np.eye(variables))
@@ -50,7 +50,7 @@ def is_concave(variables: int, inequality: Inequality) -> bool:
 
 
 def _products(variables: int, order: int, inequalities: tuple[Inequality, ...]) -> list[Inequality]:
-    """Inequalities of odd degree bound no square alone, but their products can."""
+    """Multiply pairs of inequalities of odd degree. Alone they bound no square, but their products can."""
     found = []
     for (left, a), (right, b) in combinations([each for each in inequalities if each.degree % 2], 2):
         if left + right <= 2 * order:
@@ -60,7 +60,7 @@ def _products(variables: int, order: int, inequalities: tuple[Inequality, ...]) 
 
 
 def _sum_of_squares(variables: int, order: int, basis: Indices, constraints: list[Constraint]) -> float:
-    """A checked bound above the sum of the squares of the `basis` monomials, or infinity."""
+    """Return a checked bound above the sum of the squares of the `basis` monomials, or infinity."""
     width, positions = monomial_count(variables, 2 * order), products(variables, order, order)[np.ix_(basis, basis)]
     rows, columns, factors = triangle(len(basis))
     moments = Block(Pattern(np.arange(len(rows)), positions[rows, columns], (len(rows), width)), factors)

@@ -17,7 +17,10 @@ _RESCALINGS = 5
 
 
 def enclose(variables: int, inequalities: tuple[Inequality, ...]) -> Box:
-    """The set as a box with cuts. The box's own inequalities make the hierarchy converge (Putinar)."""
+    """Find a box around the set, and return it with the inequalities as its cuts.
+
+    The box's own inequalities make the hierarchy converge (Putinar).
+    """
     convex = tuple(each for each in inequalities if is_concave(variables, each))
     box = _box_around(variables, inequalities)
     if box is None and len(convex) < len(inequalities):
@@ -57,7 +60,7 @@ def _box_around(variables: int, inequalities: tuple[Inequality, ...]) -> Box | N
 
 
 def _natural_scale(variables: int, inequalities: tuple[Inequality, ...]) -> Floats:
-    """The scale of the variables that makes the coefficients of each inequality most alike."""
+    """Return the scale of the variables that makes the coefficients of each inequality most alike."""
     powers, sizes = [], []
     for degree, coefficients in inequalities:
         used = coefficients != 0
@@ -69,7 +72,7 @@ def _natural_scale(variables: int, inequalities: tuple[Inequality, ...]) -> Floa
 
 
 def _extremes(variables: int, order: int, inequalities: tuple[Inequality, ...]) -> tuple[Floats, Floats, float] | None:
-    """Each variable's least and greatest value in the relaxation, and the largest residual of their identities."""
+    """Return each variable's least and greatest value in the relaxation, and their identities' largest residual."""
     assembly = Assembly()
     width = monomial_count(variables, 2 * order)
     assembly.variables(width)

@@ -38,7 +38,7 @@ class ProblemSettings(Schema):
 
 
 class ProblemKeys(ProblemSettings):
-    """The same keys, with any values."""
+    """The keys of a problem file, for checking them without their values."""
 
     degree: Any
     returns: Any
@@ -106,7 +106,7 @@ _CONSTRAINTS: dict[str, type[_Kind]] = {
 
 
 def build_model(settings: ProblemSettings) -> Model:
-    """The arrays of a problem. Its size is checked before any are made."""
+    """Turn a problem's tables into arrays. Its size is checked before any are made."""
     loss = parse_loss(settings.loss).build()
     loss.check_level(settings.level)
     support = parse_kind(_SUPPORTS, settings.support, "support")
@@ -169,7 +169,7 @@ def _parsed_constraints(tables: list[Any], moment_side: int) -> dict[str, _Kind]
 
 
 def _largest_monomials(support: Support, degree: int, returns: Floats) -> Floats:
-    """A bound above each monomial on the support, if the problem's sizes can be computed with."""
+    """Bound each monomial on the support, and refuse a problem whose numbers would overflow."""
     with np.errstate(all="ignore"):
         largest = monomials(np.abs(support.center) + support.reach, degree)
         sizes = np.append(largest, np.abs(returns) @ largest[: returns.shape[1]])
@@ -195,7 +195,7 @@ def _variable_count(settings: ProblemSettings, support: _Kind) -> int:
 
 
 def _moment_degree(moments: _Moments, variables: int, default: int) -> int:
-    """The given degree; else the one that the number of bounds fits; else the least that serves."""
+    """Return the moments' degree: the given one, or the one that the bounds' count fits, or the least needed."""
     bounds = moments.lower or moments.upper
     if moments.degree is None and bounds:
         fitting = degree_of(variables, len(bounds) + 1)

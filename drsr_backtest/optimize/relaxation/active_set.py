@@ -36,7 +36,7 @@ from drsr_backtest.optimize.relaxation.portfolio_rows import Objective, Portfoli
 
 Selection = Indices | WorkingSet | Face | None  # a working set, a face, or all the portfolios
 
-# With fewer assets in every working set, one solve of them all is quicker than several on faces.
+# Faces are used from this many positions. With fewer, one solve on a working set of them all is quicker.
 _FROM_ASSETS = 500
 _FROM_CORRELATED_ASSETS = 100
 # The optimum is taken for dense once this share of all assets would gain by joining a working set.
@@ -44,7 +44,7 @@ _DENSE_SHARE = 0.5
 _STEPS = 40
 # Each face may reach this many times the last one's exposure, starting from the least.
 _GROWTH = 3.0
-# An exposure below this share of the reach was not held back by it.
+# An exposure below this share of a face's reach counts as not limited by the reach.
 _WITHIN_REACH = 0.99
 # The fewest assets that join a working set at a vertex in one round.
 _BATCH = 24
@@ -100,7 +100,7 @@ def _least_working_set(portfolios: Portfolios) -> float:
 def _search_faces(
     solve_on: Callable[[Face], PricedT], portfolios: Portfolios, residuals: ResidualCovariance
 ) -> PricedT | None:
-    """The answer on the optimum's face, if the method finds it."""
+    """Run the active-set method, and return the answer on the optimum's face, or None if it fails."""
     points = portfolios.breakpoints
     start = np.clip(0.0 if portfolios.holdings is None else portfolios.holdings, portfolios.lower, portfolios.upper)
     right = _above(points, start)
@@ -139,7 +139,7 @@ def _grow_from_vertex(
 
 
 def _moving_costs(portfolios: Portfolios, portfolio: PortfolioSolution, gains: Floats) -> Floats:
-    """The reduced cost of moving each weight from its breakpoint, in the cheaper direction."""
+    """Return the reduced cost of moving each weight from its breakpoint, in the cheaper direction."""
     weights, points = portfolio.weights, portfolios.breakpoints
     # `PortfolioRows` charges sales twice and purchases not at all, which moves its budget's price.
     lowest = 0.0 if portfolios.holdings is None else np.min(portfolios.penalty)
@@ -152,7 +152,7 @@ def _moving_costs(portfolios: Portfolios, portfolio: PortfolioSolution, gains: F
 
 
 def _is_best(portfolios: Portfolios, residuals: ResidualCovariance, answer: Priced) -> bool:
-    """Whether the answer's prices prove its weights. A face's subspace is inexact where it is ill-conditioned."""
+    """Return whether the answer's prices prove its weights best. An ill-conditioned face can be inexact."""
     portfolio = answer.portfolio
     costs = portfolio.residual_costs - answer.gains
     paid = costs @ portfolio.weights + portfolios.penalties(portfolio.weights)
@@ -180,11 +180,11 @@ def _next_face(portfolios: Portfolios, face: Face, answer: Priced) -> Face:
 
 
 def _above(points: Floats, weights: Floats) -> Floats:
-    """Each asset's next breakpoint above its weight, or its last."""
+    """Return each asset's next breakpoint above its weight, or its last."""
     found: Floats = np.where(points > weights, points, points[-1]).min(axis=0)
     return found
 
 
 def _below(points: Floats, weights: Floats) -> Floats:
-    """The same from the other side."""
+    """Return each asset's next breakpoint below its weight, or its first."""
     return -_above(-points[::-1], -weights)

@@ -20,7 +20,7 @@ from drsr_backtest.optimize.model.portfolios import Portfolios, PortfolioSolutio
 from drsr_backtest.optimize.model.residuals import ResidualCovariance
 from drsr_backtest.optimize.relaxation.portfolio_rows import cheapest_portfolio, surcharges
 
-# A scaled loss that bends further out than this looks straight to the first guess.
+# The first guess ignores a bend of the scaled loss that lies further out than this.
 _NEAR_KINK = 4.0
 
 
@@ -56,14 +56,14 @@ class GrowthSchedule(NamedTuple):
 
 
 def aversion(loss: Loss) -> float:
-    """The worst-case expectile of a return with mean 0 and variance 1, for the slopes that the loss has near 0."""
+    """Return the worst-case expectile of a return with mean 0 and variance 1, at the loss's slopes near 0."""
     near = loss.slopes[loss.intercepts > -_NEAR_KINK]
     low, high = max(float(near[0]), 0.05), max(float(near[-1]), 0.05)
     return float((high - low) / (2 * (high * low) ** 0.5))
 
 
 def reduced_costs(portfolios: Portfolios, answer: Priced) -> Floats:
-    """Each asset's reduced cost. Buying an asset with a negative one would improve the objective."""
+    """Return each asset's reduced cost. Buying an asset with a negative one would improve the objective."""
     portfolio = answer.portfolio
     costs = portfolio.row_prices @ portfolios.rows + portfolio.residual_costs + surcharges(portfolios)
     return costs - answer.gains - portfolio.budget_price
@@ -127,7 +127,7 @@ def required(portfolios: Portfolios) -> NDArray[np.bool_]:
 def _first_guess(
     portfolios: Portfolios, approximation: MeanDeviationModel, schedule: GrowthSchedule
 ) -> NDArray[np.bool_]:
-    """The assets that must take part, and those that the approximation favours."""
+    """Mark the first working set: the assets that must take part, and those that the approximation favours."""
     if portfolios.linear is not None:
         approximation = approximation._replace(means=approximation.means - portfolios.linear)
     ranking = _ranking(approximation, schedule.guess_steps)
@@ -141,7 +141,7 @@ def _first_guess(
 
 
 def _ranking(approximation: MeanDeviationModel, steps: int) -> Indices:
-    """The assets by how near they come to being chosen in the later of some Frank-Wolfe steps."""
+    """Rank the assets by how near they come to being chosen in the second half of some Frank-Wolfe steps."""
     aversion, means, loadings, residuals = approximation
     variances = 0.0 if residuals is None else residuals.variances
     weights, residual_pull = np.zeros(len(means)), np.zeros(len(means))

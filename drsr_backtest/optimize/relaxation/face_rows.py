@@ -19,12 +19,12 @@ from drsr_backtest.optimize.model.portfolios import Portfolios, PortfolioSolutio
 from drsr_backtest.optimize.model.residuals import ResidualCovariance
 from drsr_backtest.optimize.relaxation.portfolio_rows import Objective
 
-# Far above any ratio of mean to deviation, so that no gain pays for exposure beyond a face's `reach`.
+# The price of exposure beyond a face's `reach`. It is far above any ratio of mean to deviation, so no gain pays it.
 _BEYOND_REACH = 100.0
 
 
 class Face(NamedTuple):
-    """Each weight's two neighbouring breakpoints, which are equal where it is fixed.
+    """A face of the feasible set: each weight's two neighbouring breakpoints, which are equal where it is fixed.
 
     Free weights could gain without end, so exposure beyond `reach` costs extra.
     """
@@ -69,7 +69,7 @@ class FaceRows:
             assembly.put(self._cone.start, place.start, Block.of(block))
 
     def read(self, answer: Answer) -> PortfolioSolution:
-        """The weights and prices in a solver's answer."""
+        """Read the weights and the shadow prices from a solver's answer."""
         primal, multipliers = answer.primal, answer.dual[self._cone]
         weights: Floats = self._centre - self._basis @ multipliers[2:]
         noise = tolerances.WEIGHT_NOISE[True]
@@ -92,7 +92,10 @@ class FaceRows:
 
 
 def _linear_limits(portfolios: Portfolios, inside: Floats) -> tuple[Floats, Floats, Floats]:
-    """On the face of these weights: the rows and limits with those of turnover and gross, and the penalties' slopes."""
+    """Linearise the limits on the face that holds these weights.
+
+    Return the rows and their limits, with turnover and gross exposure last, and the penalties' slopes.
+    """
     holdings = inside if portfolios.holdings is None else portfolios.holdings
     trades = portfolios.signs(inside - holdings)
     limits = np.append(portfolios.row_limits, [portfolios.max_turnover + trades @ holdings, portfolios.max_gross])
@@ -101,7 +104,7 @@ def _linear_limits(portfolios: Portfolios, inside: Floats) -> tuple[Floats, Floa
 
 
 def _subspace(residuals: ResidualCovariance, functions: Floats, face: Face) -> tuple[Floats, Floats]:
-    """The weights of least exposure on the face, and directions from them whose residuals are orthonormal."""
+    """Return the weights of least exposure on the face, and directions from them whose residuals are orthonormal."""
     free = np.flatnonzero(face.left < face.right)
     centre = np.where(face.left < face.right, 0.0, face.left)
     functions, pull = functions[free], residuals.costs(residuals.root(centre))[free]

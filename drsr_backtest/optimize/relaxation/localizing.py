@@ -38,10 +38,10 @@ def _moment_matrix(variables: int, order: int) -> Constraint:
 
 
 def measure_cone(variables: int, order: int, inequalities: Iterable[Inequality]) -> list[Constraint]:
-    """Constraints on the moments up to degree 2 x order: the moment matrix first, then one for each inequality."""
+    """Make the constraints on moments up to degree 2 x order: the moment matrix, then one for each inequality."""
     return [_moment_matrix(variables, order), *(_localizing(variables, order, each) for each in inequalities)]
 
 
 def moment_matrix(moments: Floats, variables: int, order: int) -> Floats:
-    """The matrix E monomials(u) monomials(u)', for monomials up to degree `order`."""
+    """Return the matrix E monomials(u) monomials(u)', for monomials up to degree `order`."""
     return moments[products(variables, order, order)]

@@ -40,7 +40,10 @@ _NOISE_FLOOR = 0.02
 
 
 def applies(scaled: ScaledModel) -> bool:
-    """Whether the assets are the variables, many enough, and have two distinct bounds on every moment."""
+    """Return whether this method suits the model.
+
+    The assets must be the variables, there must be enough of them, and every moment needs two distinct bounds.
+    """
     moments = scaled.model.moments
     return (
         scaled.model.identity
@@ -64,7 +67,7 @@ class _Marginal(NamedTuple):
 
 
 def relax_marginals(scaled: ScaledModel, support: Ellipsoid, attempt: Attempt) -> RelaxedSolution:
-    """The relaxation of order 1, from as few assets as the optimum needs."""
+    """Solve the relaxation of order 1 on as few assets as the optimum needs, and extend it to all."""
     count, bounds = scaled.variables, scaled.model.moments
     places, sizes = products(count, 1, 1), monomials(scaled.scale, 2)
     lower, upper = (np.append(1.0, bounds.lower) / sizes)[places], (np.append(1.0, bounds.upper) / sizes)[places]
@@ -138,7 +141,7 @@ def _extended_moments(
 
 
 def _semidefinite_between(lower: Floats, upper: Floats) -> Floats:
-    """A matrix within the bounds, and semidefinite if a limited number of alternating projections find one."""
+    """Find a semidefinite matrix within the bounds by alternating projections, or return the last try."""
     matrix = (lower + upper) / 2
     for _ in range(_PROJECTIONS):
         values, basis = np.linalg.eigh(matrix)
@@ -149,7 +152,10 @@ def _semidefinite_between(lower: Floats, upper: Floats) -> Floats:
 
 
 def _embedded_proof(scaled: ScaledModel, support: Ellipsoid, marginal: _Marginal) -> SumOfSquares:
-    """The same identities in all variables. The projection's inequality is the whole one plus a sum of squares."""
+    """Extend the working set's sum-of-squares identities to all variables.
+
+    This works because the projected ellipsoid's inequality is the whole one plus a sum of squares.
+    """
     proof, kept, count = marginal.relaxed.proof, marginal.kept, scaled.variables
     places = _kept_moments(products(count, 1, 1), kept) - 1
     multipliers = np.zeros((2, len(scaled.model.moments.lower)))

@@ -129,7 +129,10 @@ def relax_on(scaled: ScaledModel, order: int, attempt: Attempt, assets: Selectio
 
 
 def _inequalities(scaled: ScaledModel, order: int) -> list[Inequality]:
-    """A user's problem keeps to the paper's relaxation. An estimated box gets a tighter one, where that is cheap."""
+    """Return the support's inequalities, with the products of an estimated box's faces where those are few.
+
+    The products tighten the relaxation. A user's own problem keeps to the paper's.
+    """
     support = scaled.support
     cheap = comb(2 * scaled.variables, 2 * order) <= tolerances.MAX_FACE_PRODUCTS
     if isinstance(support, Box) and not scaled.model.user_defined and cheap:
@@ -143,7 +146,7 @@ def _prefix(used: int, width: int) -> Floats:
 
 
 def _approximate(scaled: ScaledModel) -> MeanDeviationModel:
-    """Rough means and loadings from the middle of the moment bounds, where there are finite ones."""
+    """Estimate rough means and loadings for the first working set, from the sample where there is one."""
     model, count = scaled.model, scaled.variables
     means, loadings = scaled.returns[:, 0], scaled.returns[:, 1 : count + 1]
     if model.sample is None:

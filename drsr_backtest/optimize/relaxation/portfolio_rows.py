@@ -21,7 +21,7 @@ from drsr_backtest.optimize.conic.solvers.protocol import Answer
 from drsr_backtest.optimize.model.portfolios import Portfolios, PortfolioSolution
 from drsr_backtest.optimize.model.residuals import ResidualCovariance
 
-# With more assets than this many times the rows of F, the solver does less work on D and F than on a triangular root.
+# A triangular root is used up to this many assets for each row of F. With more, D and F are less work for the solver.
 _TRIANGULAR_UP_TO = 1.5
 
 
@@ -60,7 +60,7 @@ class _Shock(NamedTuple):
 
 
 def surcharges(portfolios: Portfolios) -> Floats | float:
-    """What buying each asset adds to the penalties, but for the lowest trading penalty, which the budget fixes."""
+    """Return what buying each asset adds to the penalties, less the lowest trading penalty, which all pay."""
     penalty = portfolios.penalty
     trading = penalty - penalty.min() if isinstance(penalty, np.ndarray) else 0.0
     return trading if portfolios.linear is None else trading + portfolios.linear
@@ -68,7 +68,7 @@ def surcharges(portfolios: Portfolios) -> Floats | float:
 
 @lru_cache(maxsize=64)
 def _unit_columns(mask: bytes, value: float) -> Block:
-    """Those columns of the identity that a mask picks, times a value."""
+    """Make a block from the columns of the identity that a mask picks, times a value."""
     rows = np.flatnonzero(np.frombuffer(mask, dtype=bool))
     return Block(Pattern(rows, np.arange(len(rows)), (len(mask), len(rows))), np.full(len(rows), value))
 
@@ -82,7 +82,7 @@ class PortfolioRows:
     """Adds the rows for a working set of assets, and reads their part of the answer."""
 
     def __init__(self, assembly: Assembly, objective: Objective, selection: Indices | WorkingSet | None) -> None:
-        """With indices alone, the other assets have no weight."""
+        """Add the rows for the selected assets. If the selection is plain indices, the others have no weight."""
         portfolios, columns, tilted = objective.portfolios, objective.columns, objective.tilted
         assets, rest = selection if isinstance(selection, WorkingSet) else (selection, None)
         self._portfolios, self._assets, self._rest = portfolios, assets, rest
@@ -115,7 +115,7 @@ class PortfolioRows:
             self._add_residuals(assembly, objective.residuals, objective.columns.start, objective.shock)
 
     def _prices(self, assembly: Assembly, limits: Floats, weights: Block) -> slice:
-        """Multipliers for the limits `(x - lower) @ weights + ... <= limits`."""
+        """Add the multipliers of the limits `(x - lower) @ weights + ... <= limits`, and return their columns."""
         prices = assembly.variables(len(limits), limits)
         if len(limits):
             assembly.require_nonnegative(prices)
@@ -183,7 +183,7 @@ class PortfolioRows:
         self._shock = _Shock(residuals, cone.start, prices, basis, beyond)
 
     def read(self, answer: Answer) -> PortfolioSolution:
-        """The weights and prices in a solver's answer."""
+        """Read the weights and the shadow prices from a solver's answer."""
         primal = answer.primal
         weights: Floats = self._chosen.lower + answer.dual[self._rows]
         noise = tolerances.WEIGHT_NOISE[answer.careful]
@@ -213,7 +213,7 @@ class PortfolioRows:
 
 
 def cheapest_portfolio(portfolios: Portfolios, gains: Floats) -> PortfolioSolution:
-    """The feasible portfolio of least penalties less `gains`: a linear program."""
+    """Solve the linear program for the feasible portfolio whose penalties less `gains` are least."""
     assembly = Assembly()
     rows = PortfolioRows(assembly, certain_objective(assembly, portfolios, gains[:, None], None), None)
     answer = run(assembly.program(), Attempt("clarabel", careful=True))
@@ -225,7 +225,7 @@ def cheapest_portfolio(portfolios: Portfolios, gains: Floats) -> PortfolioSoluti
 def certain_objective(
     assembly: Assembly, portfolios: Portfolios, gains: Floats, residuals: ResidualCovariance | None
 ) -> Objective:
-    """The objective of a program with no distribution to choose: the exposure, less each column of `gains`."""
+    """Make the objective of a program with no distribution to choose: the exposure less each column of `gains`."""
     one = assembly.variables(1)
     assembly.put(assembly.rows(Cone("zero", 1), 1.0).start, one.start, Block.diagonal(np.ones(1)))
     return Objective(portfolios, one, gains, np.ones((gains.shape[1], 1)), residuals, -np.ones(1))

@@ -20,7 +20,7 @@ _STEPS = 5
 
 
 def refine(scaled: ScaledModel, relaxed: RelaxedSolution) -> RelaxedSolution:
-    """The same answer, with a proof whose identities hold more closely. The certificate judges it."""
+    """Return the answer with a proof whose identities hold more closely. The certificate judges it."""
     proof, slopes = relaxed.proof, scaled.loss.slopes
     width = monomial_count(scaled.variables, 2 * proof.order)
     if width > tolerances.MAX_REFINED_MOMENTS or len(slopes) * width > tolerances.MAX_REFINED_EQUATIONS:
@@ -51,7 +51,7 @@ def refine(scaled: ScaledModel, relaxed: RelaxedSolution) -> RelaxedSolution:
 
 
 def _normal_matrix(constraints: list[Constraint], duals: list[Floats], width: int) -> Floats:
-    """The derivative, with respect to the step of `_moved`, of the polynomial that these duals make."""
+    """Return the derivative, with respect to the step of `_moved`, of the polynomial that these duals make."""
     total = np.zeros((width, width))
     for (cone, block), dual in zip(constraints, duals, strict=True):
         matrix = block.dense(width)
@@ -65,7 +65,7 @@ def _normal_matrix(constraints: list[Constraint], duals: list[Floats], width: in
 
 
 def _moved(constraints: list[Constraint], duals: list[Floats], step: Floats) -> list[Floats]:
-    """The duals after a step, each still in its cone. Those of second-order cones stay as they are."""
+    """Move the duals by one step, keeping each in its cone. Those of second-order cones stay as they are."""
     moved = []
     for (cone, block), dual in zip(constraints, duals, strict=True):
         change = block.times(step)

@@ -1,1 +1,1 @@
-"""From a relaxation's answer to a worst-case distribution."""
+"""Recover a worst-case distribution from a relaxation's answer."""

@@ -1,4 +1,4 @@
-"""Caratheodory's theorem: k weighted sums of any number of points are also those of k of the points."""
+"""Put a distribution on fewer points. By Caratheodory's theorem, k weighted sums need at most k points."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from drsr_backtest.arrays import Floats
 
 
 def fewest_masses(terms: Floats, masses: Floats) -> Floats:
-    """Masses with the same `masses @ terms`, of which no more are positive than `terms` has columns.
+    """Return masses with the same `masses @ terms`, of which no more are positive than `terms` has columns.
 
     One column must be constant. Points are removed in groups, which halves their number in each pass.
     """

@@ -1,4 +1,4 @@
-"""Worst cases from the zeros of the dual's polynomials, improved by the exchange method.
+"""Find worst cases at the zeros of the dual's polynomials, and improve them by the exchange method.
 
 The relaxation proves one polynomial for each piece to be non-negative on the support. Its bound exceeds the risk of an
 admissible distribution by at least their mean, so the atoms of a worst case lie at their zeros. A linear program puts
@@ -21,16 +21,16 @@ from drsr_backtest.optimize.worst_case.local_minima import LowerEnvelope, leader
 from drsr_backtest.optimize.worst_case.point_program import PointSolution, worst_on
 from drsr_backtest.optimize.worst_case.recovery import guess_points
 
-# A worst case has no more atoms than there are moments, so the counts below are for each moment, within these limits.
+# The counts below are for each moment, since a worst case needs no more atoms. The moments count within these limits.
 _FEWEST_MOMENTS, _MOST_MOMENTS = 15, 70
-# Random starts over the whole support, around each piece's distribution, and in later rounds.
+# The counts of random starts: over the whole support, around each piece's distribution, and in later rounds.
 _STARTS, _DRAWS, _LATER_STARTS = 4, 3, 1
 # At most so many atoms get neighbours, which lie where the polynomials have risen by this share of the gap.
 _CENTRES, _RISE = 26, 0.3
 # Points this close stand for one atom.
 _CLUSTER = 0.5
-# The program's dual swings widely from round to round. So points are priced both at it and at a mixture that is mostly
-# the relaxation's dual (Wentges' smoothing). These are its shares.
+# The shares of the latest dual in the two mixtures at which points are priced. The rest is the relaxation's dual, which
+# damps the latest one's wide swings from round to round (Wentges' smoothing).
 _SMOOTHING = (1.0, 0.1)
 
 Columns = tuple[Floats, Indices]  # points, and the piece of each
@@ -39,7 +39,7 @@ Columns = tuple[Floats, Indices]  # points, and the piece of each
 def exchange(
     scaled: ScaledModel, relaxed: RelaxedSolution, known: Floats, allowed: float, rng: np.random.Generator
 ) -> Iterator[tuple[Candidate, float]]:
-    """Ever worse distributions, each with the gap that it seems to leave to the relaxation's bound.
+    """Yield ever worse distributions, each with the gap that it seems to leave to the relaxation's bound.
 
     `known` holds the points of earlier candidates, if any, and `allowed` is the gap that would be small enough.
     """
@@ -93,7 +93,7 @@ def _worst_on_all(scaled: ScaledModel, columns: list[Columns]) -> PointSolution 
 
 
 def _cloud(scaled: ScaledModel, count: int, rng: np.random.Generator) -> Floats:
-    """Random points of the support. Most spread out to its boundary; a fifth have the variables' own size, about 1."""
+    """Draw random points of the support. Most spread out to its boundary, and a fifth have a size of about 1."""
     support = scaled.support
     points = rng.standard_normal((count, scaled.variables))
     wide = points[count // 5 :]
@@ -102,7 +102,7 @@ def _cloud(scaled: ScaledModel, count: int, rng: np.random.Generator) -> Floats:
 
 
 def _sample(scaled: ScaledModel) -> Floats:
-    """The known points of the support, furthest first."""
+    """Return the known points of the support, furthest first."""
     if scaled.model.sample is None:
         return np.empty((0, scaled.variables))
     points = scaled.support.pull_inside((scaled.model.sample - scaled.origin) / scaled.scale)
@@ -111,7 +111,7 @@ def _sample(scaled: ScaledModel) -> Floats:
 
 
 def _centres(scaled: ScaledModel, atoms: Atoms) -> Columns:
-    """The centres of mass of the heaviest clusters of atoms."""
+    """Return the centres of mass of the heaviest clusters of atoms."""
     order = np.argsort(-atoms.probabilities)
     points, masses, pieces = atoms.points[order], atoms.probabilities[order], atoms.pieces[order]
     first = leaders(points, pieces, _CLUSTER)

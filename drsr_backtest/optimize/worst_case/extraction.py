@@ -13,7 +13,9 @@ _POLISH_EVALUATIONS = 60
 
 
 def extract(moments: Floats, variables: int, order: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Points and masses from moments that are flat at `order` (Henrion and Lasserre, 2005); a guess from others.
+    """Read points and masses from moments that are flat at `order` (Henrion and Lasserre, 2005).
+
+    Moments that are not flat give only a guess.
 
     Multiplication by each variable is a symmetric matrix on the range of the moment matrix. These matrices commute,
     so a generic combination diagonalises them all, and their eigenvalues are the coordinates.
@@ -31,7 +33,7 @@ def extract(moments: Floats, variables: int, order: int, rng: np.random.Generato
 def polish(
     scaled: ScaledModel, moments: Floats, matched: Indices, points: Floats, masses: Floats
 ) -> tuple[Floats, Floats, float]:
-    """Nearby atoms in the support that fit the `matched` moments best, and the largest misfit that is left."""
+    """Move the atoms within the support to fit the `matched` moments. Return them with the largest misfit left."""
     from scipy.optimize import least_squares
 
     count, variables = points.shape

@@ -18,7 +18,7 @@ _SLACK_PRICE = 1e3
 def extend(
     scaled: ScaledModel, moments: Floats, matched: Indices, order: int, attempt: Attempt, rng: np.random.Generator
 ) -> Floats | None:
-    """Moments up to degree 2 x order that agree with the `matched` ones, or None if there are none.
+    """Extend the `matched` moments to all those up to degree 2 x order. Return None if there is no extension.
 
     They minimise a generic sum of squares, which favours a low rank. The given moments lie on the boundary of the
     cone, with a solver's noise, so they may move a little at a high price.
@@ -44,13 +44,13 @@ def extend(
 
 
 def rank(moments: Floats, variables: int, order: int) -> int:
-    """The numerical rank of a moment matrix of the scaled variables."""
+    """Return the numerical rank of a moment matrix of the scaled variables."""
     values = np.linalg.eigvalsh(moment_matrix(moments, variables, order))
     return int((values > tolerances.RANK * values[-1]).sum())
 
 
 def flat_order(scaled: ScaledModel, moments: Floats, order: int) -> int | None:
-    """The least s up to `order` with rank M_(s - d) = rank M_s, where d is the support's order; else None."""
+    """Return the least s up to `order` with rank M_(s - d) = rank M_s, or None. Here d is the support's order."""
     ranks = [rank(moments, scaled.variables, each) for each in range(order + 1)]
     flat = (s for s in range(scaled.first_order, order + 1) if ranks[s - scaled.support_order] == ranks[s])
     return next(flat, None)

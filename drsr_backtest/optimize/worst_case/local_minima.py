@@ -18,7 +18,7 @@ _BLOCKED = 1e3
 
 
 def leaders(points: Floats, pieces: Indices, radius: float) -> Indices:
-    """For each point, the first one of its piece that lies within the radius. That may be the point itself."""
+    """Return, for each point, the first one of its piece within the radius. That may be the point itself."""
     squares = np.vecdot(points, points)
     near = (squares[:, None] + squares - 2 * points @ points.T < radius**2) & (pieces[:, None] == pieces)
     first: Indices = near.argmax(axis=1)
@@ -39,17 +39,17 @@ class LowerEnvelope:
         self._hessians = derivatives(self._slopes, variables, self._degree - 1)
 
     def __call__(self, points: Floats) -> tuple[Floats, Indices]:
-        """The value at each point, and the piece that gives it."""
+        """Return the least polynomial's value at each point, and the piece of the loss that gives it."""
         values = monomials(points, self._degree) @ self._values[: self._count].T
         return values.min(axis=1), values.argmin(axis=1)
 
     def minima(self, starts: Floats, accuracy: float) -> Floats:
-        """The distinct local minima that these starts lead to, lowest first, to about this accuracy in value."""
+        """Find the distinct local minima that these starts lead to, lowest first, to this accuracy in value."""
         points = self._gradient_descent(self._support.pull_inside(starts))
         return self._distinct(self._newton(self._distinct(points, _BASIN), accuracy), tolerances.SAME_POINT)
 
     def neighbours(self, points: Floats, pieces: Indices, rise: float) -> tuple[Floats, Indices]:
-        """Points on both sides of each one along its principal axes, where its piece is about `rise` higher."""
+        """Return points on both sides of each one, along its principal axes, where its piece is `rise` higher."""
         _, curvatures, axes = self._quadratic_model(points, pieces)
         lengths = np.sqrt(rise / np.maximum(curvatures / 2, rise / _FURTHEST**2))
         owners, directions = np.nonzero(np.square(axes).sum(axis=1) > 0.5)
@@ -65,7 +65,7 @@ class LowerEnvelope:
         return distinct
 
     def _gradient_descent(self, points: Floats) -> Floats:
-        """Projected steps in the support's own metric. Each point keeps its own step length."""
+        """Take projected gradient steps in the support's own metric. Each point keeps its own step length."""
         count, variables = points.shape
         metric = self._support.shape * (variables / self._support.shape.trace())
         table = np.zeros((self._count, 1 + variables, self._values.shape[1]))
@@ -88,7 +88,7 @@ class LowerEnvelope:
         return points
 
     def _newton(self, points: Floats, accuracy: float) -> Floats:
-        """Damped Newton steps along the active constraints."""
+        """Take damped Newton steps along the active constraints."""
         values, pieces = self(points)
         damping = np.full(len(points), 0.01)
         for _ in range(_NEWTON_STEPS):
@@ -105,7 +105,7 @@ class LowerEnvelope:
         return points
 
     def _quadratic_model(self, points: Floats, pieces: Indices) -> tuple[Floats, Floats, Floats]:
-        """The Lagrangian's slope and curvature along each principal axis, and the axes as columns.
+        """Return the Lagrangian's slope and curvature along each principal axis, and the axes as columns.
 
         An axis that an active constraint blocks is zero. Active normals are taken to be orthogonal, as a box's are.
         """

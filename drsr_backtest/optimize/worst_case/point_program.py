@@ -34,7 +34,7 @@ class PointSolution(NamedTuple):
 
 
 def worst_on(scaled: ScaledModel, points: Floats, pieces: Indices) -> PointSolution | None:
-    """The worst admissible distribution on these points, each with its piece of the loss; None if none is found."""
+    """Find the worst admissible distribution on these points, each with its piece of the loss, or return None."""
     inside = scaled.support.margins(points) >= -tolerances.ROUNDING
     try:
         return on_working_set(scaled, partial(_solve, scaled, points[inside], pieces[inside])) if inside.any() else None
@@ -43,7 +43,10 @@ def worst_on(scaled: ScaledModel, points: Floats, pieces: Indices) -> PointSolut
 
 
 def _solve(scaled: ScaledModel, points: Floats, pieces: Indices, assets: Selection) -> PointSolution:
-    """Each piece's moments are variables, so that only the rows which define them are dense in the points."""
+    """Solve the program on these points for the selected portfolios.
+
+    Each piece's moments are variables, so that only the rows which define them are dense in the points.
+    """
     values = monomials(points, scaled.degree)
     count, width = values.shape
     assembly = Assembly()
@@ -76,7 +79,7 @@ def _solve(scaled: ScaledModel, points: Floats, pieces: Indices, assets: Selecti
 
 
 def _few_masses(scaled: ScaledModel, values: Floats, pieces: Indices, masses: Floats, moments: Floats) -> Floats:
-    """Masses on fewer points that give the same bound. An interior-point solver leaves a little on every point.
+    """Move the masses onto fewer points with the same bound. A solver leaves a little on every point.
 
     `values` is point x monomial, and `moments` is the solver's piece x monomial.
     """

@@ -25,7 +25,7 @@ _FAR = 1e6
 
 
 def project(scaled: ScaledModel, atoms: Atoms) -> Atoms:
-    """Nearby atoms whose moments lie in the moment set, or the last try. The certificate judges them."""
+    """Move the atoms until their moments lie in the moment set, or return the last try."""
     atoms, least, slow = _reduced(scaled, atoms), np.inf, 0
     for _ in range(_STEPS):
         if not np.isfinite(atoms.points).all() or within_rounding(scaled, atoms):
@@ -47,7 +47,7 @@ def project(scaled: ScaledModel, atoms: Atoms) -> Atoms:
 
 
 def _reduced(scaled: ScaledModel, atoms: Atoms) -> Atoms:
-    """The same moments in each piece, from no more points than there are moments (Caratheodory)."""
+    """Drop atoms until no piece has more than there are moments, and keep its moments (Caratheodory)."""
     points, masses, pieces = atoms.points, atoms.probabilities.copy(), atoms.pieces
     for piece in np.flatnonzero(np.bincount(pieces) > monomial_count(scaled.variables, scaled.degree)):
         members = pieces == piece
@@ -57,7 +57,10 @@ def _reduced(scaled: ScaledModel, atoms: Atoms) -> Atoms:
 
 
 def _linearised(scaled: ScaledModel, atoms: Atoms) -> tuple[Floats, Floats]:
-    """Conditions rows @ step + slacks >= 0, with rows of length 1. A step is atom x (probability, point), flat."""
+    """Linearise the conditions as rows @ step + slacks >= 0, with rows of length 1.
+
+    A step is atom x (probability, point), flattened.
+    """
     points, probabilities, _ = atoms
     count, variables = points.shape
     uncentred, sizes = uncentred_moments(scaled, atoms)
@@ -86,7 +89,7 @@ def _linearised(scaled: ScaledModel, atoms: Atoms) -> tuple[Floats, Floats]:
 
 
 def _cuts(cone: Cone, matrix: Floats, moments: Floats) -> Iterator[Floats]:
-    """Linear conditions, cuts @ moments >= 0, that stand for the constraint near these moments."""
+    """Yield linear conditions, cuts @ moments >= 0, that stand for the constraint near these moments."""
     if cone.kind in ("nonnegative", "zero"):
         yield np.concatenate([matrix, -matrix]) if cone.kind == "zero" else matrix
     elif cone.kind == "second_order":
@@ -103,7 +106,7 @@ def _cuts(cone: Cone, matrix: Floats, moments: Floats) -> Iterator[Floats]:
 
 
 def _shortest(rows: Floats, slacks: Floats) -> Floats:
-    """The shortest step with rows @ step + slacks >= 0, by Lawson and Hanson's least-distance programming."""
+    """Find the shortest step with rows @ step + slacks >= 0, by Lawson and Hanson's least-distance programming."""
     system = np.concatenate([rows.T, tolerances.REGULARISATION * np.eye(len(rows)), -slacks[None]])
     binding = _nonnegative_fit(system, np.eye(1, len(system), len(system) - 1)[0]) > 0
     # Reading the step off the residual would square the condition number.
@@ -112,7 +115,7 @@ def _shortest(rows: Floats, slacks: Floats) -> Floats:
 
 
 def _nonnegative_fit(matrix: Floats, target: Floats) -> Floats:
-    """Non-negative least squares; zeros if it does not converge."""
+    """Solve a non-negative least-squares problem. Return zeros if it does not converge."""
     from scipy.optimize import nnls
 
     try:

@@ -15,7 +15,7 @@ from drsr_backtest.optimize.conic.symmetric import eigen
 
 
 def decompose(matrix: Floats, form: Floats, total: float) -> Floats:
-    """The vectors v, as rows. `total` is the mass of all pieces, against which noise is judged."""
+    """Split a moment matrix into the vectors v, as rows. Noise is judged against `total`, the mass of all pieces."""
     values, basis = eigen(matrix)
     first = min(bisect(values.tolist(), tolerances.THIN * total), len(values) - 1)
     factor = basis[:, first:] * np.sqrt(values[first:])
@@ -25,13 +25,13 @@ def decompose(matrix: Floats, form: Floats, total: float) -> Floats:
 
 
 def as_atoms(vectors: Floats) -> tuple[Floats, Floats]:
-    """The points and masses of rows sqrt(mass) x (1, point). A row with no mass gives the point 0."""
+    """Convert rows sqrt(mass) x (1, point) into points and masses. A row with no mass gives the point 0."""
     heads = vectors[:, :1]
     return vectors[:, 1:] / np.where(heads, heads, np.inf), np.square(heads).ravel()
 
 
 def _equalised(margins: list[float]) -> list[list[float]]:
-    """An orthogonal matrix whose rows give every vector the same margin v' G v.
+    """Return an orthogonal matrix whose rows give every vector the same margin v' G v.
 
     The vectors start G-orthogonal, and only the last margin can be positive. Each plane rotation hands a share of
     it to one of the others.

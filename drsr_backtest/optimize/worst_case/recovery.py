@@ -1,4 +1,4 @@
-"""From a relaxation's moments to candidate worst-case distributions. The certificate judges each one."""
+"""Turn a relaxation's moments into candidate worst-case distributions. The certificate judges each one."""
 
 from collections.abc import Iterator
 
@@ -24,20 +24,20 @@ Part = tuple[Floats, Floats]  # the points and masses of one piece
 
 
 def _pieces(moments: Floats) -> tuple[list[int], float]:
-    """The pieces that carry mass, and their total."""
+    """Return the pieces of the loss that carry mass, and the total mass."""
     masses = moments[:, 0].tolist()
     total = sum(masses)
     return [piece for piece, mass in enumerate(masses) if mass > tolerances.NEGLIGIBLE * abs(total)], total
 
 
 def _joined(scaled: ScaledModel, points: Floats, masses: Floats, sizes: dict[int, int]) -> Atoms:
-    """One distribution from the atoms of all pieces; `sizes` counts those of each piece, in order."""
+    """Join the atoms of all pieces into one distribution. `sizes` counts those of each piece, in order."""
     pieces = np.array([piece for piece, size in sizes.items() for _ in range(size)])
     return Atoms(scaled.support.pull_inside(points), masses / sum(masses.tolist()), pieces)
 
 
 def by_rank_one(scaled: ScaledModel, moments: Floats, form: Floats) -> Atoms | None:
-    """The shortcut for degree 2 on the ellipsoid with this form."""
+    """Recover atoms by rank-one decomposition, for degree 2 on the ellipsoid with this form."""
     pieces, total = _pieces(moments)
     if not pieces:
         return None
@@ -49,7 +49,10 @@ def by_rank_one(scaled: ScaledModel, moments: Floats, form: Floats) -> Atoms | N
 def by_flat_truncation(
     scaled: ScaledModel, moments: Floats, order: int, max_order: int, solver: str, rng: np.random.Generator
 ) -> tuple[Atoms | None, bool]:
-    """The paper's general route, and whether every piece has a measure. One that has none gives its nearest miss."""
+    """Recover atoms by the paper's general route, and say whether every piece's moments have a measure.
+
+    A piece that has none contributes the atoms that fit its moments best.
+    """
     pieces, total = _pieces(moments)
     matched, parts, represented = _matched(scaled), {}, True
     for piece in pieces:
@@ -70,7 +73,7 @@ def by_flat_truncation(
 
 
 def guess_points(scaled: ScaledModel, relaxed: RelaxedSolution, count: int, rng: np.random.Generator) -> Floats:
-    """Starts for a local search, from each piece of a relaxation's answer.
+    """Return starts for a local search, from each piece of a relaxation's answer.
 
     They are the atoms that its moments would have if they were flat, and `count` draws with its mean and covariance.
     """
@@ -86,7 +89,7 @@ def guess_points(scaled: ScaledModel, relaxed: RelaxedSolution, count: int, rng:
 
 
 def _matched(scaled: ScaledModel) -> Indices:
-    """The moments on which the objective or the moment set depends. The others are free."""
+    """Return the moments on which the objective or the moment set depends. The others are free."""
     used = [np.flatnonzero(scaled.returns.any(axis=0)), *(block.pattern.columns for _, block in scaled.moments)]
     return np.unique(np.concatenate([np.arange(scaled.variables + 1), *used]))
 
@@ -100,7 +103,7 @@ def _guesses(
     solver: str,
     rng: np.random.Generator,
 ) -> Iterator[Part]:
-    """Atoms for a probability measure's moments: from themselves, then from extensions of rising order."""
+    """Yield guesses at the atoms of a probability measure: from its moments, then from extensions of them."""
     variables = scaled.variables
     yield extract(moments, variables, flat_order(scaled, moments, order) or order, rng)
     for higher in range(order + 1, order + 1 + tolerances.EXTRA_ORDERS):

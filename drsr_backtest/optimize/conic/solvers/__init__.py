@@ -32,7 +32,7 @@ class Attempt(NamedTuple):
 
 
 def check_solver(name: str) -> str:
-    """The solver's name in lower case, if it is available."""
+    """Refuse a solver that is not installed, and return its name in lower case."""
     if name.lower() == "qics" and not qics_solver.installed():
         raise InputError(f"The solver 'qics' is not installed. To get it, {qics_solver.INSTALL}")
     if name.lower() not in ("auto", *SOLVERS):

@@ -10,7 +10,7 @@ from drsr_backtest.optimize.conic.program import Program
 from drsr_backtest.optimize.conic.solvers.protocol import Answer, failure
 from drsr_backtest.optimize.conic.solvers.stderr import hold_stderr
 
-# Larger programs spend no noticeable share of their time in set-up, and would hold much memory.
+# A solver is reused for programs of up to this many rows. Larger ones gain little, and would hold much memory.
 _REUSE_UP_TO_ROWS = 1500
 _REUSED_SOLVERS = 48
 
@@ -35,7 +35,7 @@ def solve(program: Program, careful: bool) -> Answer:
 
 
 def _solver_for(program: Program, careful: bool) -> Any:
-    """A solver for the program. A reused one gives the same digits as a new one, as it does not equilibrate."""
+    """Reuse or make a solver for the program. Without equilibration, a reused one gives a new one's digits."""
     if careful or program.degenerate or program.layout.shape[0] > _REUSE_UP_TO_ROWS:
         return _new_solver(program, careful)
     solvers = _reused.__dict__.setdefault("solvers", {})

@@ -1,4 +1,4 @@
-"""Any solver that CVXPY has installed."""
+"""Pass a program to any solver that CVXPY has installed."""
 
 import warnings
 
@@ -12,7 +12,7 @@ from drsr_backtest.optimize.conic.solvers.protocol import Answer, failure
 
 
 def installed() -> list[str]:
-    """The names of CVXPY's solvers, in lower case."""
+    """Return the names of CVXPY's solvers, in lower case."""
     import cvxpy as cp
 
     return [solver.lower() for solver in cp.installed_solvers()]

@@ -22,9 +22,9 @@ class Solver(Protocol):
     """A function that solves one program. It reports a breakdown as a failed answer, and prints nothing."""
 
     def __call__(self, program: Program, careful: bool, /) -> Answer:
-        """`careful` asks for the most accurate settings, and otherwise the quickest are used."""
+        """Solve the program. `careful` asks for the most accurate settings in place of the quickest."""
 
 
 def failure(detail: str) -> Answer:
-    """The answer of a solver that found nothing."""
+    """Return the answer of a solver that found nothing."""
     return Answer("failed", np.empty(0), np.empty(0), detail)

@@ -20,7 +20,7 @@ from drsr_backtest.optimize.conic.solvers.protocol import Answer, failure
 
 INSTALL = 'in your copy of drsr-backtest, run: pip install ".[qics]"'
 
-# Numba's fallback threading layer ends the process if two threads use it at once.
+# One thread at a time runs QICS, since Numba's fallback threading layer ends the process if two use it at once.
 _in_use = threading.Lock()
 
 

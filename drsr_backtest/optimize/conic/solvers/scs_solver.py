@@ -16,7 +16,7 @@ from drsr_backtest.optimize.conic.solvers.protocol import Answer
 
 @lru_cache(maxsize=16)
 def _row_order(layout: Layout) -> tuple[Indices, dict[str, Any]]:
-    """SCS wants the cones sorted by kind, and a matrix packed as its upper triangle."""
+    """Return the order of rows and the cones in SCS's form: sorted by kind, with matrices as upper triangles."""
     rows: dict[str, list[Indices]] = {"zero": [], "nonnegative": [], "second_order": [], "semidefinite": []}
     sizes: dict[str, list[int]] = {kind: [] for kind in rows}
     start = 0

@@ -17,7 +17,7 @@ _diverted = threading.Lock()
 
 @cache
 def _buffer(process: int) -> int:
-    """The descriptor of an unnamed file. It is cached by process, so that a forked child gets its own."""
+    """Open an unnamed file, and return its descriptor. The cache is by process, so a forked child has its own."""
     with tempfile.TemporaryFile() as file:
         return os.dup(file.fileno())
 
