@@ -14,6 +14,7 @@ from timing import heading, row
 import drsr_backtest as drsr
 
 PERIODS = 101
+ROWS = WINDOW + PERIODS
 # The settings, and every how many periods one is solved.
 CASES: list[tuple[dict[str, Any], int]] = [
     ({"support": "box"}, 1),
@@ -26,14 +27,22 @@ CASES: list[tuple[dict[str, Any], int]] = [
 ]
 
 
+def from_panel(column: int, first: int) -> drsr.Market:
+    """Take five of the panel's complete columns, from this column and this row on."""
+    whole, rows = panel(), slice(first, first + ROWS)
+    return drsr.Market(whole.returns.dropna(axis=1).iloc[rows, column : column + 5], whole.factors[rows])
+
+
 def stock_sets() -> list[drsr.Market]:
     """The paper's weeks, and three other sets of five stocks from the panel, each in other years."""
-    rows, paper, whole = WINDOW + PERIODS, five_stocks(), panel()
-    complete = whole.returns.dropna(axis=1)
-    sets = [(paper.returns[:rows], paper.factors[:rows])]
-    for column, first in ((0, 250), (100, 550), (200, len(complete) - rows)):
-        sets.append((complete.iloc[first : first + rows, column : column + 5], whole.factors[first : first + rows]))
-    return [drsr.Market(*frames) for frames in sets]
+    paper, last = five_stocks(), len(panel().returns) - ROWS
+    others = [from_panel(column, first) for column, first in ((0, 250), (100, 550), (200, last))]
+    return [drsr.Market(paper.returns[:ROWS], paper.factors[:ROWS]), *others]
+
+
+def further_sets() -> list[drsr.Market]:
+    """Return eight more sets, evenly spread over the stocks and the years. Nothing was tuned on them."""
+    return [from_panel(30 + 40 * index, 110 * index) for index in range(8)]
 
 
 def measure(settings: dict[str, Any], market: drsr.Market, step: int) -> pd.DataFrame:
@@ -61,6 +70,11 @@ def main() -> None:
             f"{certified.sum()} of {len(periods)}",
             f"{gaps.median():.3%}" if len(gaps) else "",
         )
+    heading("`degree=3` on further stocks", "Default periods", "Certified")
+    for market in further_sets():
+        default, periods = measure({}, market, 1), measure({"degree": 3}, market, 1)
+        ratio, certified = periods["seconds"].mean() / default["seconds"].mean(), periods["status"] == "certified"
+        row(" ".join(market.returns.columns), f"{ratio:.0f}", f"{certified.sum()} of {len(periods)}")
 
 
 if __name__ == "__main__":

@@ -70,7 +70,7 @@ class Routes:
 
     def flat_truncation(self, relaxed: RelaxedSolution) -> Outcome:
         """Recover atoms as the paper does. This gives the fewest, and needs no interior of the moment set."""
-        order, asked = relaxed.proof.order, self._max_order or 0
+        order, asked = relaxed.order, self._max_order or 0
         atoms, represented = by_flat_truncation(self._scaled, relaxed.moments, order, asked, self._solver, self._rng)
         self._offer(atoms, relaxed)
         return Outcome.REPRESENTED if represented else Outcome.UNDECIDED

@@ -10,7 +10,7 @@ from drsr_backtest.optimize import tolerances
 from drsr_backtest.optimize.conic.cones import unpack
 from drsr_backtest.optimize.conic.program import Block, Constraint
 from drsr_backtest.optimize.conic.symmetric import least_eigenvalue
-from drsr_backtest.optimize.model.polynomials import monomial_count, monomials, products
+from drsr_backtest.optimize.model.polynomials import monomial_count, monomials, products, weighting
 from drsr_backtest.optimize.model.portfolios import PortfolioSolution
 from drsr_backtest.optimize.model.scaling import ScaledModel
 
@@ -21,6 +21,7 @@ class SumOfSquares(NamedTuple):
         a (risk + portfolio return) - b - w = sum over i of g_i x monomials' Gram_i monomials
 
     where w, made from `multipliers`, has a mean of at least zero under every admissible distribution.
+    With a `power`, the left side is first multiplied by (1 + |u|^2)^power, which does not change its sign.
     """
 
     order: int
@@ -28,6 +29,7 @@ class SumOfSquares(NamedTuple):
     multipliers: list[Floats]  # one vector for each constraint of the moment set
     grams: list[list[Floats]]  # piece x constraint of `cone`, packed
     cone: list[Constraint]
+    power: int = 0
 
 
 @lru_cache(maxsize=64)
@@ -47,6 +49,8 @@ def _deficit(scaled: ScaledModel, proof: SumOfSquares, polynomials: Floats) -> f
     width = monomial_count(scaled.variables, 2 * proof.order)
     first, *others = proof.cone
     positions, shares = products(scaled.variables, proof.order, proof.order), _shares(scaled.variables, proof.order)
+    if proof.power:
+        polynomials = polynomials @ weighting(scaled.variables, scaled.degree, proof.power)
     least = 0.0
     for polynomial, grams in zip(polynomials, proof.grams, strict=True):
         residual = -first.block.combined(grams[0], width)
@@ -56,7 +60,8 @@ def _deficit(scaled: ScaledModel, proof: SumOfSquares, polynomials: Floats) -> f
         if not residual.dot(residual) <= tolerances.IDENTITY**2:
             return np.inf
         least = min(least, least_eigenvalue(unpack(grams[0], len(positions)) + residual[positions] * shares))
-    deficit = -least * scaled.trace_bound(proof.order) if least else 0.0
+    # The sum of |u|^2k up to k = order, divided by (1 + |u|^2)^power, is at most that sum up to k = order - power.
+    deficit = -least * scaled.trace_bound(proof.order - proof.power) if least else 0.0
     return deficit + _rounding(scaled, proof) if scaled.strict else deficit
 
 

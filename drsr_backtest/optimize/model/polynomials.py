@@ -100,6 +100,18 @@ def quadratic(form: Floats) -> Floats:
     return add_up(products(len(form) - 1, 1, 1).ravel(), form.ravel(), 0)
 
 
+@lru_cache(maxsize=16)
+def weighting(variables: int, degree: int, power: int) -> Floats:
+    """Return the matrix whose rows are the monomials up to `degree`, each times (1 + |f|^2)^power."""
+    factor, matrix = quadratic(np.eye(variables + 1)), np.eye(monomial_count(variables, degree))
+    for reached in range(degree, degree + 2 * power, 2):
+        places = products(variables, reached, 2)
+        times_factor = np.zeros((len(places), monomial_count(variables, reached + 2)))
+        np.put_along_axis(times_factor, places, factor, axis=1)
+        matrix = matrix @ times_factor
+    return matrix
+
+
 def substitution(center: Floats, scale: Floats, degree: int) -> Any:
     """Return the sparse matrix T with monomials(center + scale u) = T monomials(u)."""
     from scipy import sparse

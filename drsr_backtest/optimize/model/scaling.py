@@ -167,7 +167,7 @@ class ScaledModel:
         return np.abs(self.support.center) + self.support.reach
 
     def trace_bound(self, order: int) -> float:
-        """Return a bound above E |monomials(u)|^2 up to degree `order`, for every admissible distribution."""
+        """Bound the sum of E |u|^2k up to k = order, and so E |monomials(u)|^2, for every admissible distribution."""
         mean_square = float(np.minimum(self._squares / self.scale**2, self.extent**2).sum())
         if order == 1:
             return 1.0 + mean_square

@@ -8,6 +8,10 @@ There is one vector of moments z_j for each piece (a_j, b_j) of the scaled loss:
 
 Its multipliers are the sum-of-squares side: the risk, the weights and the Gram matrices. The paper's condition on
 the sum of the z_j follows from the others.
+
+Polynomials with many zeros inside the support, as a worst case gives them, are often no sums of squares at any order
+that can be afforded. Their product with a power of 1 + |u|^2 often is one (Reznick). So QICS gets a *weighted*
+relaxation of the same size: its variables are the moments of each measure divided by that power.
 """
 
 from collections.abc import Callable
@@ -22,10 +26,10 @@ from drsr_backtest.errors import SolveError, UnsolvableError
 from drsr_backtest.optimize import tolerances
 from drsr_backtest.optimize.certificate.upper_bound import SumOfSquares, proves_empty
 from drsr_backtest.optimize.conic.cones import Cone, pack
-from drsr_backtest.optimize.conic.program import Assembly, Block
+from drsr_backtest.optimize.conic.program import Assembly, Block, Constraint
 from drsr_backtest.optimize.conic.solvers import Attempt, run
 from drsr_backtest.optimize.conic.solvers.protocol import Answer
-from drsr_backtest.optimize.model.polynomials import monomial_count, monomials
+from drsr_backtest.optimize.model.polynomials import monomial_count, monomials, weighting
 from drsr_backtest.optimize.model.portfolios import PortfolioSolution
 from drsr_backtest.optimize.model.scaling import ScaledModel
 from drsr_backtest.optimize.model.supports import Box, Inequality
@@ -54,6 +58,11 @@ class RelaxedSolution(NamedTuple):
     gains: Floats
     moments: Floats
     proof: SumOfSquares
+
+    @property
+    def order(self) -> int:
+        """Half the highest degree in `moments`. A weighted relaxation gives fewer than its proof's order."""
+        return self.proof.order - self.proof.power
 
 
 def add_objective(
@@ -98,10 +107,14 @@ def relax_on(scaled: ScaledModel, order: int, attempt: Attempt, assets: Selectio
     """Solve the relaxation for the selected portfolios."""
     cone = measure_cone(scaled.variables, order, _inequalities(scaled, order))
     width, used = monomial_count(scaled.variables, 2 * order), scaled.returns.shape[1]
+    basis, moment_set = _prefix(used, width), scaled.moments
+    if power := _weight_power(scaled, order, attempt):
+        basis = weighting(scaled.variables, 2 * (order - power), power)
+        moment_set = [Constraint(kind, Block.of(block.dense(len(basis)) @ basis)) for kind, block in moment_set]
     assembly = Assembly()
-    columns, normal, portfolio_rows = add_objective(assembly, scaled, _prefix(used, width), assets)
+    columns, normal, portfolio_rows = add_objective(assembly, scaled, basis, assets)
     starts = range(columns.start, columns.stop, width)
-    moment_rows = [assembly.require(constraint, *starts) for constraint in scaled.moments]
+    moment_rows = [assembly.require(constraint, *starts) for constraint in moment_set]
     gram_rows = [[assembly.require(constraint, start) for constraint in cone] for start in starts]
     margin = None
     if order > 1 or scaled.variables > _FEW_VARIABLES or scaled.loss.slopes[0] < tolerances.SHALLOW_SLOPE:
@@ -116,16 +129,26 @@ def relax_on(scaled: ScaledModel, order: int, attempt: Attempt, assets: Selectio
     if answer.status == "failed" or not len(dual):
         _refuse(answer)
     grams = [[dual[rows] for rows in piece] for piece in gram_rows]
-    proof = SumOfSquares(order, float(dual[normal.start]), [dual[rows] for rows in moment_rows], grams, cone)
+    proof = SumOfSquares(order, float(dual[normal.start]), [dual[rows] for rows in moment_rows], grams, cone, power)
     if answer.status == "infeasible":
         _refuse(answer, proves_empty(scaled, proof))
     if margin is not None:
         for piece in grams:
             piece[0] = piece[0] + margin
     moments = answer.primal[columns].reshape(-1, width)
+    if power:
+        moments = moments @ basis.T
     return RelaxedSolution(
         portfolio_rows.read(answer), scaled.returns @ (scaled.loss.slopes @ moments[:, :used]), moments, proof
     )
+
+
+def _weight_power(scaled: ScaledModel, order: int, attempt: Attempt) -> int:
+    """Return the power of 1 + |u|^2 that weights the relaxation: the highest that the order has room for, or 0.
+
+    A user's own problem keeps to the paper's relaxation. So do the other solvers, whose results must not change.
+    """
+    return order - scaled.first_order if attempt.solver == "qics" and not scaled.model.user_defined else 0
 
 
 def _inequalities(scaled: ScaledModel, order: int) -> list[Inequality]:

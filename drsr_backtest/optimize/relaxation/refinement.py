@@ -22,6 +22,8 @@ _STEPS = 5
 def refine(scaled: ScaledModel, relaxed: RelaxedSolution) -> RelaxedSolution:
     """Return the answer with a proof whose identities hold more closely. The certificate judges it."""
     proof, slopes = relaxed.proof, scaled.loss.slopes
+    if proof.power:  # the steps below are for identities with no weight
+        return relaxed
     width = monomial_count(scaled.variables, 2 * proof.order)
     if width > tolerances.MAX_REFINED_MOMENTS or len(slopes) * width > tolerances.MAX_REFINED_EQUATIONS:
         return relaxed

@@ -77,7 +77,7 @@ def guess_points(scaled: ScaledModel, relaxed: RelaxedSolution, count: int, rng:
 
     They are the atoms that its moments would have if they were flat, and `count` draws with its mean and covariance.
     """
-    variables, order = scaled.variables, relaxed.proof.order
+    variables, order = scaled.variables, relaxed.order
     found: list[Floats] = [np.empty((0, variables))]
     for moments in relaxed.moments[_pieces(relaxed.moments)[0]]:
         matrix = moment_matrix(moments / moments[0], variables, 1)

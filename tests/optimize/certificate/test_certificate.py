@@ -8,8 +8,10 @@ from oracles import evaluate
 
 import drsr_backtest as drsr
 from drsr_backtest.optimize.certificate.lower_bound import lower_bound
-from drsr_backtest.optimize.certificate.upper_bound import upper_bound
-from drsr_backtest.optimize.conic.cones import pack
+from drsr_backtest.optimize.certificate.upper_bound import dual_polynomials, upper_bound
+from drsr_backtest.optimize.conic.cones import pack, unpack
+from drsr_backtest.optimize.conic.solvers import Attempt
+from drsr_backtest.optimize.relaxation.moment_relaxation import relax
 
 
 @pytest.fixture(params=["five-stocks-expectile", "five-stocks-hinge", "synthetic-n600"])
@@ -103,3 +105,31 @@ def test_the_identity_holds_at_random_points_with_semidefinite_gram_matrices(sta
     assert proof.risk + quadratic @ scaled.returns[0] - slack == pytest.approx(squares, abs=1e-7)
     assert min(np.linalg.eigvalsh(gram)[0] for gram in grams) > -1e-9
     assert pack(grams[0]) == pytest.approx(proof.grams[0][0])
+
+
+@pytest.mark.parametrize("order", [3, 4])
+def test_a_weighted_identity_holds_at_random_points_and_cannot_prove_too_low_a_risk(order):
+    demo = drsr.load_market()
+    window = drsr.Window.from_frames(demo.returns.iloc[-250:, :5], demo.factors.iloc[-250:, :2])
+    plain = drsr.DRSR(degree=4).allocate(window).solution
+    scaled, least = plain.certificate.scaled, plain.certificate.lower.objective
+    portfolio, _, _, proof = relax(scaled, order, Attempt("qics", careful=True))
+    assert (plain.status, proof.power) == ("certified", order - 2)
+    assert least <= upper_bound(scaled, portfolio, proof) <= least + 2e-5
+
+    points = np.random.default_rng(0).uniform(-1, 1, (50, 2))
+    weight = (1 + np.square(points).sum(axis=1)) ** proof.power
+    bases = evaluate(points, order), evaluate(points, order - 1)
+    for side, grams in zip(
+        dual_polynomials(scaled, portfolio, proof.risk, proof.multipliers), proof.grams, strict=True
+    ):
+        free, on_support = (
+            np.sum(basis @ unpack(gram, basis.shape[1]) * basis, axis=1)
+            for basis, gram in zip(bases, grams, strict=True)
+        )
+        squares = free + scaled.support.margins(points) * on_support
+        assert weight * (evaluate(points, 4) @ side) == pytest.approx(squares, abs=1e-6)
+
+    assert upper_bound(scaled, portfolio, proof._replace(power=0)) == np.inf
+    for cut in (1e-6, 1e-5, 1e-3):
+        assert upper_bound(scaled, portfolio, proof._replace(risk=least - cut)) >= least
