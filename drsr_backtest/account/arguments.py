@@ -8,7 +8,7 @@ import pandas as pd
 
 from drsr_backtest.account.statements.columns import CHOICES
 from drsr_backtest.market.currency_codes import known_unit
-from drsr_backtest.validation import Schema, is_number, rule
+from drsr_backtest.validation import Schema, is_number, is_whole, rule
 
 ByAsset: TypeAlias = pd.Series | Mapping[str, float]
 WeightsOrFile: TypeAlias = ByAsset | str | Path
@@ -52,10 +52,11 @@ def _is_encoding(name: Any) -> bool:
 
 
 def _as_patterns(given: Any) -> Any:
-    """Turn one name, or any collection of names, into a tuple."""
+    """Turn one name, or any collection of names, into a tuple. A ticker such as 7203 may be a number."""
     if given is None:
         return ()
-    return tuple(given) if isinstance(given, list | tuple | set | pd.Index) else (given,)
+    names = given if isinstance(given, list | tuple | set) else [given]
+    return tuple(str(name) if is_whole(name) else name for name in names)
 
 
 def _are_patterns(given: Any) -> bool:

@@ -13,15 +13,14 @@ from numpy.typing import NDArray
 
 from drsr_backtest.account.quotes import DoubtError, Quotes, factor_between, scaling
 from drsr_backtest.account.statements.columns import leaving
-from drsr_backtest.account.statements.line import SOME_DOLLAR, Line
+from drsr_backtest.account.statements.line import Line
+from drsr_backtest.account.statements.signs import currencies_of, is_sign
 from drsr_backtest.account.statements.statement import Statement
 from drsr_backtest.arrays import Floats
 from drsr_backtest.market.market import Market
 from drsr_backtest.market.quotation import currency_of, usual_unit
 from drsr_backtest.wording import listed, option
 
-# The currencies that are written with the sign $.
-_DOLLARS = ("USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN", "BRL")
 # A broker's price that is further than this factor from ours may be in another currency.
 SAME_CURRENCY = 1.03
 _SAME_RATE = 1.01
@@ -89,13 +88,17 @@ class Exchange:
 
     def currency_of(self, line: Line) -> str | None:
         """Return the currency of a line's amount. Cash that was given without one is in the account's."""
-        if line.currency not in (None, SOME_DOLLAR):
+        if line.currency and not is_sign(line.currency):
             return line.currency
         if not line.number:
             return self.currency
         is_local = self.are_values_local and line.asset
         currency = self.asset_currencies[line.asset] if is_local else self.unnamed or self.currency
-        return "USD" if line.currency == SOME_DOLLAR and currency not in (None, *_DOLLARS) else currency
+        if line.currency is None or currency is None:
+            return currency
+        possible = currencies_of(line.currency)
+        in_use = [currency, self.currency, *(code for code in possible if code in self.asset_currencies.values())]
+        return next((code for code in in_use if code in possible), possible[0])
 
     def convert(self, amount: float, line: Line) -> float:
         """Return an amount of a line in the account's currency.
@@ -108,7 +111,8 @@ class Exchange:
             return amount
         if not math.isnan(rate := self.rate(currency)):
             return amount * rate
-        assets = [asset for asset, own in self.asset_currencies.items() if own == currency]
+        unscaled = [asset for asset in self.quotes.assets if not self.is_scaled[self.quotes.column(asset)]]
+        assets = [asset for asset in unscaled if self.asset_currencies[asset] == currency]
         subject = f"Line {line.number} of the holdings" if line.number else "Some of the cash"
         way_out = f" {leaving(f'line {line.number}')}" if line.number and line.kind == "cash" else ""
         raise NoRateError(
@@ -157,19 +161,21 @@ def _with_unnamed_currency(exchange: Exchange, statement: Statement) -> Exchange
     quotes = exchange.quotes
     readings = [exchange, replace(exchange, are_values_local=True)]
     readings += [replace(exchange, unnamed=code) for code in [*statement.currencies, "USD"] if code in exchange.rates]
-    valued = [line for line in statement.positions if abs(line.quantity * line.worth) > 0]
+    # A price alone shows nothing of the other amounts, since brokers give prices as the exchange quotes them.
+    valued = [line for line in statement.positions if abs(line.quantity * line.value) > 0]
 
     def misfit(reading: Exchange) -> float:
         gaps = []
         for line in valued:
             column = quotes.column(line.asset)
-            theirs = line.worth / line.quantity * reading.rate(reading.currency_of(line))
+            theirs = line.value / line.quantity * reading.rate(reading.currency_of(line))
             ours = quotes.unscaled[column] * reading.quote_rate(column)
             gaps.append(min(factor_between(theirs, ours * scale) for scale in quotes.possible_scales(column)))
         return sum(math.log(gap) for gap in gaps if math.isfinite(gap))
 
     best = min(readings, key=misfit)
-    found = {best.currency_of(line) for line in statement.positions if abs(line.worth) > 0}
+    telling = [line for line in statement.positions if abs(line.worth if line.currency else line.value) > 0]
+    found = {best.currency_of(line) for line in telling}
     return replace(best, unnamed=found.pop()) if len(found) == 1 else best
 
 

@@ -149,12 +149,15 @@ def _stated_weights(statement: Statement, exchange: Exchange) -> Floats | None:
     for line in statement.positions:
         # Beside a number of shares, a value that names no currency may be in that of its asset.
         is_unnamed = line.currency is None and not math.isnan(line.quantity)
-        if is_unnamed and math.isnan(exchange.quote_rate(exchange.quotes.column(line.asset))):
+        rate = exchange.quote_rate(exchange.quotes.column(line.asset))
+        if is_unnamed and (math.isnan(rate) or (rate != 1 and math.isnan(line.value))):
             return None
     rates = {line: exchange.rate(exchange.currency_of(line)) if line.worth else 1.0 for line in lines}
     if len({exchange.currency_of(line) for line in lines if line.worth}) == 1:
         rates = dict.fromkeys(lines, 1.0)
     wealth = math.fsum(line.worth * rates[line] for line in lines)
+    if wealth <= 0 and statement.left and not lines:
+        raise InputError(f"{option('leave')} names every line of the holdings, so nothing remains. Leave fewer.")
     if wealth <= 0:
         raise InputError(
             f"Holdings in {statement.path}: the positions and cash are worth {wealth:,.2f} in all. Add the missing "
@@ -190,7 +193,11 @@ def _value_and_check(
         # Without the rate of a line's currency, nothing shows that our price is in the account's.
         if isinstance(error, NoRateError) and stated is None and not exchange.is_converted:
             raise
-        return _Outcome(ours if stated is None else stated, None, str(error), (*notices, _doubt_notice(error)))
+        # A line whose currency is misread would spoil the stated weights, but not ours.
+        is_converted = exchange.is_converted and len(statement.currencies) > 1 and "weight" not in statement.sizes
+        return _Outcome(
+            ours if stated is None or is_converted else stated, None, str(error), (*notices, _doubt_notice(error))
+        )
     if statement.path and wealth is None and not statement.has_cash:
         text = f"The holdings state no cash, so there is taken to be none. Give any cash or loan as {giving_cash()}."
         notices.append(Notice("holdings-without-cash", text))

@@ -24,15 +24,17 @@ def left_values(statement: Statement, exchange: Exchange, capital: float | None)
 
 
 def _value(line: Line, exchange: Exchange, capital: float | None) -> float:
-    """Return a line's stated value, or else its shares at our price, or else its part of the capital.
+    """Return a line's stated value, or else its shares at our price or at its own, or else its part of the capital.
 
-    Its quantity at its own price will not do: an option has a multiplier, and a bond's price is in percent.
+    Its own price counts only for a plain ticker, because an option has a multiplier and a bond's price is in percent.
     """
     if not math.isnan(line.value):
         return line.value * exchange.rate(exchange.currency_of(line))
     if line.asset and not math.isnan(line.quantity) and not derivative_entry(line):
         quotes, column = exchange.quotes, exchange.quotes.column(line.asset)
         return float(line.quantity * quotes.unscaled[column] * quotes.scales[column] * exchange.quote_rate(column))
+    if line.label.isalpha() and not math.isnan(line.worth) and not derivative_entry(line):
+        return line.worth * exchange.rate(exchange.currency_of(line))
     return math.nan if capital is None else line.weight * capital
 
 
@@ -91,4 +93,4 @@ def _size(line: Line, value: float, exchange: Exchange) -> str:
         return f"{line.weight:.2%} of the account"
     if math.isnan(line.quantity):
         return "no value stated"
-    return f"{line.quantity:,.10g} " + ("units" if math.isnan(line.price) else f"at {line.price:,.7g}")
+    return f"quantity {line.quantity:,.10g}" + ("" if math.isnan(line.price) else f" at {line.price:,.7g}")

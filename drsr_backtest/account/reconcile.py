@@ -9,7 +9,8 @@ import numpy as np
 from drsr_backtest.account.exchange import SAME_CURRENCY, Exchange
 from drsr_backtest.account.quotes import DoubtError, factor_between, scaling
 from drsr_backtest.account.statements.columns import giving_cash
-from drsr_backtest.account.statements.line import SOME_DOLLAR, Line
+from drsr_backtest.account.statements.line import Line
+from drsr_backtest.account.statements.signs import is_sign
 from drsr_backtest.account.statements.statement import Statement
 from drsr_backtest.account.statements.sums import is_confirmed, unexplained_totals
 from drsr_backtest.account.valuation import Valuation
@@ -93,7 +94,8 @@ def currency_notices(statement: Statement, exchange: Exchange) -> Iterator[Notic
     quotes, amounts = exchange.quotes, [*statement.positions, *statement.cash]
     in_use = {exchange.asset_currencies[line.asset] for line in statement.positions} | {*statement.currencies}
     counted = statement.cash if "quantity" in statement.sizes else amounts
-    unnamed = [line for line in counted if line.number and line.currency in (None, SOME_DOLLAR) and abs(line.worth) > 0]
+    read = [line for line in counted if line.number and abs(line.worth) > 0]
+    unnamed = [line for line in read if line.currency is None or is_sign(line.currency)]
     assumed = [f"line {line.number} in {currency}" for line in unnamed if (currency := exchange.currency_of(line))]
     if assumed and {*in_use, *map(exchange.currency_of, unnamed)} - {None, exchange.currency}:
         text = f"Holdings: took the amounts that name no currency as follows: {listed(assumed)}."
@@ -167,14 +169,17 @@ def _their_price(line: Line, ours: float, exchange: Exchange) -> float:
     """Return the broker's price in the account's currency, or NaN if it has none that can be converted.
 
     A price that names no currency may be in that of its line or as the exchange quotes it, so the nearest is taken.
+    Any price may be in pence if the line's value agrees with ours.
     """
-    if line.price_currency:
-        return line.price * exchange.rate(line.price_currency)
     column, of_line = exchange.quotes.column(line.asset), exchange.rate(exchange.currency_of(line))
-    units = [1.0, float(exchange.quotes.scales[column]), 1 / subunits(usual_unit(line.asset))]
+    if line.price_currency:
+        rates, units = [exchange.rate(line.price_currency)], [1.0]
+    else:
+        rates = [exchange.quote_rate(column), of_line]
+        units = [1.0, float(exchange.quotes.scales[column]), 1 / subunits(usual_unit(line.asset))]
     if factor_between(line.value * of_line, line.quantity * ours) < _LINE_FACTOR:
         units.append(0.01)
-    readings = [line.price * unit * rate for rate in (exchange.quote_rate(column), of_line) for unit in units]
+    readings = [line.price * unit * rate for rate in rates for unit in units]
     return min(readings, key=lambda price: factor_between(price, ours))
 
 
@@ -231,6 +236,8 @@ def _remedy(line: Line, exchange: Exchange) -> str:
     name = line.header.name(role) if line.header else ""
     advice = line.header.advice(note=name) if line.header else ""
     unread = f" If the column {name!r} is out of date or a cost, give {advice}." * (abs(line.quantity) > 0)
+    if line.header and exchange.is_converted and (column := line.header.name("currency")):
+        unread += f" If the values are not in the currencies of {column!r}, give {line.header.advice(note=column)}."
     return f"{_unit_remedy(line.asset, exchange)} After a split or a large move, renew the older file.{unread}"
 
 

@@ -65,7 +65,7 @@ def title(found: RiskAnalysis) -> str:
 
 
 def facts(found: RiskAnalysis) -> list[str]:
-    """Describe the portfolio in one line, and its model in another."""
+    """Describe the portfolio in one line, its model in another, and in a third any lines that are left out."""
     strategy, weights, used = found.strategy, found.weights, found.returns_used
     portfolio = [counted(int((weights != 0).sum()), "position")]
     if found.wealth is not None:
@@ -78,7 +78,8 @@ def facts(found: RiskAnalysis) -> list[str]:
     model = "Adaptive DRSR" if adaptive else "DRSR" if strategy.residual_risk else "DRSR with no residual risk"
     factors = "statistical factors " * found.has_statistical_factors + listed(list(found.exposures.index))
     rows = "the days of " * strategy.daily_rows + f"{counted(used['rows'], period_of(found))} since {used['start']}"
-    return [", ".join(portfolio), f"{model} on {factors}, from {rows}"]
+    left = [notice for notice in found.notices if notice.code == "holdings-left"]
+    return [", ".join(portfolio), f"{model} on {factors}, from {rows}", *left]
 
 
 def largest_first(found: RiskAnalysis, held: RiskAnalysis | None = None) -> list[str]:

@@ -90,6 +90,9 @@ LOCAL = "Symbol,Quantity,Value,Currency\nAAA,120,7500,USD\nBBB,10,160000,JPY\n"
         "Symbol,Quantity,Price,Currency,Value (£)\nAAA,120,62.5,USD,3000\nBBB,10,16000,JPY,500\nCash,,,,1500\n",
         "Symbol,Quantity,Price,Currency,Value\nAAA,120,62.5,USD,6000\nBBB,10,16000,JPY,1000\nCash,,,EUR,3000\n",
         "Symbol,Value,Currency\nAAA,7500,USD\nBBB,160000,JPY\nCash,3750,USD\n",
+        "Symbol,Quantity,Price\nAAA,120,62.5\nBBB,10,16000\nCash,3000,\n",
+        "Symbol,Quantity,Value\nAAA,120,$7500\nBBB,10,¥160000\nCash,,¥480000\n",
+        "Symbol,Quantity\nAAA,120\nBBB,10\nCash,480000円\n",
         "Symbol,Market Value\nAAA,6000\nBBB,1000\nCash,3000\n",
         "Cash Report,Data,Ending Cash,Base Currency Summary,3000\nCash Report,Data,Ending Cash,USD,2500\n"
         "Cash Report,Data,Ending Cash,EUR,1000\nAccount Information,Data,Base Currency,EUR\n"
@@ -132,6 +135,26 @@ def test_cash_without_a_rate_is_an_error_until_it_is_left(in_euros):
         in_euros(text)
     latest = in_euros(text, leave="line 5")
     assert traded(latest) == ORDERS and "70.00 CHF" in said(latest, "holdings-left")
+
+
+@pytest.mark.parametrize(("amount", "currency"), [("C$70", "CAD"), ("70 kr", "SEK"), ("₩70", "KRW"), ("₴70", "₴")])
+def test_cash_with_a_foreign_sign_is_not_taken_for_the_accounts(amount, currency, in_euros):
+    with pytest.raises(drsr.InputError, match=f"Line 4 of the holdings is in {currency},"):
+        in_euros(f"Symbol,Quantity,Value\nAAA,120,€6000\nBBB,10,€1000\nCash,,{amount}\n")
+
+
+def test_two_shared_signs_are_two_currencies_and_one_is_that_of_the_prices(decide):
+    with pytest.raises(drsr.InputError, match="Line 3 of the holdings is in JPY"):
+        decide("Symbol,Quantity,Value\nAAA,120,$6000\nCash,,¥3000\n")
+    latest = decide("Symbol,Value\nAAA.SS,¥6000\nBBB.SS,¥1000\nCash,¥3000\n", {"AAA.SS": 50, "BBB.SS": 100})
+    assert (latest.currency, traded(latest)) == ("CNY", {"AAA.SS": -20, "BBB.SS": 40})
+
+
+def test_a_column_of_currencies_that_is_not_about_the_values_can_be_passed_over(in_euros):
+    text = "Symbol,Quantity,Value,Currency\nAAA,120,6000,USD\nBBB,10,1000,JPY\nCash,,3000,EUR\n"
+    refused = in_euros(text)
+    assert "{'note': 'Currency'}" in reason(refused) and refused.holdings.tolist() == pytest.approx([0.6, 0.1])
+    assert traded(in_euros(text, holdings_columns={"note": "Currency"})) == ORDERS
 
 
 def test_a_rate_cannot_be_given_twice_and_cash_needs_known_codes(in_euros):
@@ -199,5 +222,6 @@ def test_dollars_are_not_taken_for_the_euros_that_a_broker_shows(ending_at, writ
     last = {"AAA": 53, "BBB.DE": 100}
     assert "AAA (USD)" in reason(decide(text, last))
     assert traded(decide(text, last, price_scale={"AAA": 50 / 53})) == {"AAA": -20, "BBB.DE": 40}
-    stated = drsr.load_market(prices=ending_at({"AAA": 50.5, "BBB.DE": 101}), frequency="daily", currencies="USD")
+    prices = ending_at({"AAA": 50.5, "BBB.DE": 101})
+    stated = drsr.load_market(prices=prices, frequency="daily", currencies="AAA=USD,BBB.DE=USD")
     assert "AAA (USD), BBB.DE (USD)" in reason(drsr.latest_weights(stated, EQUAL, 30, write(text)))

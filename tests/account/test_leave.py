@@ -82,6 +82,18 @@ def test_the_capital_includes_what_is_left(decide, two_stocks):
     assert traded(decide(unvalued, cash=3000, leave="X")) == ORDERS
 
 
+def test_a_name_that_is_a_label_leaves_no_line_that_only_mentions_it(decide):
+    latest = decide("Symbol,Quantity,Value,Type\nAAA,120,6000,Cash\nBBB,10,1000,Cash\nCash,,3000,\n", leave="Cash")
+    assert (latest.left.to_dict(), latest.wealth) == ({"Cash": 3000}, pytest.approx(7000))
+
+
+def test_a_quantity_at_its_price_is_the_value_of_a_fund_but_not_of_an_option(decide):
+    text = "Symbol,Quantity,Price\nAAA,120,50\nFUND,10,12.5\nAAA 2506P,2,3.5\n7203,1,9\n"
+    latest = decide(text, leave=["FUND", "AAA 25*", 7203])
+    assert [line["value"] for line in latest.to_dict()["left"]] == [125, None, None]
+    assert "AAA 2506P (quantity 2 at 3.5)" in said(latest, "holdings-left")
+
+
 def test_a_total_is_still_checked(decide):
     assert "total of 15,000.00" in reason(decide(TABLE + "X,1,700\nCash,,3000\nTotal,,15000\n", leave="X"))
 

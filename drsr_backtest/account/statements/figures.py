@@ -11,9 +11,10 @@ import pandas as pd
 
 from drsr_backtest.account.statements.columns import PERCENT
 from drsr_backtest.account.statements.labels import cash_kind
-from drsr_backtest.account.statements.line import SOME_DOLLAR, Line
+from drsr_backtest.account.statements.line import Line
 from drsr_backtest.account.statements.sides import side_of
-from drsr_backtest.account.statements.words import has_part, joined, phrases
+from drsr_backtest.account.statements.signs import sign_in
+from drsr_backtest.account.statements.words import has_part, is_zero, joined, phrases
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.quotation import currency_of, subunits, unit_in
 from drsr_backtest.market.spellings import fold
@@ -86,18 +87,25 @@ def _units(line: Line, quantity: float, price: float, value: float) -> tuple[str
     value_unit, price_unit, own = _stated_unit(line, "value"), _stated_unit(line, "price"), _own_unit(line)
     is_cash = cash_kind(line.label) is not None
     of_label = unit_in(line.label.upper()) if is_cash or line.header is None else None
-    dollars = SOME_DOLLAR if any("$" in line.fields.get(role, "") for role in ("value", "price")) else None
+    sign = _sign(line, value, quantity * price)
     price_unit = price_unit or own
     if is_cash and not value_unit and _is_converted(quantity * price if math.isnan(value) else value, quantity):
         return None, own or of_label
     if math.isnan(value):
-        return of_label or price_unit or dollars, price_unit
+        return of_label or price_unit or sign, price_unit
     if price_unit and subunits(price_unit) > 1 and not value_unit:
         is_alike = abs(value) > abs(quantity * price) / 10
         return price_unit if is_alike else currency_of(price_unit), price_unit
     if not value_unit and own and not is_cash and _is_converted(value, quantity * price):
         return None, price_unit
-    return value_unit or own or of_label or dollars, price_unit
+    return value_unit or own or of_label or sign, price_unit
+
+
+def _sign(line: Line, value: float, at_price: float) -> str | None:
+    """The currency or the sign beside a line's value, or else beside a figure that the value is not converted from."""
+    roles = ["value"] if _is_converted(value, at_price) else ["value", "price", "quantity"]
+    texts = [text for role in roles if not is_zero(text := line.fields.get(role, ""))]
+    return next(filter(None, (unit_in(text) or sign_in(text) for text in texts)), None)
 
 
 def _stated_unit(line: Line, role: str) -> str | None:
@@ -112,7 +120,9 @@ def _stated_unit(line: Line, role: str) -> str | None:
 def _own_unit(line: Line) -> str | None:
     """The unit in a line's column of currencies, or else in any field that holds only a currency and an amount."""
     stated = line.fields.get("currency", "")
-    others = [text for text in line.row if re.fullmatch(r"[A-Za-z]{3}( [-\d.,]+)?", text) and text != line.label]
+    chosen = line.header.chosen if line.header else ()
+    others = [text for column, text in enumerate(line.row) if column not in chosen]
+    others = [text for text in others if re.fullmatch(r"[A-Za-z]{3}( [-\d.,]+)?", text) and text != line.label]
     return next(
         filter(None, [unit_in(stated) if stated == line.label else _code_in(stated), *map(unit_in, others)]), None
     )

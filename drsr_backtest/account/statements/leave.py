@@ -43,6 +43,12 @@ class Leave:
             for line in self._lines_of(pattern, lines):
                 line.kind = "left"
 
+    def mark_assets(self, lines: list[Line]) -> None:
+        """Give the kind "left" to the positions whose asset is named, as BARC.L may be for a line labelled BARC."""
+        for line in of_kind(lines, "position"):
+            if self.names(line.asset):
+                line.kind = "left"
+
     def _lines_of(self, pattern: str, lines: Iterable[Line]) -> list[Line]:
         parts = [line for line in lines if (line.fields or line.kind != "note") and not _sums_up_others(line)]
         named = [line for line in parts if any(matches(pattern, name) for name in (line.label, line.asset))]

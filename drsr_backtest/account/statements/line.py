@@ -10,8 +10,6 @@ from drsr_backtest.account.statements.labels import CashKind
 from drsr_backtest.account.statements.words import is_zero
 
 Kind = Literal["position", "cash", "left", "total", "note"]
-# The currency of an amount that has only this sign, which may be that of any dollar.
-SOME_DOLLAR = "$"
 
 
 @dataclass(eq=False)
@@ -29,7 +27,8 @@ class Line:
         cash_kind: which kind of cash it is, if any.
         asset: its asset's name in the data, if it has one.
         quantity, price, value, weight: as the file states them, with a short position's sign. NaN if it has none.
-        currency, price_currency: the currencies of its value and of its price, where the file names them.
+        currency, price_currency: the currencies of its value and of its price, where the file names them. A sign
+            that several currencies share, such as $, stays a sign.
         remark: why it was taken for this kind, where that is not plain.
     """
 

@@ -121,7 +121,7 @@ def _statement(
             raise
         faults, has_amounts = [str(error)], False
     classify(entries, names)
-    leave.mark(of_kind(entries, "position"))  # A pattern may name a line by its asset's name in the data.
+    leave.mark_assets(entries)
     sides = {line: figures.apply_side(line) for line in entries if line.is_part}
     _require_one_date([line for line, side in sides.items() if line.kind != "left" and (line.asset or not side)])
     doubts = _doubts(lines, sides, given_cash is not None) if has_amounts else []

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from drsr_backtest.account.statements.line import SOME_DOLLAR, Line, of_kind
+from drsr_backtest.account.statements.line import Line, of_kind
+from drsr_backtest.account.statements.signs import currencies_of, is_sign
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError
 from drsr_backtest.wording import option
@@ -65,9 +66,14 @@ class Statement:
 
     @property
     def currencies(self) -> list[str]:
-        """The currencies that the amounts of the positions and of the cash name, in the order of the lines."""
-        named = [line.currency for line in [*self.positions, *self.cash] if abs(line.worth) > 0]
-        return list(dict.fromkeys(code for code in named if code and code != SOME_DOLLAR))
+        """The currencies that the amounts of the positions and of the cash name, in the order of the lines.
+
+        One shared sign, such as $, names none. Of several signs, each names its most likely currency.
+        """
+        named = [line.currency for line in [*self.positions, *self.cash] if line.currency and abs(line.worth) > 0]
+        if len({currency for currency in named if is_sign(currency)}) == 1:
+            named = [currency for currency in named if not is_sign(currency)]
+        return list(dict.fromkeys(currencies_of(code)[0] if is_sign(code) else code for code in named))
 
     @property
     def left_weight(self) -> float:
