@@ -32,20 +32,25 @@ def apply_shock(model: FactorMomentModel, market: Market, given: Mapping[str, fl
     """Give the named series their returns, and all else its expected return given those.
 
     The factors follow by linear regression, and each asset follows its polynomial of the factors. Where a shocked
-    series is no factor, each asset's residual also follows by linear regression.
+    series is no factor, each asset's residual also follows by linear regression. On statistical factors its whole
+    return then does, since those already hold the assets' curves, and the polynomial would count them twice.
     """
     moves, estimate = _checked(given, model, market), model.returns
     name = "Shock " + ", ".join(f"{series} {100 * value:+g}%" for series, value in given.items())
     values = np.array(list(moves.values()))
-    residuals: Floats
     if moves.keys() <= set(estimate.names):
         points = estimate.variables.points
         factors = expected_given(points, points[:, [estimate.names.index(factor) for factor in moves]], values)
-        residuals, is_outside = np.zeros(len(model.assets)), False
+        returns, is_outside = estimate.at(factors), False
     else:
-        shocked, points, errors = _rows_with_series(model, list(moves))
+        shocked, points, rows = _rows_with_series(model, list(moves))
         sample_moments(shocked, list(moves), "shocked series")  # It refuses a constant one, and duplicates.
-        factors, residuals = (expected_given(rows, shocked, values) for rows in (points, errors - errors.mean(axis=0)))
+        factors, fitted = expected_given(points, shocked, values), estimate.at(points)
+        if estimate.rows.components is None:
+            returns, rows = estimate.at(factors), rows - fitted
+        else:
+            returns = fitted.mean(axis=0)
+        returns = returns + expected_given(rows - rows.mean(axis=0), shocked, values)
         is_outside = bool(((values < shocked.min(axis=0)) | (values > shocked.max(axis=0))).any())
     factors = np.array([moves.get(factor, value) for factor, value in zip(estimate.names, factors, strict=True)])
     support, notices = model.program.support, []
@@ -54,7 +59,7 @@ def apply_shock(model: FactorMomentModel, market: Market, given: Mapping[str, fl
             raise InputError(f"{name} is far beyond the data. A shock is a decimal: -0.1 is a fall of 10%.")
         text = f"{name} lies outside the support, the range of the model, so its returns are an extrapolation."
         notices.append(Notice("shock-outside-support", text))
-    return Shock(name, _with_known_returns(estimate.at(factors) + residuals, model, moves), factors, tuple(notices))
+    return Shock(name, _with_known_returns(returns, model, moves), factors, tuple(notices))
 
 
 def expected_given(rows: Floats, known: Floats, values: Floats) -> Floats:
@@ -65,7 +70,7 @@ def expected_given(rows: Floats, known: Floats, values: Floats) -> Floats:
 
 
 def _rows_with_series(model: FactorMomentModel, names: list[str]) -> tuple[Floats, Floats, Floats]:
-    """Return the same rows of the named series, of the factors, and of the assets' residuals.
+    """Return the same rows of the named series, of the factors, and of the assets' returns.
 
     They are the rows of the estimate, or the window's own if one of the series is a benchmark without daily rows.
     """
@@ -77,7 +82,7 @@ def _rows_with_series(model: FactorMomentModel, names: list[str]) -> tuple[Float
         returns, factors = rows.returns, rows.factors if components is None else components.of(rows.returns)
     by_name = dict(zip(estimate.names, factors.T, strict=True))
     shocked = [by_name[name] if name in by_name else _series(settings, model, name) for name in names]
-    return np.column_stack(shocked), factors, returns - estimate.at(factors)
+    return np.column_stack(shocked), factors, returns
 
 
 def _series(settings: RowSettings, model: FactorMomentModel, name: str) -> Floats:

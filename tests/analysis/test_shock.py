@@ -60,6 +60,14 @@ def test_a_benchmark_without_days_is_shocked_through_the_windows_own_rows(days, 
     assert found.shock({"benchmark": -0.03}).portfolio_return == pytest.approx(np.polyval(line, -0.03), abs=1e-3)
 
 
+def test_statistical_factors_do_not_count_a_funds_curve_twice(indexed):
+    index = indexed.benchmark
+    funds = pd.DataFrame({"CALL": index.clip(upper=0.01), "PUT": index.clip(lower=-0.01), "INDEX": index})
+    found = drsr.portfolio_risk(drsr.Market(funds), {"CALL": 1.0}, drsr.DRSR(statistical_factors=1), 150)
+    line = np.polyfit(index.tail(150), funds["CALL"].tail(150), 1)
+    assert found.shock({"INDEX": -0.2}).portfolio_return == pytest.approx(np.polyval(line, -0.2))
+
+
 def test_an_asset_may_be_shocked_to_nothing_but_no_further(market, weights):
     found = drsr.portfolio_risk(market, weights, window=150)
     assert found.shock({"A": -1}).asset_returns["A"] == -1
