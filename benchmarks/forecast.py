@@ -7,7 +7,8 @@ from scipy.stats import gmean, norm
 from timing import heading, row
 
 import drsr_backtest as drsr
-from drsr_backtest.analysis.forecast import forecast, simulated_returns
+from drsr_backtest.analysis.forecast import forecast
+from drsr_backtest.models.forecast import simulated_returns
 
 TAIL = 0.05
 DECAY = 0.94  # RiskMetrics' for daily returns

@@ -7,7 +7,7 @@ import numpy as np
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError, suggestion
-from drsr_backtest.validation import is_number
+from drsr_backtest.validation import is_number, is_whole
 
 OTHERS = "*"  # In a table by asset or by sector, this key stands for every one that is not named.
 
@@ -36,6 +36,21 @@ def require_assets(key: str, names: Iterable[str], assets: Sequence[str]) -> Non
     """Raise InputError if the setting `key` has a name that is not among the run's assets."""
     for name in sorted(set(names) - {OTHERS, *assets}):
         raise InputError(f"{key} names {name!r}, which is not an asset of this run. {suggestion(name, assets)}")
+
+
+def asset_names(key: str, given: object) -> list[str] | None:
+    """Return the setting `key` as a list of names, or None if it has none. Text may hold several, between commas."""
+    if given is None:
+        return None
+    if isinstance(given, str):
+        given = [name.strip() for name in given.split(",")]
+    entries = list(given) if isinstance(given, Iterable) and not isinstance(given, Mapping | set) else [given]
+    if not all((isinstance(entry, str) and entry) or is_whole(entry) for entry in entries):
+        raise InputError(f'{key} is {given!r}. Give a list of names, such as ["SPY"].')
+    names = [str(entry) for entry in entries]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{key} names {twice[0]!r} twice. Give it once.")
+    return names or None
 
 
 def unused_name(name: str, taken: Collection[str]) -> str:

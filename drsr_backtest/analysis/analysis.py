@@ -11,7 +11,7 @@ import pandas as pd
 from drsr_backtest.analysis import doubts
 from drsr_backtest.analysis.contributions import Contributions, contributions
 from drsr_backtest.analysis.curve import Curve, fitted_curve
-from drsr_backtest.analysis.forecast import forecast, simulated_returns
+from drsr_backtest.analysis.forecast import forecast
 from drsr_backtest.analysis.what_if import Scenario, WhatIf
 from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.settings import RunSettings
@@ -22,6 +22,7 @@ from drsr_backtest.fit.return_model import betas
 from drsr_backtest.fit.rows import separate_observations
 from drsr_backtest.market.market import Market
 from drsr_backtest.market.sample import Sample
+from drsr_backtest.models.forecast import greatest_loss, simulated_portfolio
 from drsr_backtest.models.moments import FactorMomentModel
 from drsr_backtest.models.worst_case import GivenPortfolio
 from drsr_backtest.notice import Notice, as_notice
@@ -55,6 +56,7 @@ class RiskAnalysis:
     parts: Contributions
     active_parts: Contributions | None
     simulated: Floats
+    simulated_active: Floats | None
     what_if: WhatIf
 
     @property
@@ -126,8 +128,14 @@ class RiskAnalysis:
 
     @cached_property
     def forecast(self) -> pd.Series:
-        """Next period's `volatility`, and its `value_at_risk` and `cvar` at 95%, as losses."""
-        return forecast(self.simulated, self.returns_used["rows"])
+        """Next period's `volatility`, and its `value_at_risk` and `cvar` at 95%, as losses.
+
+        With a benchmark, the period's `tracking_error` follows.
+        """
+        figures = forecast(self.simulated, self.returns_used["rows"])
+        if self.simulated_active is not None:
+            figures["tracking_error"] = self.simulated_active.std()
+        return figures
 
     @cached_property
     def tail(self) -> Scenario:
@@ -185,10 +193,9 @@ def analyse(
     outcomes = portfolio.returns(portfolio.worst_case.points), estimate.rows.returns
     notices += model.estimator.shortfall.notices_for(parts.risk, *outcomes)
     periods = len(sample.dates)
-    most_lost = np.inf if strategy.relative or weights.min() < 0 else float(weights.sum())
-    simulated = simulated_returns(_finest_returns(sample, weights, relative=strategy.relative), periods)
-    simulated = np.maximum(simulated, -most_lost)
-    notices += doubts.beyond_total_loss(parts, most_lost)
+    simulated = simulated_portfolio(sample, weights, relative=strategy.relative)
+    simulated_active = None if market.benchmark is None else simulated_portfolio(sample, weights, relative=True)
+    notices += doubts.beyond_total_loss(parts, greatest_loss(weights, relative=strategy.relative))
     notices += doubts.below_the_forecast(portfolio, simulated)
     notices += doubts.too_short_for_a_forecast(separate_observations(len(simulated), periods))
     rows = model.estimator.rows.for_betas.rows(sample)
@@ -202,6 +209,7 @@ def analyse(
         parts=parts,
         active_parts=active_parts,
         simulated=simulated,
+        simulated_active=simulated_active,
         what_if=WhatIf(market, portfolio, model, market.benchmark if strategy.relative else None),
     )
 
@@ -225,10 +233,3 @@ def _relative(strategy: DRSR, sample: Sample, notices: list[str]) -> Specificati
         relative.daily_rows = False
         notices.append(_COARSE_BENCHMARK)
     return specification_of(relative)
-
-
-def _finest_returns(sample: Sample, weights: Floats, *, relative: bool) -> Floats:
-    """Return the portfolio's return on each day of the window, or else in each row."""
-    if sample.daily and not (relative and sample.daily.benchmark is None):
-        sample = sample.daily
-    return sample.returns @ weights - (sample.benchmark if relative and sample.benchmark is not None else 0.0)

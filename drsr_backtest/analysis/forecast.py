@@ -4,26 +4,11 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.arrays import Floats
-from drsr_backtest.fit.rows import from_days, separate_observations
+from drsr_backtest.fit.rows import separate_observations
 from drsr_backtest.stats.metrics import CVAR_TAIL, cvar
 
-# A month of days. Coarser data keeps the count, as a volatility from fewer rows would be mostly noise.
-HALF_LIFE_ROWS = 21
-# Leverage can lose more than everything in a row, which has no logarithm. Such a portfolio is simulated at the size
-# that loses this much, and scaled back.
-_DEEPEST_LOSS = 0.5
 # With fewer observations, the next period is worse than all of them more often than the value at risk allows.
 LEAST_OBSERVATIONS = round(1 / CVAR_TAIL) - 1
-
-
-def simulated_returns(returns: Floats, periods: int) -> Floats:
-    """Simulate equally likely returns of the next period, from a portfolio's returns over this many periods.
-
-    `returns` has one row for each day, or else for each period. Each is rescaled to today's volatility.
-    """
-    size = max(1.0, -float(returns.min()) / _DEEPEST_LOSS)
-    half_life = HALF_LIFE_ROWS * periods / len(returns)
-    return size * from_days(returns[:, None] / size, periods, half_life)[:, 0]
 
 
 def forecast(simulated: Floats, periods: int) -> pd.Series:

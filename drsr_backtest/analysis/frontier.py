@@ -19,6 +19,7 @@ from drsr_backtest.market.market import Market
 from drsr_backtest.models.protocol import Minimum
 from drsr_backtest.notice import Notice, as_notice
 from drsr_backtest.strategies.allocation import feasible_set
+from drsr_backtest.strategies.budget_search import within_budgets
 from drsr_backtest.strategies.estimate import Estimate
 from drsr_backtest.strategies.optimizer import Optimizer, specification_of
 from drsr_backtest.strategies.program import Program
@@ -43,6 +44,8 @@ class FrontierPoints:
     holdings: pd.Series | None
     notices: tuple[Notice, ...]
     held_weights: pd.Series | None = None
+    budget: pd.Series | None = None
+    budget_weights: pd.Series | None = None
 
     @property
     def best(self) -> int | None:
@@ -88,24 +91,33 @@ def trace_frontier(
         feasible, estimate = feasible_set(specification, window), Estimate.of(specification, window)
         notices += [*feasible.notices, *estimate.notices]
         program = Program.of(estimate, feasible)
-        figures = _Figures(program, _hurdle(estimate, market))
+        figures = _Figures(estimate, _hurdle(program, market), has_cash=bool(program.portfolios.cash))
         found = _points(program, specification.min_return, points, notices)
         mark = None if held is None else _mark(figures, snapshot, notices)
-    index = pd.RangeIndex(len(found), name="point")
-    table = pd.DataFrame([figures.of(point.weights, point.risk) | {"status": point.status} for point in found], index)
+        chosen = within_budgets(program, specification.max_risk).found if specification.has_budget else None
+    index, count = pd.RangeIndex(len(found), name="point"), len(sample.assets)
+    table = pd.DataFrame([figures.of_point(point) for point in found], index)
     table["best"] = index == _best(table)
-    weights = pd.DataFrame([point.weights for point in found], index, list(sample.assets))
+    weights = pd.DataFrame([point.weights[:count] for point in found], index, list(sample.assets))
+    budget = budget_weights = None
+    if chosen is not None:
+        notices += chosen.notices
+        budget = pd.Series(figures.of_point(chosen), name="budget")
+        budget_weights = pd.Series(chosen.weights[:count], list(sample.assets), name="weight")
+        budget_weights = budget_weights.reindex(market.returns.columns, fill_value=0.0)
     return FrontierPoints(
         strategy,
         market.frequency,
         market.returns.index[-1],
         table,
         weights.reindex(columns=market.returns.columns, fill_value=0.0),
-        pd.Series(program.expected_returns, list(sample.assets), name="expected_return"),
+        pd.Series(program.expected_returns[:count], list(sample.assets), name="expected_return"),
         figures.hurdle,
         mark,
         tuple(dict.fromkeys(map(as_notice, notices))),
         None if held is None else pd.Series(held, market.returns.columns, name="weight"),
+        budget,
+        budget_weights,
     )
 
 
@@ -131,42 +143,51 @@ def _points(program: Program, first_floor: float | None, count: int, notices: li
     return found
 
 
-def _hurdle(estimate: Estimate, market: Market) -> float:
+def _hurdle(program: Program, market: Market) -> float:
     """Return the yearly return that a portfolio must beat: the benchmark's under `relative`, or the risk-free rate."""
-    sample = estimate.sample
+    estimate, sample = program.estimate, program.estimate.sample
     if estimate.estimator.rows.relative and sample.benchmark is not None:
         return expected_benchmark_return(sample.benchmark, sample.returns, estimate.means) * sample.periods_per_year
+    if program.portfolios.cash and sample.deposit_rate:  # Otherwise cash itself could seem to have an excess return.
+        return sample.deposit_rate * sample.periods_per_year
     return present_rate(market.risk_free, sample.periods_per_year) * sample.periods_per_year
 
 
 class _Figures(NamedTuple):
     """Computes the columns of the frontier's table for any portfolio."""
 
-    program: Program
+    estimate: Estimate
     hurdle: float
+    has_cash: bool
+
+    def of_point(self, point: Minimum) -> dict[str, float | str]:
+        """Return the figures and the status of an optimum."""
+        return {**self.of(point.weights[: len(self.estimate.sample.assets)], point.risk), "status": point.status}
 
     def of(self, weights: Floats, risk: float) -> dict[str, float]:
         """Return a portfolio's expected return and risk, and one period's excess return over the risk of that."""
-        estimate = self.program.estimate
-        expected = float(self.program.expected_returns @ weights)
+        estimate, cash = self.estimate, 1.0 - float(weights.sum())
+        expected = estimate.expected_return(weights)
         excess, excess_risk = (expected - self.hurdle) / estimate.sample.periods_per_year, risk
         if estimate.estimator.states_risk:
             # A shortfall risk rises by whatever is taken off the return, while a deviation stays the same. Against a
             # benchmark, cash falls behind by the benchmark's mean.
-            modelled = float(estimate.model.means @ weights) - (1.0 - float(weights.sum())) * estimate.benchmark_mean
+            modelled = float(estimate.model.means @ weights) + cash * (
+                estimate.cash_rate(cash) - estimate.benchmark_mean
+            )
             excess_risk += modelled - excess
         riskless = np.inf if excess > _ROUNDING else np.nan
         ratio = excess / excess_risk if excess_risk > _ROUNDING else riskless
-        return {"expected_return": expected, "risk": risk, "ratio": ratio}
+        return {"expected_return": expected, "risk": risk, "ratio": ratio} | ({"cash": cash} if self.has_cash else {})
 
 
 def _mark(figures: _Figures, snapshot: Snapshot, notices: list[Notice]) -> pd.Series | None:
-    """Return the figures of the holdings, whatever limits they break, or None with a notice. Cash earns nothing."""
+    """Return the figures of the holdings, whatever limits they break, or None with a notice."""
     if outside := snapshot.held_outside:
         notices.append(_unmarked(f"They include {listed(outside)}, which cannot be held now."))
         return None
     try:
-        risk = figures.program.estimate.risk(snapshot.holdings)
+        risk = figures.estimate.risk(snapshot.holdings)
     except SolveError as error:
         notices.append(_unmarked(str(error)))
         return None

@@ -40,6 +40,7 @@ class Result(Run):
         daily_returns: day x strategy, net of costs. The days of a period compound to its return. None if the data has
             no daily prices, or if an earlier release saved the run.
         revaluations: the `gain` of each write-down and settlement, by date, strategy and asset; or None.
+        limit_checks: each stated limit at each trade, and at its worst until the next; or None. See `compliance`.
         daily_baselines: in a run that was read from its folder, the daily returns of the baselines; or None.
 
     Examples:

@@ -4,7 +4,7 @@ import numpy as np
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.decide import Decision
-from drsr_backtest.limits.feasible_set import ROUNDING
+from drsr_backtest.limits.linear_programs import ROUNDING
 
 
 def is_within_band(band: float, decision: Decision, holdings: Floats, *, must_sell: bool) -> bool:
@@ -22,4 +22,6 @@ def is_within_band(band: float, decision: Decision, holdings: Floats, *, must_se
     unwanted_cash = 0.0 if decision.cash else abs(1.0 - holdings.sum())
     if max(np.abs(decision.weights - holdings).max(), unwanted_cash) > band + ROUNDING:
         return False
-    return decision.limits is None or not decision.limits.breaches(holdings)
+    if (limits := decision.limits) is None:
+        return True
+    return not limits.breaches(holdings) and all(check.excess <= 0 for check in limits.budget_checks(holdings))

@@ -173,10 +173,16 @@ class Interest:
         if unknown := int(market.risk_free.isna().sum()):
             text = f"Cash earns the last known risk-free rate in the last {counted(unknown, 'row')}."
             notices.append(Notice("last-known-rate", text))
-        self._rates = market.risk_free.ffill().fillna(0.0).to_numpy(float)
+        self._rates = known_rates(market)
 
     def cost(self, holding: Holding) -> float:
         return float(0.0 - holding.cash * self._rates[holding.row])
+
+
+def known_rates(market: Market) -> Floats:
+    """Return the last risk-free rate that is known in each row, or 0 before the first."""
+    rates: Floats = np.zeros(len(market.returns))
+    return rates if market.risk_free is None else np.asarray(market.risk_free.ffill().fillna(0.0), float)
 
 
 class Registered(NamedTuple, Generic[Event]):

@@ -13,6 +13,7 @@ from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.answers import read_weights
 from drsr_backtest.engine.windows import day
 from drsr_backtest.errors import DRSRError, InputError, SolveError
+from drsr_backtest.limits.constraint import LimitCheck
 from drsr_backtest.limits.fallback import fall_back
 from drsr_backtest.limits.feasible_set import FeasibleSet
 from drsr_backtest.log import collected_steps, log_decision, log_level
@@ -46,7 +47,18 @@ class Decision:
     failed: bool = False  # the strategy gave no answer, so any weights are those of the fallback rule
     bad_input: bool = False  # that is the fault of the data or the settings
     limits: FeasibleSet | None = None  # on the window's assets
+    target_checks: tuple[LimitCheck, ...] = ()  # how the weights stand to any budget, or to min_return
     cash: float = 0.0  # the share that the strategy chose, in this answer or else in its last
+
+    def checks(self, weights: Floats, holdings: Floats) -> list[LimitCheck]:
+        """Compare a trade from the holdings to these weights with each limit that the user stated.
+
+        Budgets and `min_return` are judged on the strategy's own weights. A fallback's are judged on the given ones.
+        """
+        if self.limits is None or (stated := self.limits.stated) is None:
+            return list(self.target_checks)
+        targets = stated.budget_checks(weights) if self.failed else self.target_checks
+        return [*stated.checks(weights, holdings), *targets]
 
     @property
     def is_rescalable(self) -> bool:
@@ -110,7 +122,7 @@ def checked(answer: object, window: Window) -> Decision:
     if isinstance(answer, DetailedAllocation):
         decision.promise, decision.scenarios = answer.promise, answer.scenarios
         decision.notices = tuple(map(as_notice, answer.notices))
-        decision.limits = _on_window(answer.limits, window)
+        decision.limits, decision.target_checks = _on_window(answer.limits, window), answer.target_checks
         decision.order = _figure("order", answer.solution and answer.solution.order)
         decision.r_squared = _figure("r_squared", answer.r_squared)
         if answer.fallback:

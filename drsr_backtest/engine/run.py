@@ -17,7 +17,7 @@ from drsr_backtest.engine.parallel import walk_in_parallel
 from drsr_backtest.engine.roster import Roster
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.engine.simulation import Failure, Record
-from drsr_backtest.engine.tables import Run, periods_table, revaluations_table, scenarios_table
+from drsr_backtest.engine.tables import Run, limit_checks_table, periods_table, revaluations_table, scenarios_table
 from drsr_backtest.engine.valuation import value_daily
 from drsr_backtest.engine.walk_forward import Decided, walk_forward
 from drsr_backtest.engine.windows import Timeline
@@ -89,6 +89,7 @@ def run_with_records(
         settings={**settings.model_dump(), "strategies": described},
         notices=(*notices, *strategy_notices(timeline, first, records), *cash_notices(market, settings, records)),
         signals=_signals(roster.strategies),
+        limit_checks=limit_checks_table(timeline, first, records),
         revaluations=revaluations_table(timeline, first, records),
     )
     return run, records

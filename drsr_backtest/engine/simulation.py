@@ -10,6 +10,7 @@ from drsr_backtest.engine.accounting import Account, Revaluation
 from drsr_backtest.engine.band import is_within_band
 from drsr_backtest.engine.costs import COST_COLUMNS, Holding, Trade
 from drsr_backtest.engine.decide import Decision
+from drsr_backtest.engine.limit_log import LimitLog
 from drsr_backtest.engine.windows import Timeline
 from drsr_backtest.errors import DRSRError
 from drsr_backtest.models.protocol import Scenarios
@@ -42,6 +43,7 @@ class Record:
         self.costs = {column: np.zeros(periods) for column in COST_COLUMNS}
         self.scenarios: list[tuple[int, Scenarios]] = []
         self.revaluations: list[tuple[int, Revaluation]] = []  # each with its period
+        self.limits = LimitLog()
         self.notices: Counter[Notice] = Counter()  # the number of decisions that gave each
         self.notice_codes: Counter[str] = Counter()
         self.decisions = 0
@@ -90,6 +92,8 @@ class Record:
     def note_promise(self, period: int, decision: Decision, gross: float, benchmark: float) -> None:
         """Write down the realised loss of a period in which the decision's stated risk was in force."""
         if (promise := decision.promise) is not None:
+            if promise.with_interest:
+                gross -= self.costs["interest_cost"][period] + self.costs["margin_cost"][period]
             shortfall = (benchmark if promise.relative else 0.0) - gross - decision.risk
             self.promises[period] = promise.level, promise.loss(np.array([shortfall]))[0], promise.relative
 
@@ -104,6 +108,7 @@ class _Pending(NamedTuple):
     row: int
     target: Floats | None  # None keeps the holdings
     decision: Decision
+    columns: Indices
 
 
 class Simulation:
@@ -141,11 +146,11 @@ class Simulation:
         if target is not None and len(columns) < len(self._timeline.assets):
             target, chosen = np.zeros(len(self._timeline.assets)), target
             target[columns] = chosen
-        self._pending.append(_Pending(row, target, decision))
+        self._pending.append(_Pending(row, target, decision, columns))
 
     def trade(self) -> tuple[Decision, Trade]:
         """Make the next trade in the queue, before its costs."""
-        row, target, decision = self._pending.popleft()
+        row, target, decision, columns = self._pending.popleft()
         timeline, account = self._timeline, self.account
         stop, stopped = row - timeline.settings.lag, None if timeline.stopped is None else timeline.stopped[row - 1]
         if target is None:
@@ -153,7 +158,10 @@ class Simulation:
             if timeline.members is not None:
                 kept &= timeline.members[stop - 1]
             target = np.where(kept, account.held, 0.0)
+        before = account.held
         sizes = account.trade(target, stopped, decision.is_rescalable)
+        benchmark = timeline.benchmark_weights(stop)
+        self.record.limits.note_trade(row - self._first, decision, columns, before, account.held, benchmark)
         return decision, Trade(sizes, float(sizes.sum()), account.wealth, stop)
 
     def step(self, row: int) -> None:
@@ -191,3 +199,5 @@ class Simulation:
         if self._last_traded is not None:
             benchmark = np.nan if timeline.benchmark is None else timeline.benchmark[row]
             record.note_promise(period, self._last_traded, gross, benchmark)
+        if not account.ruined:
+            record.limits.note_drift(period, account.held, timeline.benchmark_weights(row + 1))

@@ -61,6 +61,7 @@ class Run:
     daily_returns: pd.DataFrame | None = None
     revaluations: pd.DataFrame | None = None
     daily_baselines: pd.DataFrame | None = None
+    limit_checks: pd.DataFrame | None = None
 
 
 def require_strategy(run: Run, name: str) -> None:
@@ -133,6 +134,24 @@ def revaluations_table(timeline: Timeline, first: int, records: Mapping[str, Rec
     rows, strategies, assets, gains = map(list, zip(*sorted(entries, key=lambda entry: entry[0]), strict=True))
     return pd.DataFrame(
         {"date": timeline.dates[rows], "strategy": _text(strategies), "asset": _text(assets), "gain": gains}
+    )
+
+
+def limit_checks_table(timeline: Timeline, first: int, records: Mapping[str, Record]) -> pd.DataFrame | None:
+    """Return one row for each stated limit at each trade, and one for its worst drift until the next; None if none."""
+    entries = [(name, entry) for name, record in records.items() for entry in record.limits]
+    if not entries:
+        return None
+    entries.sort(key=lambda named: named[1].period)
+    periods, when, checks, kept = zip(*(entry for _, entry in entries), strict=True)
+    keys, assets, *figures = zip(*checks, strict=True)
+    texts = {"strategy": [name for name, _ in entries], "limit": keys, "when": when, "asset": assets}
+    return pd.DataFrame(
+        {
+            "date": timeline.dates[first + np.array(periods)],
+            **{column: _text(list(values)) for column, values in texts.items()},
+            **dict(zip(("threshold", "value", "excess", "kept"), np.array([*figures, kept], float), strict=True)),
+        }
     )
 
 

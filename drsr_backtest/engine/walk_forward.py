@@ -1,6 +1,7 @@
 """The loop over dates. All strategies on a date share one Sample, and with it their fits."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -102,8 +103,11 @@ def decide_block(timeline: Timeline, strategies: Mapping[str, Strategy], rows: S
                     del remaining[name]
                     continue
                 if not holdings_were_read(window):
-                    if not timeline.settings.band:
-                        decision.limits = None  # They are large, and only the band reads them after this.
+                    if decision.limits and decision.limits.budgets:  # They hold the window, which is too large to send.
+                        if timeline.settings.band:  # The band measures the holdings by them.
+                            del remaining[name]
+                            continue
+                        decision.limits = replace(decision.limits, budgets=())
                     decided[name, row] = decision
                 elif not decision.failed:
                     del remaining[name]

@@ -1,14 +1,15 @@
 """Cut a market into the windows that strategies see. Every rule here reads past rows only."""
 
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drsr_backtest.arrays import Floats, Indices
-from drsr_backtest.engine.costs import CARRY_MODELS, COST_MODELS, in_force
-from drsr_backtest.engine.settings import RunSettings
+from drsr_backtest.engine.costs import CARRY_MODELS, COST_MODELS, in_force, known_rates
+from drsr_backtest.engine.settings import BASIS_POINTS, RunSettings
 from drsr_backtest.errors import InputError, UnsolvableError
 from drsr_backtest.market.calendar import FREQUENCIES, period_ends
 from drsr_backtest.market.history import History
@@ -69,6 +70,7 @@ class Timeline:
         self.notices: list[str] = []
         self.trading_costs = in_force(COST_MODELS, market, settings, self.notices)
         self.holding_costs = in_force(CARRY_MODELS, market, settings, self.notices)
+        self._interest = known_rates(market) if settings.is_set("cash_rate") else None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """joblib hands large arrays to its workers as memory maps, a subclass that must not reach the samples."""
@@ -79,6 +81,11 @@ class Timeline:
     def returns(self) -> Floats:
         """Row x asset, with zeros where the market has no value."""
         return self._history.returns.values
+
+    def benchmark_weights(self, row: int) -> Floats | None:
+        """Return the benchmark's weights at the start of a row, or None if the market has none."""
+        weights = self._history.benchmark_weights
+        return None if weights is None else weights[row]
 
     def day(self, row: int) -> str:
         """The date of a row, as YYYY-MM-DD."""
@@ -127,7 +134,14 @@ class Timeline:
 
     def sample(self, stop: int, columns: Indices) -> Sample:
         """What a decision sees of the assets in `columns`."""
-        return self._history.sample(*self.rows(stop), columns)
+        latest, paired = self.rows(stop)
+        sample = self._history.sample(latest, paired, columns)
+        if self._interest is None and not self.settings.margin_bps:
+            return sample
+        # The risk-free rate is published with the factors, and so is known no sooner than they are.
+        rate = 0.0 if self._interest is None else float(self._interest[paired.stop - 1])
+        margin = self.settings.margin_bps / BASIS_POINTS / sample.periods_per_year
+        return replace(sample, deposit_rate=rate, loan_rate=rate + margin)
 
     def require_rows(self, needed: int, purpose: str) -> None:
         """Refuse a market with fewer than `needed` rows."""
@@ -174,6 +188,7 @@ def run_info(market: Market, window: int) -> RunInfo:
         has_daily_factors=not market.factors.columns.empty if is_daily else market.daily_factors is not None,
         has_benchmark=has_benchmark,
         has_daily_benchmark=has_benchmark if is_daily else market.daily_benchmark is not None,
+        has_benchmark_weights=market.benchmark_weights is not None,
     )
 
 

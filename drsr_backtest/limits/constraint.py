@@ -1,6 +1,6 @@
 """Constraints on the weights of one window's assets. Each can restrict the solver's portfolios, and check weights."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -37,22 +37,26 @@ class Constraint:
         key: the setting that states the limit.
         limit: one number for the portfolio, or one for each asset.
         side: `UPPER` if the quantity may be at most the limit, and `LOWER` if it must be at least the limit.
+        is_default: the user did not state the limit, so no report lists it.
         is_about_trade: the quantity is one of the trade from the holdings, and not of the weights alone.
+        is_active: the quantity is measured from the benchmark's weights.
     """
 
     is_about_trade: ClassVar[bool] = False
+    is_active: ClassVar[bool] = False
 
     key: str
     limit: Any
     side: float = UPPER
+    is_default: bool = field(default=False, kw_only=True)
 
     def measure(self, weights: Floats, holdings: Floats) -> Any:
         """Return the quantity that is limited: one number, or one for each asset."""
         raise NotImplementedError
 
     def restrict(self, portfolios: Portfolios) -> Portfolios:
-        """Return those of the portfolios that keep this constraint."""
-        raise NotImplementedError
+        """Return those of the portfolios that keep this constraint. One that is not linear is kept by a search."""
+        return portfolios
 
     @property
     def label(self) -> str:
@@ -74,7 +78,7 @@ class Constraint:
 
     def on(self, columns: Indices) -> Self:
         """Return the same constraint on other assets, given their columns here. Column -1 is a new asset, with 0."""
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays = {member.name: getattr(self, member.name) for member in fields(self)}
         moved: dict[str, Any] = {
             name: np.where(columns >= 0, values[columns], 0.0)
             for name, values in arrays.items()
@@ -107,6 +111,14 @@ class WeightedSum(Constraint):
 
     def restrict(self, portfolios: Portfolios) -> Portfolios:
         return with_row(portfolios, self.side * self.coefficients, self.side * self.limit)
+
+
+@dataclass(frozen=True, eq=False)
+class CashBound(Constraint):
+    """The least or the greatest share of wealth in cash. A set that has none is fully invested."""
+
+    def measure(self, weights: Floats, holdings: Floats) -> float:
+        return 1.0 - float(weights.sum())
 
 
 def with_row(portfolios: Portfolios, row: Floats, limit: float) -> Portfolios:

@@ -1,28 +1,30 @@
 """The constraints of one decision. The solver keeps them, a fallback keeps them, and orders are checked by them."""
 
 from collections.abc import Container, Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import UnsolvableError
-from drsr_backtest.limits.constraint import Constraint, LimitCheck
-from drsr_backtest.limits.linear_programs import is_feasible
+from drsr_backtest.limits.constraint import LOWER, CashBound, Constraint, LimitCheck
+from drsr_backtest.limits.linear_programs import can_hold
+from drsr_backtest.limits.positions import PositionLimit, Positions
 from drsr_backtest.notice import Notice
 from drsr_backtest.optimize.model.portfolios import Portfolios, simplex
 from drsr_backtest.wording import listed
 
-# Sums of decimal limits, such as ten times 0.1, miss 1 by this rounding error.
-ROUNDING = 1e-12
+# Cash may lie between these. Beyond a tenfold leverage, a limit is probably in percent.
+LEAST_CASH, MOST_CASH = -9.0, 1.0
 
 
 @dataclass(frozen=True, eq=False)
 class FeasibleSet:
-    """The weights of `assets` that keep some constraints, and sum to 1. The constraints may contradict each other.
+    """The weights of `assets` that keep some constraints, and with any cash sum to 1. There may be no such weights.
 
     Attributes:
+        budgets: limits on risk. They are no part of the solver's program, and are kept by a search along its frontier.
         notices: what to know of how the limits were applied in this window.
         unmet: each limit that asks for a position in a named asset which cannot be held, as its key and that asset.
         accuracy: weights that miss a limit by less than this are within their solver's accuracy of it.
@@ -33,6 +35,11 @@ class FeasibleSet:
     notices: tuple[Notice, ...] = ()
     unmet: tuple[tuple[str, str], ...] = ()
     accuracy: float = 1e-8
+    budgets: tuple[Constraint, ...] = ()
+
+    def __getstate__(self) -> dict[str, object]:
+        """Send the set between processes without what it has cached."""
+        return {member.name: getattr(self, member.name) for member in fields(self)}
 
     def adding(self, *constraints: Constraint, notices: Iterable[Notice] = ()) -> "FeasibleSet":
         """Return the set with these further constraints and notices."""
@@ -62,7 +69,8 @@ class FeasibleSet:
             return self
         known = {name: column for column, name in enumerate(self.assets)}
         columns = np.array([known.get(name, -1) for name in assets])
-        return replace(self, assets=assets, constraints=tuple(each.on(columns) for each in self.constraints))
+        constraints, budgets = (tuple(each.on(columns) for each in kind) for kind in (self.constraints, self.budgets))
+        return replace(self, assets=assets, constraints=constraints, budgets=budgets)
 
     def checks(self, weights: Floats, holdings: Floats | None = None) -> list[LimitCheck]:
         """Compare weights with each limit. The limits on trading count only if `holdings` are given."""
@@ -73,13 +81,45 @@ class FeasibleSet:
         """Return those of the `checks` that the weights fail."""
         return [check for check in self.checks(weights, holdings) if check.excess > self.accuracy]
 
+    def drift_checks(self, weights: Floats, benchmark_drift: Floats | float) -> list[LimitCheck]:
+        """Compare drifted weights with each limit on weights. The benchmark's have changed by `benchmark_drift`."""
+        checks = []
+        for constraint in self.on_weights:
+            compared = weights - benchmark_drift if constraint.is_active else weights
+            checks += constraint.checks(self.assets, compared, compared, self.accuracy)
+        return checks
+
+    def budget_checks(self, weights: Floats) -> list[LimitCheck]:
+        """Compare the risks of the weights with their budgets. This can take as long as a solve."""
+        return [check for each in self.budgets for check in each.checks(self.assets, weights, weights, self.accuracy)]
+
+    def cash_range(self, constraints: Sequence[Constraint] | None = None) -> tuple[float, float]:
+        """Return the least and the greatest share of cash, by all the set's constraints or only by the given ones."""
+        if not any(isinstance(each, CashBound) for each in self.constraints):
+            return 0.0, 0.0
+        given = self.constraints if constraints is None else constraints
+        bounds = [each for each in given if isinstance(each, CashBound)]
+        least = max([LEAST_CASH, *(each.limit for each in bounds if each.side == LOWER)])
+        return least, min([MOST_CASH, *(each.limit for each in bounds if each.side != LOWER)])
+
     def restricted_by(self, constraints: Sequence[Constraint]) -> Portfolios:
-        """Return the portfolios of these assets that keep the given constraints, whether or not there are any."""
+        """Return the portfolios that keep the given constraints, whether or not there are any."""
         count = len(self.assets)
         portfolios = Portfolios(np.full(count, -np.inf), np.full(count, np.inf), np.zeros((0, count)), np.zeros(0))
         for constraint in constraints:
             portfolios = constraint.restrict(portfolios)
-        return portfolios
+        return _with_cash(portfolios, *self.cash_range(constraints))
+
+    @cached_property
+    def positions(self) -> Positions | None:
+        """The limits on the number and the size of the positions, or None if there is none."""
+        return self._positions_by(self.constraints)
+
+    @cached_property
+    def stated(self) -> "FeasibleSet | None":
+        """The set with only the limits that the user stated, or None if there is none."""
+        constraints = tuple(constraint for constraint in self.constraints if not constraint.is_default)
+        return replace(self, constraints=constraints) if constraints or self.budgets else None
 
     @property
     def on_weights(self) -> list[Constraint]:
@@ -89,62 +129,78 @@ class FeasibleSet:
     @property
     def is_simplex(self) -> bool:
         """Whether the weights need only be non-negative."""
-        return self.restricted_by(self.on_weights).is_simplex
+        return self.cash_range() == (0, 0) and self.restricted_by(self.on_weights).is_simplex
 
     @cached_property
     def portfolios(self) -> Portfolios:
-        """The set in the form that the solvers take.
+        """The set in the form that the solvers take, without its `positions`. Any deposit and loan follow the assets.
 
         Raises:
             UnsolvableError: the limits cannot all hold. The message names those that conflict.
         """
         portfolios = self.restricted_by(self.on_weights)
-        if not _can_hold(portfolios):
-            raise UnsolvableError(
-                f"These limits cannot all hold with weights that sum to 1: {self._conflict()}. Loosen one."
-            )
+        if not can_hold(portfolios):
+            raise self.conflict()
         portfolios = _simplified(portfolios)
         for constraint in self.constraints:
             if constraint.is_about_trade:
                 portfolios = constraint.restrict(portfolios)
         return portfolios
 
-    def _conflict(self) -> str:
-        """Name some constraints that cannot hold together, of which none can be spared."""
+    def require_a_portfolio(self) -> None:
+        """Raise UnsolvableError if no weights keep all the limits on them, those on the positions included."""
+        if not self._hold_together(self.on_weights):
+            raise self.conflict()
+
+    def conflict(self) -> UnsolvableError:
+        """Return the error that names some constraints which cannot hold together, and of which none can be spared."""
         needed = self.on_weights
         for constraint in tuple(needed):
             rest = [other for other in needed if other is not constraint]
-            if not _can_hold(self.restricted_by(rest)):
+            if not self._hold_together(rest):
                 needed = rest
-        together, count = self.restricted_by(needed), len(self.assets)
+        limits = self._in_words(needed)
+        return UnsolvableError(f"These limits cannot all hold with weights that sum to 1: {limits}. Loosen one.")
+
+    def _positions_by(self, constraints: Sequence[Constraint]) -> Positions | None:
+        limits = [constraint for constraint in constraints if isinstance(constraint, PositionLimit)]
+        return Positions.of(limits, len(self.assets)) if limits else None
+
+    def _hold_together(self, constraints: Sequence[Constraint]) -> bool:
+        portfolios, positions = self.restricted_by(constraints), self._positions_by(constraints)
+        if not can_hold(portfolios):
+            return False
+        equal = np.full(len(self.assets), 1.0 / len(self.assets))
+        return positions is None or positions.sides_near(equal, portfolios) is not None
+
+    def _in_words(self, conflicting: Sequence[Constraint]) -> str:
+        """Name conflicting constraints, with the asset or the sum that shows their conflict."""
+        together, count = self.restricted_by(conflicting), len(self.assets)
         if (crossed := together.lower > together.upper).any():
             column = int(crossed.argmax())
-            limits = [f"{each.key} = {np.broadcast_to(each.limit, count)[column]:g}" for each in needed]
+            limits = [f"{each.key} = {np.broadcast_to(each.limit, count)[column]:g}" for each in conflicting]
             return f"{' and '.join(limits)} for {self.assets[column]!r}"
-        labels = ", ".join(constraint.label for constraint in needed)
-        if len(needed) == 1 and (least := together.lower.sum()) > 1:
+        labels = ", ".join(constraint.label for constraint in conflicting)
+        if len(conflicting) == 1 and (least := together.lower.sum()) > 1:
             return f"{labels}, which adds up to {least:g} over {count} assets"
-        if len(needed) == 1 and (most := together.upper.sum()) < 1:
+        if len(conflicting) == 1 and (most := together.upper.sum()) < 1:
             return f"{labels}, which adds up to only {most:g} over {count} assets"
         return labels
 
 
-def _can_hold(portfolios: Portfolios) -> bool:
-    """Return whether there is any such portfolio."""
-    lower, upper = portfolios.lower, portfolios.upper
-    if (lower > upper).any() or lower.sum() > 1 + ROUNDING or upper.sum() < 1 - ROUNDING:
-        return False
-    if not len(portfolios.rows) and portfolios.max_gross == np.inf:
-        return True
-    arrays = (lower, upper, portfolios.rows, portfolios.row_limits)
-    return _is_feasible_by_value(tuple(array.tobytes() for array in arrays), portfolios.max_gross)
-
-
-@lru_cache(maxsize=16)
-def _is_feasible_by_value(arrays: tuple[bytes, ...], gross: float) -> bool:
-    """Solve the linear program once for all the periods that have the same limits on their weights."""
-    lower, upper, rows, limits = map(np.frombuffer, arrays)
-    return is_feasible(Portfolios(lower, upper, rows.reshape(-1, len(lower)), limits, max_gross=gross))
+def _with_cash(portfolios: Portfolios, least: float, most: float) -> Portfolios:
+    """Return the portfolios with a further column for a deposit if cash can be positive, and then one for a loan."""
+    columns = [(max(least, 0.0), most)] * (most > 0) + [(least, min(most, 0.0))] * (least < 0)
+    if not columns:
+        return portfolios
+    lower, upper = np.array(columns).T
+    return replace(
+        portfolios,
+        lower=np.append(portfolios.lower, lower),
+        upper=np.append(portfolios.upper, upper),
+        rows=np.pad(portfolios.rows, [(0, 0), (0, len(columns))]),
+        cash=len(columns),
+    )
 
 
 def _simplified(portfolios: Portfolios) -> Portfolios:
@@ -153,8 +209,10 @@ def _simplified(portfolios: Portfolios) -> Portfolios:
     No short position can exceed the total that the gross limit allows. With that bound the limit is often needless, and
     a limit of 1 would give the program no interior.
     """
-    gross = portfolios.max_gross
-    bounded = replace(portfolios, lower=np.maximum(portfolios.lower, (1.0 - gross) / 2), max_gross=np.inf)
-    if bounded.leverage > gross:
-        return replace(bounded, max_gross=gross)
-    return simplex(len(bounded.lower)) if bounded.is_simplex else bounded
+    gross, is_cash = portfolios.max_gross, portfolios.is_cash
+    least_invested, most_invested = 1.0 - portfolios.upper[is_cash].sum(), 1.0 - portfolios.lower[is_cash].sum()
+    lower = np.where(is_cash, portfolios.lower, np.maximum(portfolios.lower, (least_invested - gross) / 2))
+    if most_invested - 2.0 * np.minimum(lower[~is_cash], 0.0).sum() > gross:
+        return replace(portfolios, lower=lower)
+    bounded = replace(portfolios, lower=lower, max_gross=np.inf)
+    return simplex(len(lower)) if bounded.is_simplex and not bounded.cash else bounded

@@ -1,23 +1,23 @@
 """The setting `groups`: limits on weighted sums of the weights, for named assets or for each sector."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.by_asset import OTHERS, by_asset, each_asset, require_assets
 from drsr_backtest.errors import InputError, suggestion
+from drsr_backtest.limits.active import ActiveSum, refuse_percent, require_benchmark_weights
 from drsr_backtest.limits.constraint import LOWER, UPPER, WeightedSum
 from drsr_backtest.limits.feasible_set import FeasibleSet
-from drsr_backtest.limits.limit import FixedLimit
+from drsr_backtest.limits.limit import FixedLimit, Limit, Situation, WindowLimit
 from drsr_backtest.market.sample import RunInfo
 from drsr_backtest.market.spellings import NameMatcher
-from drsr_backtest.validation import Schema, is_whole, parse, plain, rule
+from drsr_backtest.validation import Schema, is_number, is_whole, parse, plain, rule
 from drsr_backtest.wording import counted, listed
 
 _NAME = rule(lambda name: isinstance(name, str) or is_whole(name), "be the name of an asset", to=str)
@@ -47,10 +47,34 @@ class _GroupTable(Schema):
     sectors: Any = None
     lower: Any = None
     upper: Any = None
+    active: Any = None
+
+
+class _Sum(NamedTuple):
+    """One limited sum of the weights, with a coefficient for each asset of the run."""
+
+    key: str
+    range: Range
+    coefficients: Mapping[str, float]
+
+
+class _SumsLimit(FixedLimit):
+    """Limits on one or more sums of the weights."""
+
+    key: str
+
+    def sums(self, universe: tuple[str, ...]) -> Iterator[_Sum]:
+        """Give each sum that is limited in a run of these assets."""
+        raise NotImplementedError
+
+    def add_to(self, feasible: FeasibleSet, universe: tuple[str, ...]) -> FeasibleSet:
+        for key, limits, coefficients in self.sums(universe):
+            feasible = feasible.adding(*limits.constraints(key, each_asset(coefficients, feasible.assets)))
+        return feasible
 
 
 @dataclass(frozen=True, eq=False)
-class Group(FixedLimit):
+class Group(_SumsLimit):
     """Limits on the sum of the weights times their coefficients, which are 1 for the members of a plain group."""
 
     key: str
@@ -60,12 +84,12 @@ class Group(FixedLimit):
     def check(self, run: RunInfo) -> None:
         require_assets(self.key, self.coefficients, run.assets)
 
-    def add_to(self, feasible: FeasibleSet, universe: tuple[str, ...]) -> FeasibleSet:
-        return feasible.adding(*self.range.constraints(self.key, each_asset(self.coefficients, feasible.assets)))
+    def sums(self, universe: tuple[str, ...]) -> Iterator[_Sum]:
+        yield _Sum(self.key, self.range, self.coefficients)
 
 
 @dataclass(frozen=True, eq=False)
-class Sectors(FixedLimit):
+class Sectors(_SumsLimit):
     """Limits on the weight of each sector. The table of sectors may cover more assets than the run has.
 
     Attributes:
@@ -87,14 +111,14 @@ class Sectors(FixedLimit):
                 'If another column of its file names the assets, add "::asset_column=NAME" to the path.'
             )
 
-    def add_to(self, feasible: FeasibleSet, universe: tuple[str, ...]) -> FeasibleSet:
-        known, constraints = self._sectors_of(universe), []
-        present, sectors = set(known.values()), np.array([known[name] for name in feasible.assets], dtype=object)
+    def sums(self, universe: tuple[str, ...]) -> Iterator[_Sum]:
+        members: dict[str | None, dict[str, float]] = {}
+        for name, sector in self._sectors_of(universe).items():
+            members.setdefault(sector, {})[name] = 1.0
         for sector, limits in self.ranges.items():
-            if sector not in present:
+            if sector not in members:
                 limits = Range(lower=limits.lower if sector in self.named_floors else None)
-            constraints += limits.constraints(f"{self.key}.{sector}", (sectors == sector).astype(float))
-        return feasible.adding(*constraints)
+            yield _Sum(f"{self.key}.{sector}", limits, members.get(sector, {}))
 
     def _sectors_of(self, assets: tuple[str, ...]) -> dict[str, str | None]:
         """Return each asset's sector. The table may spell a name in another way, such as BRK.B for BRK-B."""
@@ -105,13 +129,56 @@ class Sectors(FixedLimit):
         return {name: sectors.get(spellings.find(name) or OTHERS) for name in assets}
 
 
-def group_limit(name: object, table: Any) -> Group | Sectors:
-    """Check one table of the setting `groups`, and return its limit."""
+@dataclass(frozen=True, eq=False)
+class ActiveGroup(WindowLimit):
+    """A group or sectors whose limits are on each sum less the benchmark's. That counts its unavailable assets too."""
+
+    group: _SumsLimit
+
+    def check(self, run: RunInfo) -> None:
+        require_benchmark_weights(f"{self.group.key}.active", run)
+        self.group.check(run)
+
+    def add_to(self, feasible: FeasibleSet, now: Situation) -> FeasibleSet:
+        universe = now.sample.universe
+        benchmark = each_asset(now.sample.benchmark_weights or {}, universe)
+        for key, limits, coefficients in self.group.sums(universe):
+            total = float(each_asset(coefficients, universe) @ benchmark)
+            for each in limits.constraints(f"{key}.active", each_asset(coefficients, feasible.assets)):
+                active = ActiveSum(each.key, each.limit, each.side, coefficients=each.coefficients, benchmark=total)
+                feasible = feasible.adding(active)
+        return feasible
+
+
+def group_limits(name: object, table: Any) -> list[Limit]:
+    """Check one table of the setting `groups`, and return its limits."""
     key = f"groups.{name}"
     group = parse(_GroupTable, table, key)
     if [group.assets, group.coefficients, group.sectors].count(None) != 2:
         raise InputError(f"{key} needs one of `assets`, `coefficients` and `sectors`, and only one.")
-    require_a_side(key, group.lower, group.upper)
+    if group.active is None or isinstance(group.active, bool):
+        require_a_side(key, group.lower, group.upper)
+        return [ActiveGroup(_sums_limit(key, group)) if group.active else _sums_limit(key, group)]
+    limits: list[Limit] = [] if group.lower is None and group.upper is None else [_sums_limit(key, group)]
+    return [*limits, ActiveGroup(_sums_limit(key, _on_either_side(f"{key}.active", group)))]
+
+
+def _on_either_side(key: str, group: _GroupTable) -> _GroupTable:
+    """Return the group with the distance in `active`, which may be a table by sector, as its lower and upper limit."""
+    by_sector = isinstance(group.active, dict) and group.sectors is not None
+    for distance in group.active.values() if by_sector else [group.active]:
+        if not is_number(distance) or distance < 0:
+            raise InputError(
+                f"{key} should be the furthest that the group may be from the benchmark, such as 0.05, not "
+                f"{distance!r}. Or set it to true, which measures `lower` and `upper` from the benchmark."
+            )
+        if group.coefficients is None:
+            refuse_percent(key, distance)
+    lower = {sector: -distance for sector, distance in group.active.items()} if by_sector else -group.active
+    return group.model_copy(update={"lower": lower, "upper": group.active})
+
+
+def _sums_limit(key: str, group: _GroupTable) -> Group | Sectors:
     if group.sectors is not None:
         return _sector_limits(key, group)
     if group.assets is None and not (isinstance(group.coefficients, dict) and group.coefficients):

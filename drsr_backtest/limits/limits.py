@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 from drsr_backtest.errors import SolveError
+from drsr_backtest.limits.budgets import ForecastBudget
 from drsr_backtest.limits.feasible_set import FeasibleSet
 from drsr_backtest.limits.limit import FixedLimit, Limit, Situation, WindowLimit
 from drsr_backtest.market.sample import RunInfo
@@ -29,11 +30,16 @@ class Limits:
         """Whether the feasible set depends on the market's factors."""
         return any(limit.uses_factors for limit in self._by_window)
 
+    @cached_property
+    def budget_keys(self) -> tuple[str, ...]:
+        """The settings among these limits that are budgets for a forecast."""
+        return tuple(limit.key for limit in self.limits if isinstance(limit, ForecastBudget))
+
     def check(self, run: RunInfo) -> None:
         """Raise InputError if a limit cannot apply to the run, or the limits cannot all hold on its assets."""
         for limit in self.limits:
             limit.check(run)
-        self.in_force(run.assets).portfolios  # noqa: B018 - Making them is the check.
+        self.in_force(run.assets).require_a_portfolio()
 
     def in_force(self, assets: tuple[str, ...], universe: tuple[str, ...] = ()) -> FeasibleSet:
         """Return the feasible set of the fixed limits.

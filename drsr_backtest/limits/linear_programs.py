@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from drsr_backtest.errors import SolveError
 from drsr_backtest.optimize import tolerances
 from drsr_backtest.optimize.model.portfolios import Portfolios
 
+# Sums of decimal limits, such as ten times 0.1, miss 1 by this rounding error.
+ROUNDING = 1e-12
 _ACCURATE = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), tolerances.WEIGHTS / 10)
 
 
@@ -38,13 +41,13 @@ class TradeProgram:
         """Write the bounds, the rows and any limits on gross exposure and on turnover as such a program."""
         from scipy import sparse
 
-        count, every = len(start), np.ones(len(start))
+        count, every = len(start), 1.0 - portfolios.is_cash  # Cash counts in neither gross exposure nor turnover.
         shorts = count if portfolios.max_gross < np.inf else 0
         rows: list[Floats] = [np.hstack([portfolios.rows, -portfolios.rows, np.zeros((len(portfolios.rows), shorts))])]
         room: list[Floats] = [portfolios.row_limits - portfolios.rows @ start]
         if shorts:  # The gross exposure is the sum of the weights, plus twice the short positions.
             rows.append(np.concatenate([every, -every, 2 * every])[None])
-            room.append(np.array([portfolios.max_gross - start.sum()]))
+            room.append(np.array([portfolios.max_gross - every @ start]))
         if portfolios.max_turnover < np.inf:
             rows.append(np.concatenate([every, every, np.zeros(shorts)])[None])
             room.append(np.array([max(portfolios.max_turnover - portfolios.turnover(start), 0.0)]))
@@ -108,20 +111,49 @@ def nearest_in_bounds(portfolios: Portfolios, weights: Floats | None = None) -> 
     return np.clip(0.0 if weights is None else weights, portfolios.lower, portfolios.upper)
 
 
-def is_feasible(portfolios: Portfolios) -> bool:
-    """Return whether some weights that sum to 1 keep all the limits. No lower bound may exceed its upper one."""
+def with_net_cash(portfolios: Portfolios, weights: Floats) -> Floats:
+    """Return the assets' weights, and then what they leave of 1 as a deposit or a loan, within the limits on cash."""
+    if not portfolios.cash:
+        return weights
+    is_cash, weights = portfolios.is_cash, weights[: len(portfolios.lower) - portfolios.cash]
+    return np.append(weights, np.clip(1.0 - weights.sum(), portfolios.lower[is_cash], portfolios.upper[is_cash]))
+
+
+def can_hold(portfolios: Portfolios) -> bool:
+    """Return whether some weights that sum to 1 keep all the limits."""
+    lower, upper, gross = portfolios.lower, portfolios.upper, portfolios.max_gross
+    if (lower > upper).any() or lower.sum() > 1 + ROUNDING or upper.sum() < 1 - ROUNDING:
+        return False
+    if portfolios.max_turnover < np.inf:
+        into_bounds = portfolios.turnover(nearest_in_bounds(portfolios))
+        return into_bounds <= portfolios.max_turnover + ROUNDING and _is_feasible(portfolios)
+    if not len(portfolios.rows) and gross == np.inf:
+        return True
+    arrays = (lower, upper, portfolios.rows, portfolios.row_limits)
+    return _is_feasible_by_value(tuple(array.tobytes() for array in arrays), gross, portfolios.cash)
+
+
+@lru_cache(maxsize=16)
+def _is_feasible_by_value(arrays: tuple[bytes, ...], gross: float, cash: int) -> bool:
+    """Solve the linear program once for all the periods that have the same limits on their weights."""
+    lower, upper, rows, limits = map(np.frombuffer, arrays)
+    return _is_feasible(Portfolios(lower, upper, rows.reshape(-1, len(lower)), limits, max_gross=gross, cash=cash))
+
+
+def _is_feasible(portfolios: Portfolios) -> bool:
     program = TradeProgram.of(portfolios, nearest_in_bounds(portfolios))
     return bool(program.minimise(np.ones(len(program.most))).success)
 
 
 def least_turnover(portfolios: Portfolios, holdings: Floats) -> float:
     """Return the smallest trade from the holdings into portfolios that have no limit on trading."""
+    holdings = with_net_cash(portfolios, holdings)
     inside = nearest_in_bounds(portfolios, holdings)
-    clipped, cash = float(np.abs(inside - holdings).sum()), abs(1.0 - float(inside.sum()))
-    slack = np.append(portfolios.row_limits - portfolios.rows @ inside, portfolios.max_gross - np.abs(inside).sum())
-    if cash <= slack.min():
-        return clipped + cash
-    program, every = TradeProgram.of(portfolios, inside), np.ones(len(inside))
+    clipped, uninvested = portfolios.gross(inside - holdings), abs(1.0 - float(inside.sum()))
+    slack = np.append(portfolios.row_limits - portfolios.rows @ inside, portfolios.max_gross - portfolios.gross(inside))
+    if uninvested <= slack.min() and not portfolios.cash:
+        return clipped + uninvested
+    program, every = TradeProgram.of(portfolios, inside), 1.0 - portfolios.is_cash
     found = program.minimise(program.coefficients(every, every))
     if not found.success:
         raise SolveError(f"No trade within the limits was found ({found.message}). Loosen the limits.")
@@ -148,12 +180,12 @@ def least_largest_trade(portfolios: Portfolios, holdings: Floats, *, invested: b
     return float(found.fun) if found.success else None
 
 
-def greatest_mean(portfolios: Portfolios, means: Floats) -> float:
-    """Return the most that means @ weights can be within all the limits, those on trading included."""
+def with_greatest_mean(portfolios: Portfolios, means: Floats) -> Floats:
+    """Return the weights with the greatest means @ weights within all the limits, those on trading included."""
     if portfolios.is_simplex:
-        return float(means.max())
+        return np.where(np.arange(len(means)) == means.argmax(), 1.0, 0.0)
     program, gains = TradeProgram.of(portfolios, nearest_in_bounds(portfolios)), means / (np.abs(means).max() or 1.0)
     found = program.minimise(program.coefficients(-gains, gains))
     if not found.success:
         raise SolveError(f"No portfolio within the limits was found ({found.message}). Loosen the limits.")
-    return float(means @ program.weights(found.x))
+    return program.weights(found.x)

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 
 from drsr_backtest.arrays import Floats
-from drsr_backtest.by_asset import each_asset, require_assets
+from drsr_backtest.by_asset import OTHERS, each_asset, require_assets
 from drsr_backtest.errors import InputError
-from drsr_backtest.limits.constraint import Bounds, Constraint
+from drsr_backtest.limits.constraint import LOWER, Bounds, Constraint
 from drsr_backtest.limits.feasible_set import FeasibleSet
 from drsr_backtest.limits.limit import FixedLimit
 from drsr_backtest.market.sample import RunInfo
@@ -31,7 +31,8 @@ class WeightLimit(FixedLimit):
     def add_to(self, feasible: FeasibleSet, universe: tuple[str, ...]) -> FeasibleSet:
         absent = feasible.absent_from(universe)
         unmet = list(compress(absent, self.side * each_asset(self.table, absent) < 0))
-        bounds = Bounds(self.key, each_asset(self.table, feasible.assets), self.side)
+        is_default = self.table == {OTHERS: 0.0 if self.side == LOWER else 1.0}
+        bounds = Bounds(self.key, each_asset(self.table, feasible.assets), self.side, is_default=is_default)
         return feasible.adding(bounds).without(self.key, unmet, named=self.table)
 
 
@@ -40,12 +41,13 @@ class MaxGross(Constraint, FixedLimit):
     """The most that the sum of the absolute weights may be."""
 
     @classmethod
-    def of(cls, limit: float) -> Self:
-        """Check the setting `max_gross`, and return its limit."""
-        if limit < 1:
+    def of(cls, limit: float, least_invested: float) -> Self:
+        """Check the setting `max_gross` for weights that must sum to `least_invested` or more, and return its limit."""
+        if limit < least_invested:
+            total = f"{least_invested:g}"
             raise InputError(
-                f"max_gross is {limit:g}, but weights that sum to 1 have absolute values that sum to at least 1. "
-                "Give 1 or more: 1.6 allows 130% long and 30% short."
+                f"max_gross is {limit:g}, but weights that sum to {total} have absolute values that sum to at least "
+                f"{total}. Give {total} or more: 1.6 allows 130% long and 30% short."
             )
         return cls("max_gross", limit)
 

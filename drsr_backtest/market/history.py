@@ -29,6 +29,9 @@ class History:
         self._rows = _Tables(market.returns, market.factors, market.benchmark, market.stated_periods_per_year)
         self._is_daily = with_days and market.frequency == "daily"
         self._days_early = None if market.days_early is None else market.days_early.to_numpy()
+        self.benchmark_weights: Floats | None = None  # at the start of each row, and of the one after the last
+        if market.benchmark_weights is not None and market.next_benchmark_weights is not None:
+            self.benchmark_weights = np.vstack([market.benchmark_weights, market.next_benchmark_weights])
         self._days: _Tables | None = None
         if with_days and (days := market.daily_returns) is not None:
             self._days = _Tables(days, market.daily_factors, market.daily_benchmark, None)
@@ -54,6 +57,9 @@ class History:
             others = np.setdiff1d(self._factor_columns, columns)
         if len(others):
             sample = replace(sample, outside=self._cut(latest, paired, others))
+        if self.benchmark_weights is not None:
+            weights = dict(zip(self.returns.names, self.benchmark_weights[latest.stop].tolist(), strict=True))
+            sample = replace(sample, benchmark_weights=weights)
         gaps = self._last_gaps(slice(paired.start, latest.stop), np.concatenate([columns, others]))
         return replace(sample, gaps=gaps) if gaps else sample
 

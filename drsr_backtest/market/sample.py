@@ -29,6 +29,7 @@ class RunInfo:
         has_daily_factors: whether they hold the days of factors too.
         has_benchmark: whether the run has a benchmark.
         has_daily_benchmark: whether windows hold its days too.
+        has_benchmark_weights: whether windows hold the benchmark's weights.
     """
 
     assets: tuple[str, ...]
@@ -38,6 +39,7 @@ class RunInfo:
     has_daily_factors: bool = False
     has_benchmark: bool = False
     has_daily_benchmark: bool = False
+    has_benchmark_weights: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,9 @@ class Sample:
     days_early: int = 0  # by which the last row ends before its date, as a week that ends on a Wednesday does
     outside: "Sample | None" = None  # the same rows of assets that cannot be held now, but may serve as factors
     gaps: Mapping[str, np.datetime64] = field(default_factory=dict)  # by asset, the last row that lacked a return
+    benchmark_weights: Mapping[str, float] | None = None  # by asset of the universe, for the period being decided
+    deposit_rate: float = 0.0  # what cash earns in one period, as last known
+    loan_rate: float = 0.0  # what negative cash pays
 
     @property
     def last_day(self) -> np.datetime64:
@@ -106,4 +111,5 @@ class Sample:
             has_daily_factors=daily is not None and bool(daily.factor_names),
             has_benchmark=self.benchmark is not None,
             has_daily_benchmark=daily is not None and daily.benchmark is not None,
+            has_benchmark_weights=self.benchmark_weights is not None,
         )

@@ -1,6 +1,6 @@
 """The setting `asset_factors`: check its names, and take their returns from a window as its factors."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,23 +9,7 @@ from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market.market import Market
 from drsr_backtest.market.sample import BENCHMARK, Sample
-from drsr_backtest.validation import is_whole
 from drsr_backtest.wording import option
-
-
-def as_factor_names(given: object) -> list[str] | None:
-    """Return the setting as a list of names, or None if it has none. Text may hold several, with commas between."""
-    if given is None:
-        return None
-    if isinstance(given, str):
-        given = [name.strip() for name in given.split(",")]
-    entries = list(given) if isinstance(given, Iterable) and not isinstance(given, Mapping | set) else [given]
-    if not all((isinstance(entry, str) and entry) or is_whole(entry) for entry in entries):
-        raise InputError(f'asset_factors is {given!r}. Give a list of names, such as ["SPY"] or ["{BENCHMARK}"].')
-    names = [str(entry) for entry in entries]
-    if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"asset_factors names {twice[0]!r} twice. Give it once.")
-    return names or None
 
 
 def check_factor_names(names: Sequence[str], assets: Sequence[str], has_benchmark: bool) -> None:

@@ -79,4 +79,4 @@ class CovarianceModel:
 
     def minimise(self, portfolios: Portfolios) -> Minimum:
         optimum = solve_min_variance(self.covariance, portfolios, self.estimator.solver)
-        return Minimum(optimum.weights, optimum.risk, optimum.lower_bound, optimum.status)
+        return Minimum(optimum.weights, optimum.risk, optimum.lower_bound, optimum.status, slopes=optimum.reduced_costs)

@@ -24,11 +24,13 @@ class Promise(NamedTuple):
 
     Attributes:
         relative: the return is the active one, that is, less the benchmark's.
+        with_interest: the return includes what cash earns or a loan costs.
     """
 
     loss: Callable[[Floats], Floats]
     level: float
     relative: bool = False
+    with_interest: bool = False
 
 
 class Scenarios(NamedTuple):
@@ -62,6 +64,7 @@ class Minimum:
         r_squared: of the fit to factors, as the mean over the assets.
         solution: a moment program's answer, with its certificate.
         radius, worst_case: those of a Wasserstein ball.
+        slopes: the `reduced_costs`, where there is no `solution` to give them.
     """
 
     weights: Floats
@@ -75,6 +78,14 @@ class Minimum:
     solution: "Solution | None" = None
     radius: float | None = None
     worst_case: "WorstCase | None" = None
+    slopes: Floats | None = None
+
+    @property
+    def reduced_costs(self) -> Floats:
+        """The objective's slope as each asset is bought, and the whole portfolio sold to pay for it."""
+        slopes = self.slopes if self.solution is None else self.solution.certificate.reduced_costs
+        assert slopes is not None
+        return slopes
 
 
 class RiskModel(Protocol):

@@ -76,6 +76,7 @@ class SampleModel:
             notices=shortfall.notices_for(optimum.risk, rows @ optimum.weights, rows),
             promise=shortfall.promise(settings.rows.relative),
             r_squared=r_squared,
+            slopes=optimum.reduced_costs,
         )
 
     def _outcomes(self) -> Floats:

@@ -89,6 +89,7 @@ class WassersteinModel:
             promise=shortfall.promise(settings.rows.relative),
             radius=self.radius,
             worst_case=self._worst_case(optimum),
+            slopes=optimum.reduced_costs,
         )
 
     @property

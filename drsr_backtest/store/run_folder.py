@@ -50,6 +50,7 @@ OPTIONAL_TABLES: dict[str, tuple[Kind, ...]] = {
     "daily_returns": ("date",),
     "daily_baselines": ("date",),
     "revaluations": ("date", "text", "text"),
+    "limit_checks": ("date", "text", "text", "text", "text"),
 }
 # The kinds of each table's leading columns; any further ones are numbers. These are the files that are read back.
 _KINDS: dict[str, tuple[Kind, ...]] = {

@@ -35,6 +35,7 @@ class ClassicDRO(Optimizer):
 
     loss: str | Mapping[str, Any] = shared.LOSS
     level: float = shared.LEVEL
+    max_risk: float | None = shared.MAX_RISK
     bounds: str | Mapping[str, Any] = shared.BOUNDS
     support: str | Mapping[str, Any] = shared.SUPPORT
     moment_degree: int | None = shared.MOMENT_DEGREE

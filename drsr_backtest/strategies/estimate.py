@@ -63,6 +63,15 @@ class Estimate:
         means = absolute.estimate(self.sample, np.random.default_rng).means
         return means if self.viewed is None else np.where(np.isnan(self.viewed), means, self.viewed)
 
+    def cash_rate(self, cash: float) -> float:
+        """Return one period's rate on this share of cash, which is that of a loan if it is negative."""
+        return self.sample.loan_rate if cash < 0 else self.sample.deposit_rate
+
+    def expected_return(self, weights: Floats) -> float:
+        """Return the yearly expected return of the assets' weights, with the interest on what they leave of 1."""
+        cash, year = 1.0 - float(weights.sum()), self.sample.periods_per_year
+        return float((self.means * year) @ weights) + cash * self.cash_rate(cash) * year
+
     def with_cash(self, returns: Floats) -> RiskModel:
         """Return the model with a further asset for each of these returns of cash over one period."""
         names = tuple(unused_name(name, self.sample.universe) for name in ("cash", "loan")[: len(returns)])
@@ -70,16 +79,17 @@ class Estimate:
         return model.shifted(np.append(np.zeros(count), returns - self.benchmark_mean - model.means[count:]))
 
     def holding(self, weights: Floats) -> tuple[RiskModel, Floats]:
-        """Return the model and the weights that describe a portfolio whose cash earns nothing.
+        """Return the model and the weights that describe a portfolio with any cash.
 
-        Against a benchmark that cash has risk, so both then end with it.
+        Both end with that cash if it bears interest, or if it has risk because it can fall behind a benchmark.
         """
-        cash = 1.0 - float(weights.sum())
-        if not self.estimator.rows.relative or abs(cash) <= SUM_TOLERANCE:
+        cash, relative = 1.0 - float(weights.sum()), self.estimator.rows.relative
+        rate = self.cash_rate(cash)
+        if not (relative or rate) or abs(cash) <= SUM_TOLERANCE:
             return self.model, weights
-        if self.estimator.joins_cash:
+        if relative and self.estimator.joins_cash:
             raise SolveError("Classic DRO has no model of cash against a benchmark. Use DRSR for that.")
-        return self.with_cash(np.zeros(1)), np.append(weights, cash)
+        return self.with_cash(np.array([rate])), np.append(weights, cash)
 
     def risk(self, weights: Floats) -> float:
         """Return the model's risk of any weights, whatever limits they break."""

@@ -63,7 +63,9 @@ class Optimizer(OptimizerSettings):
     @property
     def uses_daily_rows(self) -> bool:
         """Whether a decision may read the daily rows."""
-        return specification_of(self).estimator.rows.daily_rows or self._views_may_use("uses_daily_rows")
+        specification = specification_of(self)
+        needed = specification.estimator.rows.daily_rows or bool(specification.limits.budget_keys)
+        return needed or self._views_may_use("uses_daily_rows")
 
     @property
     def uses_holdings(self) -> bool:
@@ -110,10 +112,13 @@ class Optimizer(OptimizerSettings):
     def _adopt(self, given: dict[str, Any]) -> _Checked:
         """Check the settings, and make them this strategy's. If one is refused, nothing changes."""
         settings, draft = checked_settings(self._declared_by, given), copy(self)
+        if settings["max_tracking_error"] is not None:
+            settings["relative"] = True
         vars(draft).update(settings, solver=check_solver(settings["solver"]))
         estimator = draft._estimator()
         limits, views = limits_of(draft, estimator.rows), as_views(draft.expected_returns)
-        checked = _Checked(settings, Specification(estimator, limits, views, draft.min_return, draft.return_weight))
+        targets = draft.min_return, draft.return_weight, settings.get("max_risk")
+        checked = _Checked(settings, Specification(estimator, limits, views, *targets))
         vars(self).update(_copied(settings), _checked=checked)
         return checked
 

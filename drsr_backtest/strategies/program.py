@@ -9,11 +9,12 @@ import numpy as np
 from drsr_backtest.arrays import Floats
 from drsr_backtest.limits.constraint import with_row
 from drsr_backtest.limits.feasible_set import FeasibleSet
-from drsr_backtest.limits.linear_programs import greatest_mean
+from drsr_backtest.limits.linear_programs import can_hold, with_greatest_mean, with_net_cash
 from drsr_backtest.models.protocol import Minimum, RiskModel
 from drsr_backtest.notice import Notice
 from drsr_backtest.optimize.model.portfolios import Portfolios
 from drsr_backtest.strategies.estimate import Estimate
+from drsr_backtest.strategies.subset_search import SubsetSearch, bounded_by
 
 # A yearly floor that is missed by less than this counts as reached: the rest is rounding.
 _REACHED = 1e-10
@@ -21,26 +22,54 @@ _REACHED = 1e-10
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Everything that a decision needs but its floor on the return, and the weight of the return in its objective."""
+    """Everything that a decision needs but its floor on the return, and the weight of the return in its objective.
+
+    Any deposit and loan follow the assets, in `model`, in `portfolios` and in every array of weights.
+
+    Attributes:
+        is_subset: the assets to hold have been chosen, so `portfolios` keeps the limits on positions too.
+    """
 
     estimate: Estimate
+    feasible: FeasibleSet
     model: RiskModel
     portfolios: Portfolios
+    is_subset: bool = False
 
     @classmethod
     def of(cls, estimate: Estimate, feasible: FeasibleSet) -> Self:
         """Return the program, or raise UnsolvableError if the limits cannot all hold."""
-        return cls(estimate, estimate.model, feasible.portfolios)
+        portfolios = feasible.portfolios
+        model = estimate.with_cash(_cash_returns(estimate, portfolios)) if portfolios.cash else estimate.model
+        return cls(estimate, feasible, model, portfolios)
+
+    @property
+    def needs_search(self) -> bool:
+        """Whether `solve` must search for the assets to hold."""
+        return self.feasible.positions is not None and not self.is_subset
+
+    def relaxed(self) -> Self:
+        """Return the program without its limits on positions."""
+        return replace(self, is_subset=True)
+
+    def on_positions_of(self, weights: Floats) -> Self:
+        """Return the program that may hold only the assets that these weights hold."""
+        return replace(self, portfolios=self._on_sides(np.sign(weights[: len(self.feasible.assets)])), is_subset=True)
 
     @cached_property
     def expected_returns(self) -> Floats:
         """Each asset's expected return over a year. It is never relative to a benchmark."""
-        return self.estimate.means * self.estimate.sample.periods_per_year
+        means = np.append(self.estimate.means, _cash_returns(self.estimate, self.portfolios))
+        return means * self.estimate.sample.periods_per_year
 
-    @cached_property
+    @property
     def greatest_return(self) -> float:
         """The most that a portfolio within the limits is expected to return in a year."""
-        return greatest_mean(self.portfolios, self.expected_returns)
+        return float(self.expected_returns @ self._with_greatest_return)
+
+    def risk(self, weights: Floats) -> float:
+        """Return the model's risk of any weights of the assets. Cash beyond its limits earns nothing."""
+        return self.model.risk(with_net_cash(self.portfolios, weights))
 
     def solve(self, min_return: float | None = None, return_weight: float = 0.0) -> Minimum:
         """Return the checked optimum. A floor that is out of reach becomes `greatest_return`, with a notice."""
@@ -51,9 +80,40 @@ class Program:
             means = self.expected_returns / self.estimate.sample.periods_per_year - self.estimate.benchmark_mean
             portfolios = replace(portfolios, linear=-return_weight * means)
         found = self.model.minimise(portfolios)
+        if self.needs_search:
+            found = self._searched(portfolios, found)
+        if portfolios.cash:
+            found = replace(found, weights=with_net_cash(portfolios, found.weights))
         if min_return is not None and min_return > self.greatest_return + _REACHED:
             return replace(found, notices=(_out_of_reach(min_return), *found.notices))
         return found
+
+    def _searched(self, portfolios: Portfolios, relaxed: Minimum) -> Minimum:
+        """Return the best portfolio found within the limits on positions, given the optimum without them."""
+        positions = self.feasible.positions
+        if positions is None or positions.allow(relaxed.weights):
+            return relaxed
+        search = SubsetSearch(self.model.minimise, portfolios, positions)
+        found = search.best(relaxed, last_resort=lambda: self._with_greatest_return)
+        return bounded_by(relaxed, found, portfolios)
+
+    @cached_property
+    def _with_greatest_return(self) -> Floats:
+        """The weights within the limits that are expected to return the most."""
+        portfolios, positions, means = self.portfolios, self.feasible.positions, self.expected_returns
+        weights = with_greatest_mean(portfolios, means)
+        if positions is None or self.is_subset or positions.allow(weights):
+            return weights
+        sides = positions.sides_of_greatest_mean(portfolios, means)
+        if sides is None and portfolios.holdings is not None:  # A forced trade may leave room for only one choice.
+            sides = positions.sides_of_least_trade(portfolios, portfolios.holdings)
+        if sides is None or not can_hold(self._on_sides(sides)):
+            raise self.feasible.conflict()
+        return with_greatest_mean(self._on_sides(sides), means)
+
+    def _on_sides(self, sides: Floats) -> Portfolios:
+        positions = self.feasible.positions
+        return self.portfolios if positions is None else positions.restrict(self.portfolios, sides)
 
     def _with_floor(self, floor: float) -> Portfolios:
         """Return the portfolios that are expected to return at least this much in a year."""
@@ -63,6 +123,11 @@ class Program:
         if np.abs(spread).max() <= _REACHED:
             return self.portfolios
         return with_row(self.portfolios, -spread, middle - floor)
+
+
+def _cash_returns(estimate: Estimate, portfolios: Portfolios) -> Floats:
+    """Return what the deposit earns in a period, and what the loan pays, for those that the portfolios have."""
+    return np.array([estimate.cash_rate(least) for least in portfolios.lower[portfolios.is_cash].tolist()])
 
 
 def _out_of_reach(min_return: float) -> Notice:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 import pandas as pd
 
 from drsr_backtest.arrays import Floats
+from drsr_backtest.limits.constraint import LimitCheck
 from drsr_backtest.limits.feasible_set import FeasibleSet
 from drsr_backtest.market.sample import RunInfo as RunInfo
 from drsr_backtest.models.protocol import Promise, Scenarios
@@ -64,6 +65,7 @@ class DetailedAllocation(Allocation):
         solution: the moment program's answer, with its certificate.
         radius, worst_case: those of a Wasserstein ball. A run does not keep that worst case, which is too large.
         limits: those that were in force, by which rounded orders are checked.
+        target_checks: how the weights stand to any budget, or to `min_return`.
     """
 
     fallback: str = field(default="", repr=False)
@@ -75,6 +77,7 @@ class DetailedAllocation(Allocation):
     radius: float | None = field(default=None, repr=False)
     worst_case: "WorstCase | None" = field(default=None, repr=False)
     limits: FeasibleSet | None = field(default=None, repr=False)
+    target_checks: tuple[LimitCheck, ...] = field(default=(), repr=False)
 
 
 class Strategy(Protocol):

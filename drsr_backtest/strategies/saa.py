@@ -37,6 +37,7 @@ class SAA(Optimizer):
 
     loss: str | Mapping[str, Any] = shared.LOSS
     level: float = shared.LEVEL
+    max_risk: float | None = shared.MAX_RISK
     degree: int = shared.DEGREE
     ridge: float = shared.RIDGE
     statistical_factors: int | None = shared.STATISTICAL_FACTORS

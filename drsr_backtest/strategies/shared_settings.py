@@ -2,19 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from drsr_backtest.by_asset import by_asset
+from drsr_backtest.by_asset import asset_names, by_asset
 from drsr_backtest.fit.ambiguity import ESTIMATORS, AmbiguityEstimator
 from drsr_backtest.fit.support import SUPPORTS, SupportEstimator
+from drsr_backtest.limits.active import MaxActiveWeight
+from drsr_backtest.limits.budgets import ForecastBudget, checked_budget
+from drsr_backtest.limits.cash import Cash
 from drsr_backtest.limits.constraint import LOWER, UPPER
 from drsr_backtest.limits.exposures import Exposures
-from drsr_backtest.limits.groups import group_limit, with_sectors_read
+from drsr_backtest.limits.few_assets import MaxAssets, MinPosition
+from drsr_backtest.limits.groups import group_limits, with_sectors_read
 from drsr_backtest.limits.limit import Limit
 from drsr_backtest.limits.limits import Limits
+from drsr_backtest.limits.locked import Locked
 from drsr_backtest.limits.trading import Trading
 from drsr_backtest.limits.weights import MaxGross, WeightLimit
-from drsr_backtest.models.asset_factors import as_factor_names
 from drsr_backtest.models.rows import RowSettings
 from drsr_backtest.optimize.model.loss_settings import parse_loss
 from drsr_backtest.strategies.declaration import setting
@@ -38,7 +43,8 @@ class OptimizerSettings:
     groups: dict[str | int, Any] | None = setting(
         None,
         'limits on sums of weights, as in `{"banks": {"assets": ["C", "JPM"], "lower": 0.1, "upper": 0.3}}`. '
-        "In place of `assets`, a group takes `coefficients` by asset, or `sectors` for one limit on each sector.",
+        "In place of `assets`, a group takes `coefficients` by asset, or `sectors` for one limit on each sector. "
+        "With `active`, such as 0.05, a group stays within that of the benchmark's weight in it.",
         convert=with_sectors_read,
     )
     max_gross: float | None = setting(
@@ -66,6 +72,31 @@ class OptimizerSettings:
     )
     return_weight: float = setting(0.0, "minimise the risk less this many times one period's expected return.", ge=0)
     exposures: dict[str | int, Any] | None = setting(None, 'limits on the betas, as in `{"Mkt-RF": {"upper": 0.6}}`.')
+    min_cash: float = setting(0.0, "the least share of wealth in cash. Below 0 allows a loan, at the run's cost.")
+    max_cash: float = setting(0.0, "the greatest share of wealth in cash, which earns what the run pays on it.")
+    max_volatility: float | None = setting(
+        None,
+        "take the most expected return whose forecast volatility is within this, yearly; 0.08 is 8%.",
+        convert=partial(checked_budget, "max_volatility"),
+        gt=0,
+    )
+    max_tracking_error: float | None = setting(
+        None,
+        "the same for the forecast tracking error. It turns `relative` on.",
+        convert=partial(checked_budget, "max_tracking_error"),
+        gt=0,
+    )
+    max_assets: int | None = setting(None, "the most positions to hold. A search chooses them.", ge=1)
+    min_position: float = setting(0.0, "the least size of a position, long or short. Other assets are not held.", ge=0)
+    max_active_weight: float | Mapping[str, float] | None = setting(
+        None, "the furthest that a weight may be from the benchmark's, also by asset; 0.02 is 2 points.", typed=False
+    )
+    locked: list[str] | None = setting(
+        None,
+        "assets that keep their present weight, and get no order.",
+        convert=partial(asset_names, "locked"),
+        typed=False,
+    )
 
 
 def limits_of(settings: OptimizerSettings, rows: RowSettings) -> Limits:
@@ -75,10 +106,25 @@ def limits_of(settings: OptimizerSettings, rows: RowSettings) -> Limits:
         WeightLimit("max_weight", UPPER, by_asset(settings.max_weight, "max_weight", 1.0)),
     ]
     if settings.max_gross is not None:
-        limits.append(MaxGross.of(settings.max_gross))
-    limits += [group_limit(name, table) for name, table in (settings.groups or {}).items()]
+        limits.append(MaxGross.of(settings.max_gross, least_invested=1.0 - settings.max_cash))
+    if settings.min_cash or settings.max_cash:
+        limits.append(Cash(settings.min_cash, settings.max_cash))
+    for name, table in (settings.groups or {}).items():
+        limits += group_limits(name, table)
     if settings.exposures:
         limits.append(Exposures.of(settings.exposures, rows))
+    if settings.max_active_weight is not None:
+        limits.append(MaxActiveWeight.of(settings.max_active_weight))
+    if settings.max_assets is not None:
+        limits.append(MaxAssets(settings.max_assets))
+    if settings.min_position:
+        limits.append(MinPosition(settings.min_position, tuple(settings.locked or ())))
+    if settings.locked:
+        limits.append(Locked(tuple(settings.locked)))
+    if settings.max_volatility is not None:
+        limits.append(ForecastBudget("max_volatility", settings.max_volatility))
+    if settings.max_tracking_error is not None:
+        limits.append(ForecastBudget("max_tracking_error", settings.max_tracking_error, relative=True))
     penalty = by_asset(settings.turnover_penalty, "turnover_penalty", 0.0, least=0.0)
     return Limits((*limits, Trading(settings.max_turnover, penalty)))
 
@@ -102,6 +148,12 @@ LOSS = setting(
     typed=False,
 )
 LEVEL = setting(0.0, "the expected loss that is acceptable.")
+MAX_RISK = setting(
+    None,
+    "take the most expected return whose stated risk, for one period, is within this; 0.02 is 2% of wealth.",
+    convert=partial(checked_budget, "max_risk"),
+    gt=0,
+)
 
 # The settings of the fit to factors.
 DEGREE = setting(2, "of the polynomial that is fitted to each asset.", ge=1, le=_HIGHEST_DEGREE)
@@ -113,7 +165,7 @@ ASSET_FACTORS = setting(
     None,
     'take these assets\' returns as the factors, as in `["SPY"]`; "benchmark" may be one. It overrides '
     "`statistical_factors`.",
-    convert=as_factor_names,
+    convert=partial(asset_names, "asset_factors"),
     typed=False,
 )
 

@@ -9,6 +9,7 @@ from drsr_backtest.market.sample import RunInfo, Sample
 from drsr_backtest.models.asset_factors import check_factor_names
 from drsr_backtest.models.protocol import Estimator
 from drsr_backtest.strategies.views import Views, check_names
+from drsr_backtest.wording import listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,12 +21,27 @@ class Specification:
     views: Views | None
     min_return: float | None
     return_weight: float
+    max_risk: float | None
+
+    def __post_init__(self) -> None:
+        budgets = [*["max_risk"] * (self.max_risk is not None), *self.limits.budget_keys]
+        targets = [*["min_return"] * (self.min_return is not None), *["return_weight"] * bool(self.return_weight)]
+        if budgets and targets:
+            raise InputError(
+                f"{budgets[0]} and {targets[0]} each choose a point of the frontier. A budget takes the most expected "
+                f"return that it allows, so remove {targets[0]}, or remove {listed(budgets)}."
+            )
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether it seeks the most expected return within a budget, and not the least risk."""
+        return self.max_risk is not None or bool(self.limits.budget_keys)
 
     def check(self, run: RunInfo) -> None:
         """Raise InputError if these settings cannot work on a run's assets, factors and window."""
         check_factor_names(self.estimator.rows.asset_factors, run.assets, run.has_benchmark)
-        self.estimator.check(run)
         self.limits.check(run)
+        self.estimator.check(run)
         check_names(self.views, run.assets)
 
     # A user's wrapper hides `check`, so each decision makes the same checks of its window. They are cached.

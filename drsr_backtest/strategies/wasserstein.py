@@ -35,6 +35,7 @@ class WassersteinDRO(Optimizer):
 
     loss: str | Mapping[str, Any] = shared.LOSS
     level: float = shared.LEVEL
+    max_risk: float | None = shared.MAX_RISK
     radius: float | None = setting(
         None,
         "in units of one period's return. By default sqrt(the assets' mean variance / rows), in each window. "

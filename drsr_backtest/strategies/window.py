@@ -60,6 +60,7 @@ class Window:
         daily_returns: pd.DataFrame | None = None,
         daily_factors: pd.DataFrame | None = None,
         daily_benchmark: pd.Series | None = None,
+        benchmark_weights: Mapping[str, float] | pd.Series | pd.DataFrame | str | None = None,
     ) -> "Window":
         """The window that a backtest would build from all these rows, for the period after them.
 
@@ -74,6 +75,7 @@ class Window:
             daily_returns: day x asset. Only the days in the periods of `returns` are kept.
             daily_factors: likewise for the factors.
             daily_benchmark: likewise for the benchmark.
+            benchmark_weights: as for `Market`. Active limits are measured from them.
         """
         market = Market(
             returns,
@@ -83,6 +85,7 @@ class Window:
             daily_returns=daily_returns,
             daily_factors=daily_factors,
             daily_benchmark=daily_benchmark,
+            benchmark_weights=benchmark_weights,
         )
         seed = parse(_Seed, {"seed": seed}).seed
         missing = market.returns.isna().to_numpy()

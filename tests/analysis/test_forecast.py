@@ -4,7 +4,8 @@ import pytest
 from scipy.stats import norm
 
 import drsr_backtest as drsr
-from drsr_backtest.analysis.forecast import forecast, simulated_returns
+from drsr_backtest.analysis.forecast import forecast
+from drsr_backtest.models.forecast import simulated_returns
 
 
 def test_the_forecast_follows_its_recipe(days, market, weights):

@@ -4,14 +4,12 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import evaluate, limit_cases, long_only, powers, robust_value, sample_value
-from scipy import stats
+from oracles import evaluate, independent_value, limit_cases
 
 import drsr_backtest as drsr
 from drsr_backtest.optimize import hierarchy
 from drsr_backtest.optimize.conic.solvers import SOLVERS, cvxpy_solver
 
-EXPECTILE = {"slopes": [0.15, 0.85], "intercepts": [0, 0]}
 MODELS = {
     "drsr": drsr.DRSR,
     "residual": lambda **settings: drsr.DRSR(residual_risk=True, **settings),
@@ -19,34 +17,6 @@ MODELS = {
     "saa": drsr.SAA,
 }
 models = pytest.mark.parametrize("model", MODELS)
-
-
-def independent_value(model, returns, factors, limits=long_only, loss=EXPECTILE, level=0):
-    returns, points = returns.to_numpy(), 50 * (returns if model == "classic" else factors).to_numpy()
-    design = evaluate(points, 2)
-    coefficients = np.linalg.lstsq(design, returns)[0].T
-    if model == "saa":
-        return sample_value(design @ coefficients.T, loss, level, limits)
-    center, shape, residuals = points.mean(axis=0), np.cov(points.T), None
-    radius = np.sum((points - center) @ np.linalg.inv(shape) * (points - center), axis=1).max() ** 0.5
-    lower, upper = (design.mean(axis=0) + sign * stats.sem(design) for sign in (-1, 1))
-    if model == "classic":
-        coefficients = np.eye(len(center), len(center) + 1, 1) / 50
-    if model == "residual":
-        residuals = (returns - design @ coefficients.T).std(axis=0, ddof=design.shape[1])
-        shock = np.array(powers(len(center) + 1, 2))[:, -1]
-        widen = np.eye(len(shock))[shock == 0]
-        coefficients, lower, upper = coefficients @ widen, lower @ widen, upper @ widen + (shock == 2)
-        center, shape, radius = np.append(center, 0), np.pad(shape, (0, 1)), (radius**2 + 1) ** 0.5
-        shape[-1, -1] = 1
-    table = {
-        "returns": dict(enumerate(coefficients)),
-        "support": {"kind": "ellipsoid", "center": center, "shape": shape, "radius": radius},
-        "moments": {"lower": lower[1:], "upper": upper[1:]},
-        "loss": loss,
-        "level": level,
-    }
-    return robust_value(table, 1, limits, residuals)
 
 
 def decide(strategy, returns, factors, holdings=None):

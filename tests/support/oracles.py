@@ -4,8 +4,10 @@ import itertools
 
 import cvxpy as cp
 import numpy as np
+from scipy import stats
 from scipy.optimize import brentq, linprog
 
+EXPECTILE = {"slopes": [0.15, 0.85], "intercepts": [0, 0]}
 PRECISE = {"solver": "CLARABEL", "tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}
 
 
@@ -94,7 +96,7 @@ def limit_cases(held):
     }
 
 
-def robust_value(problem, order, limits=long_only, residuals=None):
+def robust_value(problem, order, limits=long_only, residuals=None, budget=None):
     """The least objective of the order's SOS program. `limits(weights)` gives constraints and a penalty."""
     returns, support, loss = np.array(list(problem["returns"].values())), problem["support"], problem["loss"]
     variables = len(support.get("lower", support.get("center")))
@@ -116,16 +118,50 @@ def robust_value(problem, order, limits=long_only, residuals=None):
     for slope, intercept in zip(loss["slopes"], loss["intercepts"], strict=True):
         piece = slope * (-earned - risk * identity[0]) + intercept * identity[0]
         constraints.append(majorant - piece == _module(variables, order, inequalities(support, variables)))
-    program = cp.Problem(cp.Minimize(risk + penalty), [*constraints, cp.sum(weights) == 1, mean <= problem["level"]])
-    return program.solve(**PRECISE)
+    return _least(risk, penalty, [*constraints, cp.sum(weights) == 1, mean <= problem["level"]], budget)
 
 
-def sample_value(returns, loss, level, limits=long_only):
+def _least(risk, penalty, constraints, budget):
+    if budget is None:
+        return cp.Problem(cp.Minimize(risk + penalty), constraints).solve(**PRECISE)
+    return cp.Problem(cp.Minimize(penalty), [*constraints, risk <= budget]).solve(**PRECISE)
+
+
+def sample_value(returns, loss, level, limits=long_only, budget=None):
     weights, risk = cp.Variable(returns.shape[1]), cp.Variable()
     constraints, penalty = limits(weights)
     pieces = [a * (-returns @ weights - risk) + b for a, b in zip(loss["slopes"], loss["intercepts"], strict=True)]
     promise = cp.mean(cp.max(cp.vstack(pieces), axis=0)) <= level
-    return cp.Problem(cp.Minimize(risk + penalty), [*constraints, cp.sum(weights) == 1, promise]).solve(**PRECISE)
+    return _least(risk, penalty, [*constraints, cp.sum(weights) == 1, promise], budget)
+
+
+def independent_value(model, returns, factors, limits=long_only, loss=EXPECTILE, level=0, budget=None):
+    """The least objective of a default model, from the rows on. With a `budget` for the risk, the least penalty."""
+    returns, points = returns.to_numpy(), 50 * (returns if model == "classic" else factors).to_numpy()
+    design = evaluate(points, 2)
+    coefficients = np.linalg.lstsq(design, returns)[0].T
+    if model == "saa":
+        return sample_value(design @ coefficients.T, loss, level, limits, budget)
+    center, shape, residuals = points.mean(axis=0), np.cov(points.T), None
+    radius = np.sum((points - center) @ np.linalg.inv(shape) * (points - center), axis=1).max() ** 0.5
+    lower, upper = (design.mean(axis=0) + sign * stats.sem(design) for sign in (-1, 1))
+    if model == "classic":
+        coefficients = np.eye(len(center), len(center) + 1, 1) / 50
+    if model == "residual":
+        residuals = (returns - design @ coefficients.T).std(axis=0, ddof=design.shape[1])
+        shock = np.array(powers(len(center) + 1, 2))[:, -1]
+        widen = np.eye(len(shock))[shock == 0]
+        coefficients, lower, upper = coefficients @ widen, lower @ widen, upper @ widen + (shock == 2)
+        center, shape, radius = np.append(center, 0), np.pad(shape, (0, 1)), (radius**2 + 1) ** 0.5
+        shape[-1, -1] = 1
+    table = {
+        "returns": dict(enumerate(coefficients)),
+        "support": {"kind": "ellipsoid", "center": center, "shape": shape, "radius": radius},
+        "moments": {"lower": lower[1:], "upper": upper[1:]},
+        "loss": loss,
+        "level": level,
+    }
+    return robust_value(table, 1, limits, residuals, budget)
 
 
 def expected_loss(loss, shortfalls):

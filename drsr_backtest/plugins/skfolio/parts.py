@@ -10,9 +10,9 @@ from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
 from sklearn.pipeline import Pipeline
 from sklearn.utils.metadata_routing import get_routing_for_object
 
+from drsr_backtest.by_asset import asset_names
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.sample import BENCHMARK
-from drsr_backtest.models.asset_factors import as_factor_names
 
 SEARCHES = (GridSearchCV, RandomizedSearchCV)
 
@@ -92,7 +92,7 @@ def accepts_benchmark(estimator: Any) -> bool:
 def _tracks(optimizer: Any) -> bool:
     if isinstance(optimizer, BenchmarkTracker) or getattr(optimizer, "relative", False) is True:
         return True
-    if BENCHMARK in (as_factor_names(getattr(optimizer, "asset_factors", None)) or ()):
+    if BENCHMARK in (asset_names("asset_factors", getattr(optimizer, "asset_factors", None)) or ()):
         return True
     return getattr(optimizer, "max_tracking_error", None) is not None
 

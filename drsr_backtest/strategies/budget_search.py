@@ -1,0 +1,115 @@
+"""Find the point of a strategy's frontier that has the most expected return within its budgets.
+
+Each point is a checked solve with a floor on the return, and Brent's method finds the floor that spends a budget.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from drsr_backtest.errors import SolveError
+from drsr_backtest.limits.constraint import LimitCheck
+from drsr_backtest.models.protocol import Minimum
+from drsr_backtest.notice import Notice
+from drsr_backtest.strategies.program import Program
+from drsr_backtest.strategies.subset_search import bounded_by
+from drsr_backtest.wording import listed
+
+# A budget counts as spent within this share of it. A forecast depends on the weights, which are less exact than a risk.
+_RISK_SPENT, _FORECAST_SPENT = 1e-5, 1e-4
+# A frontier whose yearly returns differ by less than this is one point.
+_ROUNDING = 1e-7
+_MOST_SOLVES = 30
+
+_NO_TRADE_OFF = Notice(
+    "budget-without-trade-off",
+    "The least risk already has the greatest expected return, so the budget was not used. A shrinkage can give all "
+    "assets one mean. Give expected_returns, or let the cash vary with min_cash and max_cash.",
+)
+
+
+class Point(NamedTuple):
+    """A point of the frontier: its floor on the yearly return, its optimum, and how that stands to each budget."""
+
+    floor: float | None
+    found: Minimum
+    checks: list[LimitCheck]
+
+    @property
+    def is_within(self) -> bool:
+        """Whether it keeps every budget."""
+        return all(check.excess <= 0 for check in self.checks)
+
+
+def within_budgets(program: Program, max_risk: float | None) -> Point:
+    """Return the point with the most expected return within all budgets, or else that of least risk, with a notice."""
+    point = _with_few_assets(program, max_risk) if program.needs_search else _Frontier(program, max_risk).best()
+    if over := [check.key for check in point.checks if check.excess > 0]:
+        text = f"Even the portfolio of least risk was over {listed(over)}, so that portfolio was taken."
+        return point._replace(found=replace(point.found, notices=(*point.found.notices, Notice("over-budget", text))))
+    return point
+
+
+def _with_few_assets(program: Program, max_risk: float | None) -> Point:
+    """Choose the assets for the return that the budgets allow on all of them, and then spend the budgets on those.
+
+    If they cannot meet the budgets, the assets are chosen for the least risk instead.
+    """
+    point = _Frontier(program.relaxed(), max_risk).best()
+    positions = program.feasible.positions
+    if positions is None or positions.allow(point.found.weights):
+        return point
+    for floor in dict.fromkeys([point.floor, None]):
+        chosen = program.on_positions_of(program.solve(floor).weights)
+        if (point := _Frontier(chosen, max_risk).best()).is_within:
+            break
+    floor = point.floor and min(point.floor, chosen.greatest_return)
+    return point._replace(found=bounded_by(program.relaxed().solve(floor), point.found, program.portfolios))
+
+
+class _Frontier:
+    """The points of one program's frontier that have been solved so far."""
+
+    def __init__(self, program: Program, max_risk: float | None) -> None:
+        self._program, self._max_risk = program, max_risk
+        self._least = self._solve(None)
+        self._lowest = float(program.expected_returns @ self._least.found.weights)
+        self._points: dict[float, Point | None] = {self._lowest: self._least}
+
+    def best(self) -> Point:
+        """Return the point with the greatest floor that keeps the budgets, or else the point of least risk."""
+        from scipy.optimize import brentq
+
+        least, highest = self._least, self._program.greatest_return
+        if self._overspent(self._lowest) >= 0:
+            return least
+        if highest - self._lowest <= _ROUNDING:
+            return least._replace(found=replace(least.found, notices=(*least.found.notices, _NO_TRADE_OFF)))
+        if self._overspent(highest) > 0:
+            brentq(self._overspent, self._lowest, highest, xtol=_ROUNDING / 100, maxiter=_MOST_SOLVES, disp=False)
+        within = {floor: point for floor, point in self._points.items() if point and point.is_within}
+        return within[max(within)]
+
+    def _overspent(self, floor: float) -> float:
+        """Return the share by which the point at this floor is over its tightest budget. It is 0 once that is spent."""
+        if floor not in self._points:
+            try:
+                self._points[floor] = self._solve(floor)
+            except SolveError:  # At the very top of a frontier the limits may leave a solver no room.
+                self._points[floor] = None
+        if (point := self._points[floor]) is None:
+            return 1.0
+        shares = [(check.excess / check.limit, _spent_within(check)) for check in point.checks]
+        if point.is_within and any(share >= -tolerance for share, tolerance in shares):
+            return 0.0
+        return max(share + tolerance / 2 for share, tolerance in shares)
+
+    def _solve(self, floor: float | None) -> Point:
+        found, feasible = self._program.solve(floor), self._program.feasible
+        checks = feasible.budget_checks(found.weights[: len(feasible.assets)])
+        if (limit := self._max_risk) is not None:
+            checks.insert(0, LimitCheck("max_risk", "", limit, found.risk, found.risk - limit))
+        return Point(floor, found, checks)
+
+
+def _spent_within(check: LimitCheck) -> float:
+    return _RISK_SPENT if check.key == "max_risk" else _FORECAST_SPENT
