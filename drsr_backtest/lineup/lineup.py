@@ -1,4 +1,4 @@
-"""Line-up files: one TOML table a strategy."""
+"""Read line-up files, which have one TOML table for each strategy, and build or change their strategies."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -25,8 +25,8 @@ from drsr_backtest.strategies.optional import Strategies, too_slow
 from drsr_backtest.strategies.protocol import RunInfo, Strategy
 from drsr_backtest.wording import listed, option
 
-_MISTYPED = 0.75  # a similarity that `modle` and `Model` reach, and no key of a built-in model does
-# Only these built-in names were reserved from the start. Stored files may use a later one for something else.
+_MISTYPED = 0.75  # The similarity to `model` that `modle` and `Model` reach, and no built-in model's key does.
+# The tables of these names run that model without saying so. Stored files may use a later name for something else.
 _RESERVED = ("drsr", "saa", "classic-dro", "equal-weight")
 _FEATURED = "drsr-adaptive"
 
@@ -47,7 +47,7 @@ class Lineup:
 
     tables: dict[str, dict[str, Any]]
     _code: dict[str, LocalCode] = field(default_factory=dict, repr=False, compare=False)  # by `module:Name`
-    _adapts: bool = False  # nobody chose these strategies, so one that is slow or fails may be left out
+    _adapts: bool = False  # True for the default line-up, from which a slow or failing strategy may be left out.
     notices: tuple[str, ...] = ()
     _unchanged: "Lineup | None" = field(default=None, repr=False, compare=False)
     run: StoredLineup | None = field(default=None, repr=False, compare=False, kw_only=True)
@@ -58,20 +58,23 @@ class Lineup:
         return _FEATURED if self._adapts and _FEATURED in self.tables else None
 
     def build(self) -> dict[str, Strategy]:
-        """New strategies, by name. Only now are the keys checked and users' modules run."""
+        """Build new strategies, by name. Only now are the keys checked and users' modules run."""
         built = Strategies({name: self._build(name) for name in self.tables})
         built.defaults = tuple(built.values()) if self._adapts else ()
         return built
 
     @contextmanager
     def isolated(self) -> Iterator[dict[str, Strategy]]:
-        """As `build`, but the user's modules are run anew: what an earlier backtest left in them is its future."""
+        """Build the strategies from fresh copies of the user's modules, which last for the block.
+
+        What an earlier backtest left in a module's variables could otherwise show a strategy its future.
+        """
         with ExitStack() as stack:
             code = {model: stack.enter_context(local.separate()) for model, local in self._code.items()}
             yield replace(self, _code=code).build()
 
     def only(self, names: Iterable[str]) -> "Lineup":
-        """The named strategies alone, in the order given."""
+        """Return a line-up of the named strategies alone, in the order given."""
         chosen = list(names)
         if not chosen:
             raise InputError(f"No strategy is named. Choose from: {', '.join(self.tables)}.")
@@ -81,10 +84,11 @@ class Lineup:
         return replace(self, tables={name: self.tables[name] for name in chosen}, _adapts=False, _unchanged=None)
 
     def vary(self, dotted_key: str, value: Any) -> "Lineup":
-        """The line-up with a key, such as `loss.q`, set in every table whose model has it."""
+        """Return the line-up with a key, such as `loss.q`, set in every table whose model has it."""
         settings, path, varied = self._settings(), key_path(dotted_key), {}
         for name, table in self.tables.items():
-            # A built-in checks its keys, so an inner one may be new. A user's class may have a use for the word none.
+            # A built-in strategy checks its own keys, so it may get a new inner one, and the word none unsets it.
+            # A user's class gets only keys that it has, and the word as it is.
             if table["model"] in BUILT_IN and takes(settings[name], path):
                 top, *rest = path
                 varied[name] = {top: with_value(settings[name][top], rest, None if value == "none" else value)}
@@ -96,7 +100,7 @@ class Lineup:
         return self._with(varied)
 
     def changed(self, changes: Mapping[KeyPath, Any]) -> "Lineup":
-        """The line-up with each key set in every strategy that takes it. An inner key may be new."""
+        """Return the line-up with each key set in every strategy that takes it. An inner key may be new."""
         settings = self._settings()
         changed: dict[str, dict[str, Any]] = {name: {} for name in self.tables}
         ignored: dict[str, list[str]] = {}  # the keys that do not apply, by the strategies that ignore them
@@ -120,7 +124,7 @@ class Lineup:
                 raise error
 
     def suited_to(self, asset_count: int) -> tuple["Lineup", tuple[str, ...]]:
-        """The line-up to run on this many assets, and the notices that go with it."""
+        """Return the line-up less any default strategy that is too slow for this many assets, and its notices."""
         slow = {name: why for name, table in self.tables.items() if (why := too_slow(table["model"], asset_count))}
         if not self._adapts or not slow:
             return self, self.notices
@@ -139,6 +143,7 @@ class Lineup:
         return {name: dict(getattr(strategy, "settings", {})) for name, strategy in self.build().items()}
 
     def _refusal(self, name: str, run: RunInfo) -> InputError | None:
+        """Return the error with which the named strategy refuses this run, or None if it accepts it."""
         strategy = self._build(name)
         try:
             with _naming(name):
@@ -148,7 +153,10 @@ class Lineup:
         return None
 
     def _with(self, keys: Mapping[str, Mapping[str, Any]], folder: Path | None = None) -> "Lineup":
-        """These keys on top, by strategy. What they name is looked for in `folder`, and then in the current one."""
+        """Return the line-up with these keys added to each named strategy's table.
+
+        The files and modules that they name are read, from `folder` or else from the current one.
+        """
         folders = [*([folder] if folder else []), Path.cwd().resolve()]
         tables, code = dict(self.tables), dict(self._code)
         for name, given in keys.items():
@@ -162,6 +170,7 @@ class Lineup:
 
 @contextmanager
 def _naming(name: str) -> Iterator[None]:
+    """Put the strategy's name in front of any InputError of the block."""
     try:
         yield
     except InputError as error:
@@ -178,6 +187,7 @@ def _not_applied(ignored: Mapping[str, list[str]]) -> list[Notice]:
 
 
 def _not_taken(key: str, settings: Mapping[str, Mapping[str, Any]]) -> InputError:
+    """Return the error for a key that no strategy has."""
     if key in FACTOR_KEYS and any(key in table for table in settings.values()):
         return UnknownKeyError(f"{key} has no effect with fitted = false, which uses no factors. Unset one.")
     known = dict.fromkeys(inner for table in settings.values() for inner in dotted_keys(table))
@@ -189,7 +199,7 @@ def _not_taken(key: str, settings: Mapping[str, Mapping[str, Any]]) -> InputErro
 
 
 def load_lineup(name_or_path: str | Path) -> Lineup:
-    """Load a ready line-up by its name, the line-up in a file, or the built-in strategies of a run folder."""
+    """Load a ready line-up by its name, or the line-up in a file."""
     if (folder := Path(name_or_path).expanduser()).is_dir() and not _is_ready(name_or_path):
         run = StoredLineup.read(folder)
         return Lineup(run.tables, notices=run.notices, run=run)
@@ -242,13 +252,14 @@ def _is_ready(name: str | Path) -> bool:
 
 
 def _installed_namesake(model: str) -> str | None:
-    """The `module:Name` of an entry point that has the name of a later built-in model."""
+    """Return the `module:Name` of an entry point that has the name of a later built-in model, if there is one."""
     if model not in (*BUILT_IN, *DRSR_VARIANTS) or model in _RESERVED:
         return None
     return next((f"{entry.module}:{entry.attr}" for entry in entry_points(group=ENTRY_POINTS, name=model)), None)
 
 
 def _checked(name: str, table: object, path: Path) -> dict[str, Any]:
+    """Check one strategy's table, and return it with its `model` filled in."""
     if not isinstance(table, dict):
         raise InputError(
             f"{path}: {name!r} is not a strategy's table. Put each strategy's keys under one heading such as [my-drsr]."

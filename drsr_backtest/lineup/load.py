@@ -1,4 +1,4 @@
-"""Line-ups for Python programs."""
+"""Load a line-up's strategies for a Python program."""
 
 import warnings
 from pathlib import Path
@@ -8,7 +8,7 @@ from drsr_backtest.strategies.protocol import Strategy
 
 
 def load_lineup(name_or_path: str | Path = "default") -> dict[str, Strategy]:
-    """New strategies by name, as `--strategies` builds them, for `backtest`, `latest_weights` and `sweep`.
+    """Build new strategies by name, as `--strategies` does, for `backtest`, `latest_weights` and `sweep`.
 
     A strategy of the default line-up that cannot run on the data is left out of a backtest, with a notice.
 
