@@ -65,7 +65,8 @@ def reconcile(
     Raises:
         DoubtError: the statement's amounts are in doubt, or a gap is too large to trade on.
     """
-    if doubts := [*statement.doubts, *_cash_without_currency(statement, exchange)]:
+    about_currencies = [*_unknown_currencies(statement, exchange), *_cash_without_currency(statement, exchange)]
+    if doubts := [*statement.doubts, *about_currencies]:
         raise DoubtError(" ".join(doubts))
     gaps, ours = _line_gaps(statement, exchange), float(valuation.values.sum())
     _require_near_lines(gaps, exchange)
@@ -110,6 +111,22 @@ def currency_notices(statement: Statement, exchange: Exchange) -> Iterator[Notic
             f"currency's risk is left out. {option('currency', exchange.currency or 'USD')} would include it."
         )
         yield Notice("price-scale-omits-currency-risk", text)
+
+
+def _unknown_currencies(statement: Statement, exchange: Exchange) -> Iterator[str]:
+    """Yield a sentence if a column of currencies has an entry that is not understood, where that can matter."""
+    entries = {line: line.fields.get("currency", "").strip("-") for line in [*statement.positions, *statement.cash]}
+    entries = {line: entry for line, entry in entries.items() if entry.casefold() not in ("", "n/a") and line.worth}
+    if not exchange.is_converted and len(set(entries.values())) < 2:
+        return
+    for line, entry in entries.items():
+        if line.header and entry != line.label and not (line.currency or line.price_currency):
+            yield (
+                f"Line {line.number} of the holdings has the currency {entry!r}, which is not known. Write its code, "
+                f"such as EUR. If all amounts are in the account's, give "
+                f"{line.header.advice(note=line.header.name('currency'))}."
+            )
+            return
 
 
 def _cash_without_currency(statement: Statement, exchange: Exchange) -> Iterator[str]:

@@ -110,6 +110,7 @@ class LatestWeights:
         }
 
     def _answer(self, name: str) -> dict[str, Any]:
+        """Return one strategy's part of `to_dict`."""
         decision, cases = self.decisions.loc[name], self.scenarios.get(name, pd.DataFrame())
         answer = {
             "status": decision["status"],
@@ -217,10 +218,12 @@ def _compliance(targets: Mapping[str, Target], orders: Mapping[str, Orders], hel
 
 
 def _span(dates: Any) -> dict[str, Any]:
+    """Return the first and the last of these dates, and their number."""
     return {"start": day(dates[0]), "end": day(dates[-1]), "rows": len(dates)}
 
 
 def _worst_first(scenarios: Scenarios) -> pd.DataFrame:
+    """Return a worst case's points as a table, from the lowest portfolio return up."""
     rows = scenarios.table()[np.argsort(scenarios.portfolio_returns, kind="stable")]
     return pd.DataFrame(rows, columns=[*SCENARIO_FIGURES, *scenarios.variables])
 

@@ -45,6 +45,7 @@ def show_latest(latest: LatestWeights, name: str) -> None:
 
 
 def _show_heading(latest: LatestWeights, name: str) -> None:
+    """Print a strategy's status and risk, and the data that it used."""
     status, risk, bound, reason = latest.decisions.loc[name, ["status", "risk", "lower_bound", "reason"]]
     held = latest.decisions.loc[name].get("holdings_risk", math.nan)
     cash = 0.0 if latest.holdings is None else 1 - latest.holdings.sum()
@@ -88,6 +89,7 @@ def _show_lines(lines: pd.DataFrame) -> None:
 
 
 def _show_weights(latest: LatestWeights, name: str) -> None:
+    """Print a strategy's target, beside any holdings and the trade from them."""
     target, decision = latest.weights[name], latest.decisions.loc[name]
     if latest.holdings is None:
         rows = [[asset, f"{weight:z.2%}"] for asset, weight in ranked(target.to_frame()).itertuples()]
@@ -123,6 +125,7 @@ def _show_orders(orders: Orders) -> None:
 
 
 def _show_scenarios(exact: pd.DataFrame, tail: pd.Series | None) -> None:
+    """Print the tail scenario and the first points of the worst case. Points that are nearly equal are merged."""
     points, _ = merge_near_points(exact.to_numpy(), np.zeros(len(exact)))
     variables = exact.columns[len(SCENARIO_FIGURES) :].tolist()
     residual = math.isfinite(points[0, 2])
@@ -145,6 +148,7 @@ def _show_scenarios(exact: pd.DataFrame, tail: pd.Series | None) -> None:
 
 
 def _show_lineup(latest: LatestWeights) -> None:
+    """Print the figures and the weights of all strategies side by side."""
     decisions = latest.decisions
     rows = [["Status", *decisions["status"]], ["Risk", *(_figure(risk, ".6f") for risk in decisions["risk"])]]
     if latest.holdings is not None:

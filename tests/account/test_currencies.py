@@ -93,6 +93,7 @@ LOCAL = "Symbol,Quantity,Value,Currency\nAAA,120,7500,USD\nBBB,10,160000,JPY\n"
         "Symbol,Quantity,Price\nAAA,120,62.5\nBBB,10,16000\nCash,3000,\n",
         "Symbol,Quantity,Value\nAAA,120,$7500\nBBB,10,¥160000\nCash,,¥480000\n",
         "Symbol,Quantity\nAAA,120\nBBB,10\nCash,480000円\n",
+        "Symbol,Value,Currency\nAAA,7500,$\nBBB,160000,\uff2a\uff30\uff39\nCash,3000,€\n",
         "Symbol,Market Value\nAAA,6000\nBBB,1000\nCash,3000\n",
         "Cash Report,Data,Ending Cash,Base Currency Summary,3000\nCash Report,Data,Ending Cash,USD,2500\n"
         "Cash Report,Data,Ending Cash,EUR,1000\nAccount Information,Data,Base Currency,EUR\n"
@@ -155,6 +156,14 @@ def test_a_column_of_currencies_that_is_not_about_the_values_can_be_passed_over(
     refused = in_euros(text)
     assert "{'note': 'Currency'}" in reason(refused) and refused.holdings.tolist() == pytest.approx([0.6, 0.1])
     assert traded(in_euros(text, holdings_columns={"note": "Currency"})) == ORDERS
+
+
+def test_a_currency_that_is_not_understood_stops_the_orders_where_it_can_matter(in_euros, decide):
+    text = "Symbol,Quantity,Value,Currency\nAAA,120,6000,Euro\nBBB,10,1000,Euro\nCash,,3000,{}\n"
+    assert traded(decide(text.format("Euro"))) == ORDERS
+    for refused in (decide(text.format("Swiss franc")), in_euros(text.format("Euro"))):
+        assert "the currency 'Euro', which is not known" in reason(refused)
+    assert traded(in_euros(text.format("Euro"), holdings_columns={"note": "Currency"})) == ORDERS
 
 
 def test_a_rate_cannot_be_given_twice_and_cash_needs_known_codes(in_euros):

@@ -156,6 +156,7 @@ def test_an_exchange_rate_settles_a_position_in_another_currency(decide):
         ("Symbol,Quantity,Side\nAAA,-120,Long\n", "marked as long"),
         ("Symbol,Quantity,Asset Class\nAAA,2,Equity Option\n", "derivative"),
         ("Symbol,Quantity,Strike\nAAA,2,55\n", "derivative"),
+        ("Symbol,Quantity,Price,Value\nAAA,120,1e999,6000\n", "line 2 has an infinite number"),
         ("Symbol,Value ($000)\nAAA,6\nBBB,3\n", "thousands or millions"),
         ("Cash,3,000.00\n" + TABLE, "amount is in doubt"),
         ("Cash at other banks,3000\n" + TABLE, "speaks of cash"),

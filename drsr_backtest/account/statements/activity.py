@@ -15,6 +15,7 @@ def rows_of_holdings(rows: list[Row]) -> list[Row]:
         return rows
 
     def section(name: str, kind: str, label: str) -> list[Row]:
+        """The rows of one section that have this kind and label, without those three fields."""
         wanted = [name, kind, label.casefold()]
         return [Row(n, fields[3:]) for n, fields in rows if [text.casefold() for text in fields[:3]] == wanted]
 

@@ -51,6 +51,7 @@ def settle_cash(lines: list[Line], is_cash_given: bool) -> list[str]:
 
 
 def _places(cash: list[Line]) -> _Places:
+    """Sort the lines of cash by the way in which the file states them."""
     parts = [line for line in cash if line.cash_kind not in ("total", "settled", "available")]
     has_table = any(line.header for line in parts)
     table = [line for line in parts if line.header or (has_table and line.cash_kind in ("pending", "loan"))]

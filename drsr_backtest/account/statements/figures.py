@@ -21,6 +21,7 @@ from drsr_backtest.market.spellings import fold
 from drsr_backtest.readers import TEXT, is_number, normalised, parse_numbers, shown_mark
 
 _AMOUNTS = ("quantity", "price", "value", "multiplier")
+_LONGEST_SIGN = 3
 _LEAST_RATE = 1.02  # a value that is closer than this to its quantity at its price has only been rounded
 _IN_THOUSANDS = re.compile(r"(?i)000|thousand|million|\b(k|m|mn|mm|mio|tsd)\b")
 # A statement rounds each amount to a cent, and may round a total to a few digits.
@@ -59,6 +60,8 @@ def read_amounts(lines: list[Line], decimal: str | None) -> None:
     ):
         if line.header and _IN_THOUSANDS.search(name := line.header.name("value") + " " + line.header.name("quantity")):
             raise InputError(f"the column {name.strip()!r} is in thousands or millions. Write the amounts in full.")
+        if np.isinf([quantity, price, value, multiplier]).any():
+            raise InputError(f"line {line.number} has an infinite number. Correct it.")
         price *= multiplier if multiplier > 0 else 1.0
         unit, price_unit = _units(line, quantity, price, value)
         line.quantity, line.value = float(quantity), float(value) / subunits(unit)
@@ -103,8 +106,11 @@ def _units(line: Line, quantity: float, price: float, value: float) -> tuple[str
 
 def _sign(line: Line, value: float, at_price: float) -> str | None:
     """The currency or the sign beside a line's value, or else beside a figure that the value is not converted from."""
-    roles = ["value"] if _is_converted(value, at_price) else ["value", "price", "quantity"]
+    is_converted = _is_converted(value, at_price)
+    roles = ["value"] if is_converted else ["value", "price", "quantity"]
     texts = [text for role in roles if not is_zero(text := line.fields.get(role, ""))]
+    if not is_converted and len(entry := line.fields.get("currency", "")) <= _LONGEST_SIGN:
+        texts.append(entry)
     return next(filter(None, (unit_in(text) or sign_in(text) for text in texts)), None)
 
 
@@ -130,7 +136,8 @@ def _own_unit(line: Line) -> str | None:
 
 def _code_in(entry: str) -> str | None:
     """The unit in an entry of a column of currencies, where any three letters are a currency's code."""
-    return unit_in(entry) or (entry.upper() if len(entry) == 3 and entry.isalpha() else None)
+    code = fold(entry).upper()
+    return unit_in(entry) or (code if len(code) == 3 and code.isalpha() and code.isascii() else None)
 
 
 def _is_converted(value: float, amount: float) -> bool:

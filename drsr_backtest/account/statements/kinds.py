@@ -81,6 +81,7 @@ def classify(lines: list[Line], assets: NameMatcher) -> None:
 
 
 def _unknown_line(line: Line, assets: NameMatcher) -> InputError:
+    """The error for a line that is no asset, no cash and no total, with the ways to mend it."""
     if not line.label or looks_like_date(line.label):
         return InputError(
             f"line {line.number} names no asset, and is no lot that adds up to the position beside it. Fill it in, or "
@@ -109,6 +110,7 @@ def is_worthless(line: Line) -> bool:
 
 
 def _is_unfunded(line: Line) -> bool:
+    """Whether a line is a future or the like, which carries risk even when it is worth nothing."""
     return has_word(" ".join(line.row), _UNFUNDED)
 
 

@@ -50,6 +50,7 @@ class Leave:
                 line.kind = "left"
 
     def _lines_of(self, pattern: str, lines: Iterable[Line]) -> list[Line]:
+        """The lines that one pattern names."""
         parts = [line for line in lines if (line.fields or line.kind != "note") and not _sums_up_others(line)]
         named = [line for line in parts if any(matches(pattern, name) for name in (line.label, line.asset))]
         named += [line for line in parts if fold(pattern) == f"line {line.number}"]
@@ -86,4 +87,5 @@ class Leave:
 
 
 def _sums_up_others(line: Line) -> bool:
+    """Whether a line's label is that of a total or a subtotal, which no pattern may name."""
     return is_total(line.label) or is_subtotal(line.label) or fold(line.label).endswith(" total")

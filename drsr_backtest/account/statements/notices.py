@@ -28,7 +28,7 @@ def reading_notices(statement: Statement) -> Iterator[Notice]:
         yield Notice("holdings-accounts-added", f"Holdings: added up the accounts {listed(accounts)}.")
     if statement.has_amounts and (cash := of_kind(lines, "cash")):
         names = [f"line {line.number} ({AT_PAR})" if line.remark == AT_PAR else line.label for line in cash]
-        yield Notice("holdings-cash", f"Holdings: counted as cash {listed(names)}.")
+        yield Notice("holdings-cash", f"Holdings: counted as cash {listed(list(dict.fromkeys(names)))}.")
     if listings := [f"{line.label} as {line.asset}" for line in held if line.remark]:
         yield Notice("holdings-listing-assumed", f"Holdings: took {listed(listings)}.")
     if totals := [line for line in of_kind(lines, "total") if line.remark]:

@@ -127,6 +127,7 @@ def _meaning(column: str, entry: str, line: Line, is_signed: bool) -> str | None
 
 
 def _is_about_closing(column: str) -> bool:
+    """Whether a column's name is about the sale or the closing of a position."""
     return column in _CLOSING or column.startswith("sold")
 
 

@@ -79,6 +79,7 @@ def _telling_column(lines: list[Line]) -> str | None:
 
 
 def _are_dated(lines: list[Line], column: int) -> bool:
+    """Whether every one of the lines has a date in this column."""
     return all(looks_like_date("".join(line.row[column : column + 1])) for line in lines)
 
 
@@ -126,6 +127,7 @@ def unexplained_totals(lines: Sequence[Line]) -> list[Line]:
         groups += [[line for line in group if line.currency == code] for code in currencies for group in groups]
 
     def sums(total: Line) -> Iterator[float]:
+        """Each sum of lines that a total may stand for."""
         for group in groups:
             yield worth_of(group)
             if len(totals) > 1 or not fold(total.label).startswith(("total", "account", "portfolio", "grand")):

@@ -57,6 +57,7 @@ def require_sound_weights(lines: list[Line]) -> None:
 
 
 def _require_one_weight_each(positions: list[Line]) -> None:
+    """Refuse a position without a weight, and an asset with two."""
     seen: set[str] = set()
     for line in positions:
         if line.asset in seen and line.weight:
