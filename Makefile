@@ -30,6 +30,7 @@ bench: .venv/installed
 	.venv/bin/python benchmarks/engine.py
 	.venv/bin/python benchmarks/valuation.py
 	.venv/bin/python benchmarks/conversion.py
+	.venv/bin/python benchmarks/subsets.py
 	.venv/bin/python benchmarks/command.py
 	.venv/bin/python benchmarks/scale.py
 	.venv/bin/python benchmarks/long_short.py
