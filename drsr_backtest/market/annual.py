@@ -25,7 +25,7 @@ def periods_per_year(dates: pd.DatetimeIndex, frequency: Frequency) -> int:
 
 
 def periods_per_year_of_part(part: pd.DatetimeIndex, dates: pd.DatetimeIndex, frequency: Frequency) -> int:
-    """The figure of all the `dates`, unless a `part` of them follows another trading calendar."""
+    """Count the rows in a year for a `part` of the `dates`. It is that of them all, unless its calendar differs."""
     whole = periods_per_year(dates, frequency)
     if len(part) <= _LONGEST_CLOSURE:
         return whole
@@ -34,14 +34,17 @@ def periods_per_year_of_part(part: pd.DatetimeIndex, dates: pd.DatetimeIndex, fr
 
 
 def trailing_periods_per_year(dates: pd.DatetimeIndex, frequency: Frequency) -> Floats:
-    """For each row, the rows in a year as counted over the year up to it. The first week counts as a whole."""
+    """For each row, count the rows in a year from the year up to it. Rows in the first week share that week's count."""
     if frequency != "daily" or len(dates) < 2:
         return np.full(len(dates), float(_CONVENTIONAL[frequency]))
     return _daily_rows(as_days(dates), most_weeks=52)
 
 
 def _daily_rows(days: np.ndarray, most_weeks: float) -> Floats:
-    """The yearly rate of rows up to each day. Whole weeks are counted, so that a weekend cannot skew a short span."""
+    """Count the daily rows in a year, as known on each day.
+
+    Only whole weeks count, so that a weekend cannot skew it.
+    """
     steps = np.diff(days).astype(int)
     steps = np.where(steps > _LONGEST_CLOSURE, (steps - 1) % 7 + 1, steps)
     elapsed = np.concatenate([[0], steps.cumsum()])
@@ -56,7 +59,7 @@ def _daily_rows(days: np.ndarray, most_weeks: float) -> Floats:
 
 
 def _follows_new_york(days: np.ndarray) -> np.ndarray:
-    """Whether the days so far are New York's trading days, which a few months would count too high or too low."""
+    """For each day, whether the days up to it are exactly New York's trading days, with at least one holiday."""
     rows = np.arange(1, len(days) + 1)
     skips_weekdays = rows < np.busday_count(days[0], days + DAY)
     if not skips_weekdays.any():

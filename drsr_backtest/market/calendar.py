@@ -13,6 +13,8 @@ PERIOD_NOUNS = dict(zip(FREQUENCIES, ("day", "week", "month", "quarter", "year")
 MONTHS: dict[Frequency, int] = {"monthly": 1, "quarterly": 3, "yearly": 12}
 MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
 DAY = np.timedelta64(1, "D")  # NumPy 2.5 deprecates adding a bare number to a date.
+# A row that is dated at most this many days before its period's end is dated by the last trading day.
+LONG_WEEKEND = 3
 # A monthly row up to the first of these days is dated by its start, and one from the second by its end.
 _LAST_OPENING_DAY, _FIRST_CLOSING_DAY = 4, 28
 
@@ -27,7 +29,7 @@ _SPACINGS: dict[Frequency, range] = {
 
 
 def as_index(days: np.ndarray) -> pd.DatetimeIndex:
-    """Dates in the one form that every table of a market uses."""
+    """Make the index that every table of a market uses: dates in microseconds, named `date`."""
     return pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
 
 
@@ -55,6 +57,7 @@ def period_starts(index: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeI
 
 
 def _first_months(days: np.ndarray, frequency: Frequency) -> np.ndarray:
+    """The first month of each day's month, quarter or year."""
     months = days.astype("datetime64[M]")
     return np.asarray(months - (months.astype(int) % MONTHS[frequency]).astype("timedelta64[M]"))
 
@@ -83,12 +86,12 @@ def early_day(index: pd.DatetimeIndex, frequency: Frequency) -> int | None:
 
 
 def day_name(day: int, frequency: Frequency) -> str:
-    """An `early_day` in words."""
+    """Put a result of `early_day` into words, such as "Wednesday" or "about day 15"."""
     return ("Monday", "Tuesday", "Wednesday", "Thursday")[day] if frequency == "weekly" else f"about day {day}"
 
 
 def usual_step(index: pd.DatetimeIndex) -> int:
-    """Days between the rows of a sorted index. The lower quartile is not misled by gaps."""
+    """The usual number of days between the rows of a sorted index. It is the lower quartile, which gaps do not move."""
     steps = np.sort(np.diff(as_days(index)).astype(int))
     return int(steps[len(steps) // 4])
 

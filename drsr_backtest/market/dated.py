@@ -1,4 +1,4 @@
-"""A dated table as arrays, which is cut so that a decision cannot reach its later rows."""
+"""Hold a dated table as arrays, and cut it so that a decision cannot reach its later rows."""
 
 import hashlib
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ class Dated:
         return cls(np.array(frame.index.to_numpy()), tuple(frame.columns.tolist()), values)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """joblib hands large arrays to its workers as memory maps, a subclass that must not reach a strategy."""
+        """Restore a pickled table with plain arrays. joblib sends memory maps, which must not reach a strategy."""
         vars(self).update(state, dates=np.asarray(state["dates"]), values=np.asarray(state["values"]))
 
     def __repr__(self) -> str:
@@ -45,20 +45,23 @@ class Dated:
         return int(self.dates.searchsorted(date, side="right"))
 
     def cut(self, rows: slice, columns: Indices | None = None) -> Floats:
-        """Some values as a read-only copy. A view would lead to the later rows through its `base`."""
+        """Copy some rows and columns into a read-only array. A view would lead to the later rows through its `base`."""
         return read_only(self.values[rows].copy() if columns is None else self.values[rows].take(columns, axis=1))
 
     def cut_dates(self, rows: slice) -> NDArray[np.datetime64]:
-        """Their dates, likewise."""
+        """Copy the dates of some rows into a read-only array."""
         return read_only(self.dates[rows].copy())
 
     def to_frame(self) -> pd.DataFrame:
-        """A copy, on an index named `date`."""
+        """Copy the table into a DataFrame, on an index named `date`."""
         index = pd.DatetimeIndex(self.dates, name="date", copy=True)
         return pd.DataFrame(self.values, index, list(self.names), copy=True)
 
     def to_bytes(self) -> bytes:
-        """Every date, name and value, the same on each machine. Stored fingerprints rest on these bytes."""
+        """Encode every date, name and value, in the same way on each machine.
+
+        Stored fingerprints rest on these bytes.
+        """
         heading = to_json([len(self.dates), *self.names]).encode()
         return heading + self.dates.astype("datetime64[D]").tobytes() + value_bytes(self.values)
 
@@ -68,11 +71,11 @@ class Dated:
 
 
 def value_bytes(values: Floats) -> bytes:
-    """The bytes of an array, with one pattern for the many that NaN has."""
+    """Encode an array as bytes, in which every kind of NaN is the same."""
     return bytes(np.nan_to_num(values, nan=np.inf).tobytes())
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    """The same array, which can no longer be written to."""
+    """Forbid writing to an array, and return it."""
     array.setflags(write=False)
     return array

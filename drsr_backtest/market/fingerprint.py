@@ -1,4 +1,4 @@
-"""The one fingerprint of a market. Stored sweeps name their cells by it, so a given market's must never change."""
+"""Hash a market's data. Stored sweeps name their cells by the hash, so that of a given market must never change."""
 
 import hashlib
 

@@ -1,9 +1,8 @@
 """The aligned data of one backtest."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from importlib import import_module
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError
 from drsr_backtest.market import annual
-from drsr_backtest.market.align.align import Aligned, Inputs, align
+from drsr_backtest.market.align.align import Aligned, Unaligned, align
 from drsr_backtest.market.align.membership import is_member
 from drsr_backtest.market.calendar import Frequency as Frequency
 from drsr_backtest.market.calendar import coarsest, span
@@ -48,8 +47,8 @@ class Market(Aligned):
             Without `benchmark`, they also give its returns. `load_market` says when they count.
         daily_returns: the days under coarser `returns`. Days outside their periods are left out. Daily `returns`
             that are compounded to a `frequency` are kept without this.
-        daily_factors: likewise for the factors.
-        daily_benchmark: likewise for the benchmark.
+        daily_factors: the days under coarser `factors`.
+        daily_benchmark: the days under a coarser `benchmark`.
 
     Attributes:
         returns: date x asset. NaN means that the asset had no price in that period. The first return after a
@@ -67,7 +66,7 @@ class Market(Aligned):
         daily_returns: day x asset, for the days in the periods of `returns`. None if the market is itself daily, or
             if some asset came without daily rows.
         daily_factors: day x factor, on the same days; or None. A day that the factors lack is one without a move.
-        daily_benchmark: likewise for the benchmark.
+        daily_benchmark: the benchmark's return on each of those days; or None.
         delistings: by asset, the row whose return already includes a delisting return, as CRSP's can; or None.
         days_early: by how many days each row ends before the date that labels it; or None if none does.
         currency: the currency of the returns, the benchmark and the volumes, if `load_market` was given one; or None.
@@ -137,7 +136,7 @@ class Market(Aligned):
             days["daily_benchmark"] = _series(daily_benchmark, "daily_benchmark", request, index.frame.columns[0])
         tables = [*assets, *others, *([index] if isinstance(index, Table) else [])]
         period = request.frequency or coarsest([table.frequency for table in tables])
-        inputs = Inputs(
+        inputs = Unaligned(
             assets,
             others,
             *_volumes_and_members(request, assets),
@@ -160,29 +159,47 @@ class Market(Aligned):
         risk_free: pd.Series | None,
         frequency: Frequency,
         notices: tuple[str, ...],
-        **optional: Any,
+        *,
+        volumes: pd.DataFrame | None = None,
+        members: pd.DataFrame | None = None,
+        last_prices: pd.DataFrame | None = None,
+        stated_periods_per_year: float | None = None,
+        benchmark: pd.Series | None = None,
+        daily_returns: pd.DataFrame | None = None,
+        daily_factors: pd.DataFrame | None = None,
+        daily_benchmark: pd.Series | None = None,
+        delistings: pd.Series | None = None,
+        days_early: pd.Series | None = None,
+        currency: str | None = None,
+        currencies: pd.Series | None = None,
+        latest_rates: pd.Series | None = None,
+        benchmark_weights: pd.DataFrame | None = None,
+        next_benchmark_weights: pd.Series | None = None,
     ) -> "Market":
-        """A market from tables that are already checked and aligned, such as those of a run folder.
+        """Make a market from tables that are already checked and aligned, such as those of a run folder.
 
         The arguments become the attributes of the same names. Nothing is checked or copied.
         """
-        market = cls.__new__(cls)
-        Aligned.__init__(market, returns, factors, risk_free, frequency, notices, **optional)
+        arguments, market = locals(), cls.__new__(cls)
+        Aligned.__init__(market, **{field.name: arguments[field.name] for field in fields(Aligned)})
         return market
 
     @property
     def periods_per_year(self) -> float:
-        """The number that annualises: the one that was given, or else the rows in a year of these dates."""
+        """The number of rows in a year, which annualises figures. It is counted from the dates unless it was given."""
         return self.stated_periods_per_year or annual.periods_per_year(self.returns.index, self.frequency)
 
     def periods_per_year_over(self, dates: pd.DatetimeIndex) -> float:
-        """`periods_per_year` for the rows at `dates`. It differs only where their trading calendar does."""
+        """The number of rows in a year among `dates`.
+
+        It is `periods_per_year` unless their trading calendar differs.
+        """
         if self.stated_periods_per_year:
             return self.stated_periods_per_year
         return annual.periods_per_year_of_part(dates, self.returns.index, self.frequency)
 
     def trailing_periods_per_year(self) -> Floats:
-        """`periods_per_year` as it was known at each row, for whatever feeds a decision or a return."""
+        """For each row, the number of rows in a year as it was known then. Decisions and returns must use this one."""
         if self.stated_periods_per_year:
             return np.full(len(self.returns), float(self.stated_periods_per_year))
         return annual.trailing_periods_per_year(self.returns.index, self.frequency)
@@ -203,7 +220,7 @@ class Market(Aligned):
 
 
 def without_daily_rows(market: Market) -> Market:
-    """The same market, less the days under its rows."""
+    """Copy a market without its daily returns, factors and benchmark."""
     return Market.from_aligned(**{name: value for name, value in vars(market).items() if not name.startswith("daily_")})
 
 
@@ -230,10 +247,12 @@ def _weights(request: Request, assets: list[Table]) -> StatedWeights | None:
 
 
 def _table(frame: object, label: str, kind: Kind, request: Request) -> Table:
+    """Read and check a DataFrame that was given to the constructor."""
     return checked_table(read_frame(frame, label, request), kind, request)
 
 
 def _series(series: object, label: str, request: Request, name: str | None = None) -> Table:
+    """Read and check a Series of the benchmark's returns that was given to the constructor."""
     if isinstance(series, pd.DataFrame) and series.shape[1] == 1:
         series = series.iloc[:, 0]
     if not isinstance(series, pd.Series):

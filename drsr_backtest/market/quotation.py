@@ -1,4 +1,4 @@
-"""The unit that a price is quoted in, and what can put its scale in doubt. Returns need neither, but orders do."""
+"""Tell which unit a price is quoted in, and list what can put its scale in doubt. Only orders depend on these."""
 
 import re
 from enum import StrEnum
@@ -31,12 +31,12 @@ _COIN = re.compile(rf"([A-Z0-9]+)-({_CODES}){_FILE_ENDING}", re.IGNORECASE)
 _SIGNS = {"£": "GBP", "€": "EUR", "₹": "INR", "US$": "USD"}
 _PENCE = re.compile(r"GBp|(?i:gbx|\bpence\b|\(p\)|\dp$)")
 _UNIT = re.compile(rf"(?<![A-Za-z])({_CODES}|{'|'.join(_SUBUNITS)})(?![A-Za-z])|{'|'.join(map(re.escape, _SIGNS))}")
-# The step of a reading whose volumes were valued at their prices.
+# The phrase in `Reading.steps` which records that volumes were turned from shares into money.
 FROM_SHARES = "shares traded times the close"
 
 
 class Doubt(StrEnum):
-    """Why the scale of a price is not certain. Those that the data shows are notes in `Market.last_prices`."""
+    """A reason why the scale of a price is not certain. `Market.last_prices` has those that the data shows as notes."""
 
     SUBUNIT = "it is taken to be in a subunit such as pence"
     UNIT = "its exchange quotes in a subunit such as pence, and the data does not say whether it does too"

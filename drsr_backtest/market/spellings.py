@@ -31,12 +31,12 @@ def fold(text: str) -> str:
 
 
 def spelling(name: str) -> str:
-    """What all spellings of a name share: BRK.B, brk-b, BRK/B and BRK B have the same."""
+    """Reduce a name to what all its spellings share, so that BRK.B, brk-b, BRK/B and BRK B give the same text."""
     return re.sub(r"[./ ]", "-", fold(name).rstrip("."))
 
 
 class NameMatcher:
-    """Finds a name as it is written, or else by a spelling that fits only one. `aliases` lead to names too."""
+    """Finds a name as it is written, or else by a spelling that fits only one. `aliases` maps other names to them."""
 
     def __init__(self, names: Iterable[str], aliases: Mapping[str, str] | None = None) -> None:
         self.names = list(names)

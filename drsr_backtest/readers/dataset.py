@@ -1,4 +1,4 @@
-"""Dataset files: the data settings, kept in TOML."""
+"""Read a dataset file, which keeps the data settings in TOML."""
 
 import os
 from collections.abc import Mapping
@@ -37,7 +37,7 @@ class Dataset:
 
 
 def resolve_dataset(dataset: str | os.PathLike[str] | None, settings: Mapping[str, Any]) -> Dataset:
-    """The dataset's settings, with those given here on top. With no assets named at all, the dataset is the demo."""
+    """Merge a dataset's settings with the given ones, which win. If no assets are named, the dataset is the demo."""
     given = {key: value for key, value in settings.items() if value is not None}
     sources = [key for key in ASSET_KEYS if key in given]
     if sources and dataset is not None:
@@ -70,7 +70,7 @@ def resolve_dataset(dataset: str | os.PathLike[str] | None, settings: Mapping[st
 
 
 def _check_file(stored: dict[str, Any], path: Path) -> int | None:
-    """The file's window, once all of the file is found to be valid."""
+    """Check every key of a dataset file, and return its window."""
     try:
         require_known(stored, KEYS + _OWN_KEYS)
         checked_request({key: value for key, value in stored.items() if key not in _OWN_KEYS})
@@ -83,7 +83,7 @@ def _check_file(stored: dict[str, Any], path: Path) -> int | None:
 
 
 def _relative_to(folder: Path, key: str, value: Any) -> Any:
-    """A checked setting, with its paths taken from the dataset file's folder."""
+    """Make the paths in a checked setting relative to the dataset file's folder."""
 
     def moved(item: Source) -> Source:
         given = split_options(item)

@@ -12,7 +12,7 @@ from typing import Any, ParamSpec
 import pandas as pd
 
 from drsr_backtest.errors import DRSRError, InputError
-from drsr_backtest.market.align.align import Inputs, align
+from drsr_backtest.market.align.align import Unaligned, align
 from drsr_backtest.market.calendar import Frequency, coarsest
 from drsr_backtest.market.inputs.request import KEYS, Request, Source
 from drsr_backtest.market.inputs.table import Table
@@ -20,7 +20,7 @@ from drsr_backtest.market.market import Market
 from drsr_backtest.readers.dataset import Dataset, resolve_dataset
 from drsr_backtest.readers.sources.benchmark import read_benchmark, read_benchmark_weights
 from drsr_backtest.readers.sources.currencies import with_currencies
-from drsr_backtest.readers.sources.exchange_rates import rate_tables
+from drsr_backtest.readers.sources.exchange_rates import exchange_rate_tables
 from drsr_backtest.readers.sources.gather import (
     DEFAULT_FACTORS,
     asset_tables,
@@ -160,6 +160,7 @@ def settings_in_force(dataset: Dataset, *, need_factors: bool) -> dict[str, Any]
 
 
 def _plain(value: Any) -> Any:
+    """Convert a checked setting to a value that JSON can hold."""
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     if isinstance(value, Mapping):
@@ -185,10 +186,10 @@ def load_request(request: Request, *, need_factors: bool, factor_lag: int = 0) -
     volumes, assets = volume_tables(request), asset_tables(request)
     members = read_members(request, assets)
     weights, benchmark = read_benchmark_weights(request, assets), read_benchmark(request, assets)
-    index = [benchmark] if isinstance(benchmark, Table) else []
-    assets, index, currency_notices = with_currencies(assets, index, request)
-    rates = rate_tables(request, assets + index)
-    frequency = request.frequency or coarsest(["weekly", *(table.frequency for table in assets + index)])
+    benchmarks = [benchmark] if isinstance(benchmark, Table) else []
+    assets, benchmarks, currency_notices = with_currencies(assets, benchmarks, request)
+    rates = exchange_rate_tables(request, assets + benchmarks)
+    frequency = request.frequency or coarsest(["weekly", *(table.frequency for table in assets + benchmarks)])
     try:
         factors, notices = factor_tables(request, frequency)
     except DRSRError as error:
@@ -196,10 +197,10 @@ def load_request(request: Request, *, need_factors: bool, factor_lag: int = 0) -
             raise
         raise type(error)(f"{error} {_without_factors()}") from error
     frequency = request.frequency or coarsest([frequency, *(t.frequency for t in factors if not t.is_yearly_rate)])
-    benchmark = index[0] if index else benchmark
-    inputs = Inputs(assets, factors, volumes, members, benchmark, exchange_rates=rates, benchmark_weights=weights)
+    benchmark = benchmarks[0] if benchmarks else benchmark
+    inputs = Unaligned(assets, factors, volumes, members, benchmark, exchange_rates=rates, benchmark_weights=weights)
     aligned = align(inputs, frequency, request, factor_lag)
-    tables = assets + factors + volumes + index + rates
+    tables = assets + factors + volumes + benchmarks + rates
     notices = [*unused_settings(request, tables), *notices, *currency_notices]
     aligned = replace(aligned, notices=(*notices, *aligned.notices))
     if request.use_factors:
@@ -210,6 +211,7 @@ def load_request(request: Request, *, need_factors: bool, factor_lag: int = 0) -
 
 
 def _without_factors() -> str:
+    """Word the advice on how to run without factors, for an error about the default ones."""
     if on_command_line():
         return (
             f"With daily prices, {option('strategies', 'daily')} needs no factors, unless a shock or limit names one."

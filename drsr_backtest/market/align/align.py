@@ -9,7 +9,7 @@ from drsr_backtest.market import calendar
 from drsr_backtest.market.align import benchmark_weights as blend
 from drsr_backtest.market.align import quality
 from drsr_backtest.market.align.assets import asset_returns, delisting_dates
-from drsr_backtest.market.align.benchmark import benchmark_returns, compounded_onto, lacking_days, shared_dates
+from drsr_backtest.market.align.benchmark import benchmark_returns, lacking_days, shared_dates
 from drsr_backtest.market.align.benchmark_kinds import excess_notices, index_notices
 from drsr_backtest.market.align.conversion import Conversion
 from drsr_backtest.market.align.currencies import (
@@ -23,7 +23,7 @@ from drsr_backtest.market.align.factors import join_factors, rename_clashes
 from drsr_backtest.market.align.last_prices import last_prices
 from drsr_backtest.market.align.membership import align_members
 from drsr_backtest.market.align.period_ends import days_early, period_notices, share_period_ends
-from drsr_backtest.market.align.periods import within
+from drsr_backtest.market.align.periods import compounded_onto, within
 from drsr_backtest.market.align.volumes import align_volumes
 from drsr_backtest.market.align.yearly_rate import rate_of_rows
 from drsr_backtest.market.annual import periods_per_year
@@ -37,7 +37,7 @@ from drsr_backtest.wording import option
 
 
 @dataclass(frozen=True)
-class Inputs:
+class Unaligned:
     """The checked tables of one load, and the spells of its members.
 
     Attributes:
@@ -88,8 +88,8 @@ class Aligned:
     next_benchmark_weights: pd.Series | None = None
 
 
-def align(inputs: Inputs, frequency: Frequency, request: Request, factor_lag: int = 0) -> Aligned:
-    """One row for each period between the request's dates that has both assets and factors."""
+def align(inputs: Unaligned, frequency: Frequency, request: Request, factor_lag: int = 0) -> Aligned:
+    """Put the inputs on one index, with a row for each period in the request's dates that they all cover."""
     every = [*inputs.assets, *inputs.factors, *inputs.volumes, *inputs.benchmark_tables, *inputs.days.values()]
     notices = list(dict.fromkeys(notice for table in every + inputs.exchange_rates for notice in table.notices))
     quoted = _on_the_assets_periods(inputs, frequency)
@@ -101,15 +101,15 @@ def align(inputs: Inputs, frequency: Frequency, request: Request, factor_lag: in
         request = replace(request, start=conversion.start)
     notices += factor_notices(inputs.factors, quoted.assets, request)
     history = asset_returns(measured.assets, frequency, request, notices)
-    returns, moves = _shared_rows(history, measured, frequency, request, factor_lag, notices)
+    returns, factors = _shared_rows(history, measured, frequency, request, factor_lag, notices)
     notices += conversion.notices(returns.index) if conversion else []
-    returns, moves, benchmark = _with_benchmark(measured, returns, moves, frequency, notices)
+    returns, factors, benchmark = _with_benchmark(measured, returns, factors, frequency, notices)
     weights, next_weights = _benchmark_weights(measured, history, returns, frequency, notices)
     if weights is not None:
-        returns, moves = returns.loc[weights.index], moves.loc[weights.index]
+        returns, factors = returns.loc[weights.index], factors.loc[weights.index]
         benchmark = blend.blended_returns(weights, returns) if benchmark is None else benchmark.loc[weights.index]
-    rates = [name for name in moves.columns if is_risk_free(name)]
-    risk_free = moves[rates[0]].rename("RF") if rates else None
+    risk_free_names = [name for name in factors.columns if is_risk_free(name)]
+    risk_free = factors[risk_free_names[0]].rename("RF") if risk_free_names else None
     yearly = next((table for table in inputs.factors if table.is_yearly_rate), request.risk_free)
     if isinstance(yearly, float | Table):
         risk_free = rate_of_rows(yearly, returns.index, frequency, request)
@@ -118,18 +118,20 @@ def align(inputs: Inputs, frequency: Frequency, request: Request, factor_lag: in
     notices += quality.suspect_factors(quoted.factors, returns.index, frequency)
     if request.periods_per_year:
         notices += _unlikely_year(request.periods_per_year, periods_per_year(returns.index, frequency), frequency)
-    moves = moves.drop(columns=rates) if rates else moves
-    days, daily_moves, daily_benchmark = _daily_rows(measured, returns, moves, benchmark, frequency, request, notices)
+    factors = factors.drop(columns=risk_free_names) if risk_free_names else factors
+    days, daily_factors, daily_benchmark = _daily_rows(
+        measured, returns, factors, benchmark, frequency, request, notices
+    )
     if weights is not None and days is not None and inputs.benchmark is None:
         daily_benchmark = blend.blended_days(weights, returns, days, frequency)
-    moves = rename_clashes(moves, set(returns.columns.tolist()), notices)
+    factors = rename_clashes(factors, set(returns.columns.tolist()), notices)
     traded = align_volumes(measured.assets, measured.volumes, returns, frequency, notices)
     members = inputs.members
     if members is not None:
         members = align_members(members, quoted.assets, returns, frequency, notices)
     return Aligned(
         returns,
-        moves,
+        factors,
         risk_free,
         frequency,
         tuple(notices),
@@ -139,7 +141,7 @@ def align(inputs: Inputs, frequency: Frequency, request: Request, factor_lag: in
         stated_periods_per_year=request.periods_per_year,
         benchmark=benchmark,
         daily_returns=days,
-        daily_factors=None if daily_moves is None else daily_moves.set_axis(moves.columns, axis=1),
+        daily_factors=None if daily_factors is None else daily_factors.set_axis(factors.columns, axis=1),
         daily_benchmark=daily_benchmark,
         delistings=delisting_dates(quoted.assets, returns),
         days_early=days_early(quoted.assets, returns.index, frequency),
@@ -151,28 +153,28 @@ def align(inputs: Inputs, frequency: Frequency, request: Request, factor_lag: in
     )
 
 
-def _on_the_assets_periods(inputs: Inputs, frequency: Frequency) -> Inputs:
+def _on_the_assets_periods(inputs: Unaligned, frequency: Frequency) -> Unaligned:
     """Check that the inputs fit together, and let each end its periods where the assets end theirs.
 
     A yearly risk-free rate is left out of the factors, since it is not compounded.
     """
-    factors, index = [table for table in inputs.factors if not table.is_yearly_rate], inputs.benchmark_tables
-    for tables in (inputs.assets, factors, inputs.volumes, index):
+    factors, benchmark = [table for table in inputs.factors if not table.is_yearly_rate], inputs.benchmark_tables
+    for tables in (inputs.assets, factors, inputs.volumes, benchmark):
         _check_names(tables)
         _check_frequencies(tables, frequency)
     _check_overlap(inputs.assets)
-    assets, others = share_period_ends(inputs.assets, factors + index + inputs.volumes, frequency)
+    assets, others = share_period_ends(inputs.assets, factors + benchmark + inputs.volumes, frequency)
     return replace(
         inputs,
         assets=assets,
         factors=others[: len(factors)],
-        benchmark=others[len(factors)] if index else inputs.benchmark,
-        volumes=others[len(factors) + len(index) :],
+        benchmark=others[len(factors)] if benchmark else inputs.benchmark,
+        volumes=others[len(factors) + len(benchmark) :],
     )
 
 
-def _converted(inputs: Inputs, frequency: Frequency, request: Request) -> tuple[Inputs, Conversion | None]:
-    """The inputs with the assets, the benchmark and the volumes in the request's currency, if it names one."""
+def _converted(inputs: Unaligned, frequency: Frequency, request: Request) -> tuple[Unaligned, Conversion | None]:
+    """Convert the assets, the benchmark and the volumes into the request's currency, if it names one."""
     if request.currency is None:
         return inputs, None
     conversion = Conversion(ExchangeRates(inputs.exchange_rates, request.currency, request.fx_base), frequency, request)
@@ -186,9 +188,9 @@ def _converted(inputs: Inputs, frequency: Frequency, request: Request) -> tuple[
 
 
 def _with_benchmark(
-    inputs: Inputs, returns: pd.DataFrame, factors: pd.DataFrame, frequency: Frequency, notices: list[Notice]
+    inputs: Unaligned, returns: pd.DataFrame, factors: pd.DataFrame, frequency: Frequency, notices: list[Notice]
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.Series | None]:
-    """The returns of the assets, the factors and the benchmark, on the rows that the benchmark has too."""
+    """Cut the assets' and the factors' returns to the rows that the benchmark has, and add the benchmark's."""
     if inputs.benchmark is None:
         return returns, factors, None
     own = inputs.benchmark_tables
@@ -202,7 +204,7 @@ def _with_benchmark(
 
 
 def _benchmark_weights(
-    inputs: Inputs, history: pd.DataFrame, returns: pd.DataFrame, frequency: Frequency, notices: list[Notice]
+    inputs: Unaligned, history: pd.DataFrame, returns: pd.DataFrame, frequency: Frequency, notices: list[Notice]
 ) -> tuple[pd.DataFrame | None, pd.Series | None]:
     """The benchmark's weights in those rows of `returns` that have any, and in the coming row.
 
@@ -222,7 +224,7 @@ def _benchmark_weights(
 
 
 def _daily_rows(
-    inputs: Inputs,
+    inputs: Unaligned,
     returns: pd.DataFrame,
     factors: pd.DataFrame,
     benchmark: pd.Series | None,
@@ -230,7 +232,7 @@ def _daily_rows(
     request: Request,
     notices: list[Notice],
 ) -> tuple[pd.DataFrame | None, pd.DataFrame | None, pd.Series | None]:
-    """The days of the assets, the factors and the benchmark. The last two are kept only beside the first."""
+    """Make the daily returns of the assets, the factors and the benchmark. Without the assets', all are None."""
 
     def days_of(
         name: str, rows: pd.DataFrame, tables: list[Table], dates: pd.DatetimeIndex | None = None
@@ -249,44 +251,44 @@ def _daily_rows(
     if frequency == "daily" or (days := days_of("daily_returns", returns, inputs.assets)) is None:
         return None, None, None
     sources = [table for table in inputs.factors if table.frame.columns.isin(factors.columns).any()]
-    moves = days_of("daily_factors", factors, sources, days.index)
+    daily_factors = days_of("daily_factors", factors, sources, days.index)
     if isinstance(inputs.benchmark, str):
-        return days, moves, days[inputs.benchmark].fillna(0.0)
+        return days, daily_factors, days[inputs.benchmark].fillna(0.0)
     if benchmark is None or inputs.benchmark is None:
-        return days, moves, None
-    index = days_of("daily_benchmark", benchmark.to_frame(), [inputs.benchmark], days.index)
-    if index is None:
-        return days, moves, None
+        return days, daily_factors, None
+    daily_benchmark = days_of("daily_benchmark", benchmark.to_frame(), [inputs.benchmark], days.index)
+    if daily_benchmark is None:
+        return days, daily_factors, None
     notices += lacking_days(inputs.days.get("daily_benchmark", inputs.benchmark), days.index)
-    return days, moves, index.iloc[:, 0]
+    return days, daily_factors, daily_benchmark.iloc[:, 0]
 
 
 def _shared_rows(
     returns: pd.DataFrame,
-    inputs: Inputs,
+    inputs: Unaligned,
     frequency: Frequency,
     request: Request,
     factor_lag: int,
     notices: list[Notice],
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The returns of the assets and of the factors, from the request's start to its end."""
+    """Cut the returns of the assets and the factors to the rows that they share within the request's dates."""
     if within(returns.index, request).empty:
         raise InputError(
             f"No returns lie between {option('start')} and {option('end')}: the assets run from {span(returns.index)}."
         )
     if inputs.factors:
         spans_gaps = frequency == "daily" or any(table.kind == "prices" for table in inputs.assets)
-        returns, moves = join_factors(returns, inputs.factors, frequency, request, notices, factor_lag, spans_gaps)
+        returns, factors = join_factors(returns, inputs.factors, frequency, request, notices, factor_lag, spans_gaps)
     else:
-        moves = returns.iloc[:, :0]
+        factors = returns.iloc[:, :0]
     notices += _period_after_end(returns.index, request.end, frequency)
     if request.start is None and request.end is None:
-        return returns, moves
-    return returns.loc[request.start : request.end], moves.loc[request.start : request.end]
+        return returns, factors
+    return returns.loc[request.start : request.end], factors.loc[request.start : request.end]
 
 
 def _period_after_end(dates: pd.DatetimeIndex, end: pd.Timestamp | None, frequency: Frequency) -> list[Notice]:
-    """The notice for an `end` on a period's last trading day, which leaves out that period's later-dated row."""
+    """Give a notice if `end` is a period's last trading day, and so leaves out the row that is dated just after it."""
     if end is None:
         return []
     day = pd.DatetimeIndex([end])
@@ -303,7 +305,7 @@ def _period_after_end(dates: pd.DatetimeIndex, end: pd.Timestamp | None, frequen
 
 
 def _unlikely_year(given: float, from_dates: float, frequency: Frequency) -> list[Notice]:
-    """The notice for a figure that belongs to another frequency, such as 252 for daily prices in a weekly run."""
+    """Give a notice if the stated rows in a year belong to another frequency, as 252 does in a weekly run."""
     if 0.5 < given / from_dates < 2:
         return []
     return [
@@ -316,6 +318,7 @@ def _unlikely_year(given: float, from_dates: float, frequency: Frequency) -> lis
 
 
 def _check_names(tables: list[Table]) -> None:
+    """Refuse a name that is in two of the tables."""
     owners: dict[str, Table] = {}
     for table in tables:
         for name in table.frame.columns.tolist():
@@ -327,7 +330,7 @@ def _check_names(tables: list[Table]) -> None:
 
 
 def _check_overlap(assets: list[Table]) -> None:
-    """Assets may come and go, but the inputs together must cover one stretch of time."""
+    """Refuse tables of assets that do not together cover one stretch of time."""
     latest, *others = sorted(assets, key=lambda table: table.frame.index[0])
     for table in others:
         longer = calendar.coarsest([latest.frequency, table.frequency])
@@ -340,6 +343,7 @@ def _check_overlap(assets: list[Table]) -> None:
 
 
 def _check_frequencies(tables: list[Table], frequency: Frequency) -> None:
+    """Refuse a table whose rows are coarser than the run's."""
     for table in tables:
         if calendar.coarsest([table.frequency, frequency]) != frequency:
             raise InputError(

@@ -21,7 +21,10 @@ from drsr_backtest.wording import counted, listed, option
 
 
 def asset_returns(assets: list[Table], frequency: Frequency, request: Request, notices: list[Notice]) -> pd.DataFrame:
-    """Date x asset, over the whole span of the inputs. What is dropped or filled in is added to `notices`."""
+    """Join the assets' returns as date x asset, over all their dates.
+
+    What is dropped or filled in adds to `notices`.
+    """
     parts = [period_returns(table, frequency) for table in assets]
     returns = side_by_side(parts)
     if frequency == "daily":

@@ -6,9 +6,8 @@ import pandas as pd
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market import calendar
 from drsr_backtest.market.align.period_ends import ends_early
-from drsr_backtest.market.align.periods import CARRIED_DAYS, ends_midway, period_returns
+from drsr_backtest.market.align.periods import ends_midway, first_long_gap, period_returns
 from drsr_backtest.market.calendar import PERIOD_NOUNS, Frequency, span
-from drsr_backtest.market.inputs.dating import compound
 from drsr_backtest.market.inputs.table import Table
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import counted, option
@@ -17,7 +16,7 @@ from drsr_backtest.wording import counted, option
 def benchmark_returns(
     source: Table | str, assets: list[Table], returns: pd.DataFrame, frequency: Frequency
 ) -> pd.Series:
-    """The known returns of a table of one series, or of the asset with this name, over whole periods."""
+    """Find the benchmark's returns over whole periods, from its own table or from the asset with that name."""
     if isinstance(source, str):
         if source not in returns.columns:
             raise InputError(f"The benchmark {source!r} is no asset. {suggestion(source, list(returns.columns))}")
@@ -48,7 +47,7 @@ def _total_loss_error(table: Table, earlier_rows: pd.DatetimeIndex) -> InputErro
 def shared_dates(
     benchmark: pd.Series, dates: pd.DatetimeIndex, frequency: Frequency, notices: list[Notice], *, is_download: bool
 ) -> pd.DatetimeIndex:
-    """The `dates` that keep a row: none before the benchmark starts, and in a daily market none of its holidays."""
+    """Choose the `dates` that keep a row: none before the benchmark starts, and none of its holidays."""
     name, noun, known = f"The benchmark {benchmark.name}", PERIOD_NOUNS[frequency], benchmark.index
     shared = dates[dates.isin(known)]
     if shared.empty:
@@ -80,7 +79,7 @@ def shared_dates(
 
 
 def lacking_days(table: Table, days: pd.DatetimeIndex) -> list[Notice]:
-    """The notice for the days under a coarser market that a daily benchmark lacks."""
+    """Give a notice if a daily benchmark lacks some of the days under a weekly or coarser market."""
     series = table.frame.iloc[:, 0]
     _lacking_dates(series, days[days.day_of_week < calendar.SATURDAY], "daily")
     if (lacking := days[~days.isin(series.index)]).empty:
@@ -96,18 +95,10 @@ def lacking_days(table: Table, days: pd.DatetimeIndex) -> list[Notice]:
 def _lacking_dates(benchmark: pd.Series, dates: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeIndex:
     """The dates that the benchmark lacks. Only a few days in a row can be holidays, so a longer gap is refused."""
     rows = np.flatnonzero(~dates.isin(benchmark.index))
-    allowed = CARRIED_DAYS if frequency == "daily" else 0
-    runs = np.flatnonzero(rows[allowed:] - rows[: max(len(rows) - allowed, 0)] == allowed)
-    if runs.size:
+    if (gap := first_long_gap(rows, frequency)) is not None:
         raise InputError(
-            f"The benchmark {benchmark.name} has no value on {dates[rows[runs[0]]]:%Y-%m-%d} "
+            f"The benchmark {benchmark.name} has no value on {dates[gap]:%Y-%m-%d} "
             f"({counted(len(rows), PERIOD_NOUNS[frequency])} missing in all). Fill in the gap, or avoid it with "
             f"{option('start')} or {option('end')}."
         )
     return dates[rows]
-
-
-def compounded_onto(frame: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
-    """The rows at `dates`, each compounded with the rows left out since the one before."""
-    inner = frame.loc[dates[0] : dates[-1]]
-    return compound(inner, calendar.as_index(calendar.as_days(dates)[dates.searchsorted(inner.index)]))

@@ -45,7 +45,7 @@ def _first_days(labels: pd.DatetimeIndex, assets: list[Table], frequency: Freque
 
 
 def _drifted(given: Floats, in_force: np.ndarray, returns: Floats) -> Floats:
-    """The weights of each row: the `given` ones that come into force there, or else those of the last row, drifted."""
+    """Find each row's weights: the `given` ones that come into force there, or else the last row's, drifted."""
     weights = np.full((len(in_force), given.shape[1]), np.nan)
     for row in np.flatnonzero(in_force >= 0):
         if row == 0 or in_force[row] != in_force[row - 1]:

@@ -40,7 +40,7 @@ class Conversion:
         self._converted: dict[str, list[str]] = defaultdict(list)
 
     def series(self, table: Table) -> Table:
-        """A table of prices or returns in the one currency, with its volumes. `quoted_in` gives each column's own."""
+        """Convert a table of prices or returns, and its volumes. Its `quoted_in` gives each column's own currency."""
         groups = self._foreign(table.frame.columns, table.quoted_in)
         if not groups:
             return table
@@ -59,13 +59,13 @@ class Conversion:
         return replace(table, frame=frame, volumes=volumes)
 
     def volumes(self, table: Table, assets: list[Table]) -> Table:
-        """A table of value traded in the one currency. Each column is in the currency of the asset that it names."""
+        """Convert a table of value traded. Each column is in the currency of the asset that it names."""
         matcher, currencies = asset_matcher(assets), stated_currencies(assets)
         units = {name: currencies[asset] for name in table.frame.columns if (asset := matcher.find(name))}
         return replace(table, frame=self._amounts(table.frame, table, units))
 
     def notices(self, dates: pd.DatetimeIndex) -> list[Notice]:
-        """Say what was converted and by which rates, which rows that cost, and which rates jump within `dates`."""
+        """Say what was converted and by which rates, which rows were dropped, and which rates jump within `dates`."""
         if not self._converted:
             return []
         routes = {code: self.rates.route(code, names) for code, names in self._converted.items()}
@@ -95,7 +95,7 @@ class Conversion:
         return text if np.isnan(price) else f"{text} (last at 1 {code} = {price:.4g} {self.rates.currency})"
 
     def _foreign(self, names: pd.Index, units: Mapping[str, str]) -> dict[str, list[int]]:
-        """The positions of the columns in each currency other than the one to convert into."""
+        """Group the positions of the columns by their currency, leaving out those that need no conversion."""
         groups = defaultdict(list)
         for column, name in enumerate(names.tolist()):
             if (code := currency_of(units.get(name, self.rates.currency))) != self.rates.currency:
@@ -103,7 +103,7 @@ class Conversion:
         return groups
 
     def _amounts(self, amounts: pd.DataFrame, table: Table, units: Mapping[str, str]) -> pd.DataFrame:
-        """Amounts of money on the table's rows, converted. One without a rate becomes unknown."""
+        """Convert amounts of money that are dated like the table's rows. An amount without a rate becomes NaN."""
         values, days = np.array(amounts.to_numpy()), closing_days(table)
         for code, columns in self._foreign(amounts.columns, units).items():
             for leg in self.rates.route(code, amounts.columns[columns].tolist()):
@@ -186,6 +186,7 @@ def _previous_rows(has_value: np.ndarray) -> np.ndarray:
 
 
 def _check_frequency(leg: Leg, table: Table) -> None:
+    """Refuse rates that are coarser than the rows that they should convert."""
     if calendar.coarsest([leg.table.frequency, table.frequency]) != table.frequency:
         raise InputError(
             f"The exchange rate {leg.name} is {leg.table.frequency}, so it cannot convert the {table.frequency} rows "

@@ -1,4 +1,4 @@
-"""Which currency each series is in, and notices where those of one market differ."""
+"""Tell which currency each series is in, and give notices where those of one market differ."""
 
 import re
 from collections.abc import Mapping
@@ -82,7 +82,10 @@ def factor_notices(factors: list[Table], assets: list[Table], request: Request) 
 
 
 def _currency_of_factors(table: Table) -> str | None:
-    """The French library is in dollars throughout, and so are the published rates that are known by name."""
+    """The currency of a table of factors, if it is known.
+
+    French's factors and the published US rates are in dollars.
+    """
     if table.stated_unit:
         return currency_of(table.stated_unit)
     return "USD" if table.is_french or any(notice.code == "published-rate" for notice in table.notices) else None
@@ -107,6 +110,7 @@ def _dollar_factors(
 
 
 def _region(currency: str) -> str:
+    """The French library's region for a currency."""
     return next((region for region, codes in _REGIONS.items() if currency in codes.split()), "Developed_ex_US")
 
 

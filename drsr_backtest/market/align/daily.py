@@ -24,7 +24,7 @@ def are_daily(tables: list[Table]) -> bool:
 
 
 def asset_days(tables: list[Table], returns: pd.DataFrame, frequency: Frequency, request: Request) -> pd.DataFrame:
-    """Day x asset, by the rules of a daily market, for the days in the periods of `returns`."""
+    """Make the daily returns, as day x asset, of the periods in `returns`. The rules of a daily market apply."""
     days = asset_returns(tables, "daily", request, [])
     _require_columns(days, returns, tables)
     return days.loc[calendar.period_ends(days.index, frequency).isin(returns.index), returns.columns]
@@ -73,5 +73,6 @@ def check_given_days(days: pd.DataFrame, rows: pd.DataFrame, frequency: Frequenc
 
 
 def _require_columns(days: pd.DataFrame, rows: pd.DataFrame, tables: list[Table]) -> None:
+    """Refuse daily tables that lack a column of the coarser `rows`."""
     if lacking := [name for name in rows.columns.tolist() if name not in days.columns]:
         raise InputError(f"{tables[0].label} has no column for {listed(lacking)}. Give the days of every column.")

@@ -18,8 +18,6 @@ from drsr_backtest.wording import listed, on_command_line, option
 
 # A rate is carried over this many calendar days, which is the trading week that a missing price is carried over.
 LONGEST_CARRY = 7
-# A week or a month whose date is usually no further than this from its end is dated by its last trading day.
-_LONG_WEEKEND = 3
 
 
 def closing_days(table: Table) -> pd.DatetimeIndex:
@@ -28,7 +26,7 @@ def closing_days(table: Table) -> pd.DatetimeIndex:
     if table.frequency == "daily" or ends_early(table):
         return dates
     labels = row_labels(table, table.frequency)
-    if np.median((labels - dates).days) <= _LONG_WEEKEND:
+    if np.median((labels - dates).days) <= calendar.LONG_WEEKEND:
         return dates.where(dates < labels, labels)
     today = pd.Timestamp.now().normalize()
     return labels.where(labels < today, today)
@@ -36,7 +34,7 @@ def closing_days(table: Table) -> pd.DatetimeIndex:
 
 @dataclass(frozen=True, eq=False)
 class Leg:
-    """One series of rates, in the direction in which it is used: the price of `source` in `target`."""
+    """One step of a conversion: a series of rates, read as the price of `source` in `target`."""
 
     table: Table
     name: str
@@ -66,9 +64,9 @@ class Leg:
 
 
 class ExchangeRates:
-    """The rates of some tables, as a way from each of their currencies into one `currency`.
+    """Finds the rates that lead from each currency of some tables into one `currency`.
 
-    A currency takes the way with the fewest legs, and among those the one whose rates were given first.
+    A currency takes the route with the fewest legs, and among those the one whose rates were given first.
     """
 
     def __init__(self, tables: list[Table], currency: str, base: str | None) -> None:
@@ -99,7 +97,7 @@ class ExchangeRates:
                 f"{problem}. Give {option('fx', 'FILE' if on_command_line() else '')} with a column "
                 f"{code}{self.currency}, or download the rates from Yahoo with {option('fx', code)}."
             )
-        names = [name for table in self._tables for name in table.frame.columns]
+        names = [name for table in self._tables for name in table.frame.dropna(axis=1, how="all").columns]
         raise InputError(f"{problem}: {option('fx')} has {listed(names)}. Add a column {code}{self.currency}.")
 
     def latest(self, assets: list[Table], end: pd.Timestamp | None) -> pd.Series:

@@ -6,10 +6,15 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.errors import InputError
-from drsr_backtest.market import calendar
-from drsr_backtest.market.align.periods import CARRIED_DAYS, ends_midway, period_returns, side_by_side, within
+from drsr_backtest.market.align.periods import (
+    compounded_onto,
+    ends_midway,
+    first_long_gap,
+    period_returns,
+    side_by_side,
+    within,
+)
 from drsr_backtest.market.calendar import PERIOD_NOUNS, Frequency, span
-from drsr_backtest.market.inputs.dating import compound
 from drsr_backtest.market.inputs.request import Request
 from drsr_backtest.market.inputs.table import Table
 from drsr_backtest.notice import Notice
@@ -69,8 +74,8 @@ def join_factors(
         )
     # A gap before `start` must not be compounded into the first row.
     before = returns.index[returns.index < wanted[0]].difference(shared)
-    returns = _compound_onto(returns.drop(before), shared)
-    factors = _compound_onto(factors.drop(before, errors="ignore"), shared) if spans_gaps else factors.loc[shared]
+    returns = compounded_onto(returns.drop(before), shared)
+    factors = compounded_onto(factors.drop(before, errors="ignore"), shared) if spans_gaps else factors.loc[shared]
     if factor_lag and len(late):
         returns = pd.concat([returns, late.iloc[:factor_lag]])
         factors = factors.reindex(returns.index)
@@ -89,6 +94,7 @@ def rename_clashes(factors: pd.DataFrame, assets: set[str], notices: list[Notice
 
 
 def _factor_returns(tables: list[Table], frequency: Frequency) -> pd.DataFrame:
+    """Join the factors' returns over whole periods, as date x factor."""
     parts = []
     for table in tables:
         # Factors of one table can stop on different dates, and the first to stop ends them all.
@@ -106,21 +112,15 @@ def _factor_returns(tables: list[Table], frequency: Frequency) -> pd.DataFrame:
 def _check_gaps(
     lacking: pd.DatetimeIndex, dates: pd.DatetimeIndex, factors: pd.DataFrame, label: str, frequency: Frequency
 ) -> None:
-    """Only a few days in a row can be holidays. A longer gap in the factors is missing data."""
-    allowed = CARRIED_DAYS if frequency == "daily" else 0
-    rows = dates.get_indexer(lacking)
-    runs = np.flatnonzero(rows[allowed:] - rows[: max(len(rows) - allowed, 0)] == allowed)
-    if runs.size:
-        day = lacking[runs[0]]
+    """Refuse a gap in the factors that is too long to be a holiday.
+
+    `lacking` are those of the `dates` that they lack.
+    """
+    if (gap := first_long_gap(dates.get_indexer(lacking), frequency)) is not None:
+        day = dates[gap]
         blank = factors.reindex([day]).iloc[0].isna()
         raise InputError(
             f"{label} has no value for {listed(list(factors.columns[blank]))} on {day:%Y-%m-%d} "
             f"({counted(len(lacking), PERIOD_NOUNS[frequency])} missing in all). Fill in the gap, avoid it with "
             f"{option('start')} or {option('end')}, or choose other factors with {option('use_factors')}."
         )
-
-
-def _compound_onto(frame: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
-    """The rows at `dates`, each compounded with the rows dropped since the one before."""
-    inner = frame.loc[dates[0] : dates[-1]]
-    return compound(inner, calendar.as_index(calendar.as_days(dates)[dates.searchsorted(inner.index)]))

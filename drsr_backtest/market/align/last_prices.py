@@ -34,6 +34,7 @@ def last_prices(assets: list[Table], end: pd.Timestamp | None) -> pd.DataFrame |
 
 
 def _quotes(table: Table, end: pd.Timestamp | None, newest: pd.Timestamp) -> dict[str, tuple[float, object, str]]:
+    """Find the last price, its date and its note for each asset of one table."""
     names = table.frame.columns.tolist()
     if table.kind != "prices":
         return dict.fromkeys(names, (np.nan, pd.NaT, "the data has its returns, not its prices"))
@@ -65,6 +66,7 @@ def _quotes(table: Table, end: pd.Timestamp | None, newest: pd.Timestamp) -> dic
 
 
 def _doubts(name: str, history: np.ndarray, table: Table) -> list[Doubt]:
+    """List the reasons to doubt the scale of an asset's last price."""
     unit, steps = table.quoted_in.get(name), np.diff(np.log(history[history > 0]))
     jumps = steps[np.abs(np.abs(steps) - np.log(100)) < np.log(_NEAR_HUNDRED)]
     latest = np.abs(steps[::-1][:2].cumsum()) if table.frequency in ("daily", "weekly") else steps[:0]
@@ -78,6 +80,10 @@ def _doubts(name: str, history: np.ndarray, table: Table) -> list[Doubt]:
 
 
 def _refusal(name: str, price: float, history: np.ndarray, table: Table, age: int) -> str:
+    """Say why no order can be sized at this price, which is `age` days older than the newest.
+
+    It is empty if one can.
+    """
     if kind := next((kind for pattern, kind in _NO_SHARES.items() if re.fullmatch(pattern, name)), None):
         return f"it is {kind}, not the price of a share"
     if history[-1] == 0:

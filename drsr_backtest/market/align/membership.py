@@ -1,4 +1,4 @@
-"""Which assets belong to the universe on each date."""
+"""Tell which assets belong to the universe on each date."""
 
 import numpy as np
 import pandas as pd
@@ -7,12 +7,10 @@ from numpy.typing import NDArray
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.align.period_ends import ends_early
 from drsr_backtest.market.align.periods import row_labels
-from drsr_backtest.market.calendar import Frequency, closes_period, period_ends, span
+from drsr_backtest.market.calendar import LONG_WEEKEND, Frequency, closes_period, period_ends, span
 from drsr_backtest.market.inputs.table import Table, asset_matcher
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import counted, listed, option
-
-_LONG_WEEKEND = pd.Timedelta(days=3)
 
 
 def is_member(spells: pd.DataFrame, dates: pd.DatetimeIndex, assets: pd.Index) -> NDArray[np.bool_]:
@@ -29,7 +27,7 @@ def is_member(spells: pd.DataFrame, dates: pd.DatetimeIndex, assets: pd.Index) -
 def align_members(
     spells: pd.DataFrame, tables: list[Table], returns: pd.DataFrame, frequency: Frequency, notices: list[Notice]
 ) -> pd.DataFrame:
-    """The spells with names spelled as the assets are. The notices count what the two do not share."""
+    """Spell the members' names as the assets are spelled, and add notices for the names that the two do not share."""
     dates, assets = returns.index, returns.columns
     matcher = asset_matcher(tables)
     spells = spells.assign(asset=spells["asset"].map({n: matcher.find(n) or n for n in spells["asset"].unique()}))
@@ -67,7 +65,7 @@ def align_members(
 
 
 def _ends_of_rows(spells: pd.DataFrame, tables: list[Table], frequency: Frequency) -> pd.Series:
-    """The spells' ends. One on its period's last trading day is moved to that row's date, which may be a Sunday.
+    """Move each spell's end on a period's last trading day to the date of that period's row, which may be a Sunday.
 
     A spell from dated lists ends on the eve of the next list, and that list is the one for a row of its date.
     """
@@ -87,7 +85,7 @@ def _ends_of_rows(spells: pd.DataFrame, tables: list[Table], frequency: Frequenc
 
 
 def _last_trading_days(table: Table, frequency: Frequency) -> pd.Series:
-    """The table's dates by the labels of their periods, but for those that may only stand for a period's start."""
+    """List the table's dates by the labels of their periods. Dates that may stand for a period's start are left out."""
     days, labels = table.frame.index, row_labels(table, frequency)
     is_trading_day = table.frequency == "daily" or ends_early(table)
-    return pd.Series(days, labels)[(labels - days <= _LONG_WEEKEND) | is_trading_day]
+    return pd.Series(days, labels)[((labels - days).days <= LONG_WEEKEND) | is_trading_day]

@@ -24,7 +24,7 @@ _MONTHLY_SLACK = 3
 def share_period_ends(
     assets: list[Table], others: list[Table], frequency: Frequency
 ) -> tuple[list[Table], list[Table]]:
-    """The same tables, with the daily ones set to end each period on the day that the coarser assets end it."""
+    """Set each daily table to end its periods on the days on which the coarser assets end theirs."""
     reference = next((table for table in assets if ends_early(table)), None)
     if reference:
         _check_same_ends(reference, assets + others)
@@ -86,12 +86,13 @@ def period_notices(tables: list[Table], frequency: Frequency) -> list[Notice]:
 
 
 def ends_early(table: Table) -> bool:
-    """Whether its periods end before their labels. Monthly returns dated mid-month are taken as calendar months."""
+    """Whether a table's periods end before their labels. Monthly returns dated mid-month count as calendar months."""
     is_label = table.frequency == "monthly" and table.kind != "prices"
     return not is_label and calendar.early_day(table.frame.index, table.frequency) is not None
 
 
 def _check_same_ends(reference: Table, tables: list[Table]) -> None:
+    """Refuse a weekly or coarser table whose periods end on other days than those of the `reference`."""
     day = calendar.early_day(reference.frame.index, reference.frequency) or 0
     slack = _MONTHLY_SLACK if reference.frequency in MONTHS else 0
     for table in tables:

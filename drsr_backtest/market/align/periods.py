@@ -1,4 +1,4 @@
-"""Prices and returns to returns by period. No value depends on a later row."""
+"""Turn prices and returns into returns by period. No value depends on a later row."""
 
 import numpy as np
 import pandas as pd
@@ -32,8 +32,22 @@ def side_by_side(frames: list[pd.DataFrame]) -> pd.DataFrame:
     return joined.set_axis(calendar.as_index(calendar.as_days(joined.index)))
 
 
+def compounded_onto(frame: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    """The rows at `dates`, each compounded with the rows left out since the one before."""
+    inner = frame.loc[dates[0] : dates[-1]]
+    return compound(inner, calendar.as_index(calendar.as_days(dates)[dates.searchsorted(inner.index)]))
+
+
+def first_long_gap(missing_rows: np.ndarray, frequency: Frequency) -> int | None:
+    """Find the first of the missing rows that starts a run too long to be a holiday. Only days can be holidays."""
+    allowed = CARRIED_DAYS if frequency == "daily" else 0
+    starts = missing_rows[: max(len(missing_rows) - allowed, 0)]
+    long = starts[missing_rows[allowed:] - starts == allowed]
+    return int(long[0]) if long.size else None
+
+
 def price_returns(prices: pd.DataFrame) -> pd.DataFrame:
-    """Each price over the last one before it, so that the first return after a gap holds the whole move."""
+    """Turn prices into returns. The first return after a gap holds the whole move across it."""
     return prices / prices.ffill().shift() - 1
 
 
@@ -50,6 +64,7 @@ def row_labels(table: Table, frequency: Frequency) -> pd.DatetimeIndex:
 
 
 def _labels_by_last_days(days: pd.DatetimeIndex, last_days: pd.Series, frequency: Frequency) -> pd.DatetimeIndex:
+    """The label of each day's period, where periods end on the `last_days` and not with the calendar."""
     return calendar.period_ends(pd.DatetimeIndex(last_days.index[last_days.searchsorted(days)]), frequency)
 
 
@@ -136,7 +151,7 @@ def recently(flags: np.ndarray, rows: int = CARRIED_DAYS) -> np.ndarray:
 
 
 def closed_days(dates: pd.DatetimeIndex, known: np.ndarray) -> np.ndarray:
-    """The blanks among daily returns that are weekends or holidays of assets with a shorter week than the table's.
+    """Mark the blanks among daily returns that are weekends or holidays of assets with a shorter week than others.
 
     Args:
         known: row x asset, true where there is a return.

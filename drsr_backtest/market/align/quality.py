@@ -1,4 +1,4 @@
-"""Notices about data that can be used, but may be wrong. They never change a value."""
+"""Give notices about data that can be used, but may be wrong. Nothing here changes a value."""
 
 import numpy as np
 import pandas as pd
@@ -86,6 +86,7 @@ def _last_values(assets: list[Table], last_rows: pd.DatetimeIndex) -> pd.Datetim
 
 
 def _missing_periods(index: pd.DatetimeIndex, frequency: Frequency) -> list[Notice]:
+    """Give a notice of the gaps in which no asset has a row."""
     gaps = np.flatnonzero(np.diff(calendar.as_days(index)).astype(int) > LONGEST_STEP[frequency])
     cases = [f"between {index[row]:%Y-%m-%d} and {index[row + 1]:%Y-%m-%d}" for row in gaps]
     if cases:
@@ -141,6 +142,7 @@ def _worst_first(cases: list[tuple[float, str]]) -> str:
 
 
 def _stale_runs(moves: pd.DataFrame, frequency: Frequency) -> list[tuple[float, str]]:
+    """Give the length and a description of the longest run of unchanged prices, for each asset with a long one."""
     flat = moves.to_numpy() == 0
     cases: list[tuple[float, str]] = []
     for column in np.flatnonzero(flat.sum(axis=0) >= STALE_ROWS[frequency]):
@@ -157,7 +159,7 @@ def _stale_runs(moves: pd.DataFrame, frequency: Frequency) -> list[tuple[float, 
 
 
 def _gross_returns(table: Table) -> list[Notice]:
-    """Values that scatter round 1 with no memory are 1 + r. A pegged currency does so too, hence only a notice."""
+    """Give a notice for prices that scatter round 1 with no memory, as 1 + r does. A pegged currency can do so too."""
     frame = table.frame
     if len(frame) < 30 or not (abs(frame.iloc[-30:].median() - 1) < 0.05).all():
         return []
@@ -173,6 +175,7 @@ def _gross_returns(table: Table) -> list[Notice]:
 
 
 def _skipped_blanks(moves: pd.DataFrame, label: str) -> list[Notice]:
+    """Give a notice of the blanks between a series' first and last return, which compounding takes for no move."""
     blank = moves.isna().to_numpy()
     inner = blank & np.logical_or.accumulate(~blank) & np.logical_or.accumulate(~blank[::-1])[::-1]
     if not inner.any():
@@ -222,12 +225,14 @@ def likely_splits(moves: pd.DataFrame, frequency: Frequency) -> list[tuple[float
 
 
 def _stands_alone(moves: Floats, row: int) -> bool:
+    """Whether a fall is very near a third, and is the asset's only jump in the rows around it."""
     around = moves[max(row - _ROWS_WITHOUT_JUMP, 0) : row + _ROWS_WITHOUT_JUMP + 1]
     jumps = (around < np.expm1(-_JUMP)) | (around > np.expm1(_JUMP))
     return bool(jumps.sum() == 1 and abs(np.log1p(moves[row]) + _THREE_FOR_TWO) < _NARROW_SLACK)
 
 
 def _is_three_for_two(values: Floats, row: int, column: int) -> bool:
+    """Whether a fall looks like a 3-for-2 split: it is near a third, amid calm rows, and its peers held up."""
     around = np.abs(values[max(row - _ROWS_AROUND, 0) : row + _ROWS_AROUND + 1, column])
     around = around[around > 0]
     if len(around) < _FEWEST_ROWS:

@@ -16,7 +16,7 @@ from drsr_backtest.wording import counted, listed
 def align_volumes(
     assets: list[Table], given: list[Table], returns: pd.DataFrame, frequency: Frequency, notices: list[Notice]
 ) -> pd.DataFrame | None:
-    """Volumes with the rows and columns of `returns`, or None. Those `given` replace the assets' own."""
+    """Sum the value traded into the rows and columns of `returns`. Volumes that are `given` replace the assets' own."""
     with_prices = [replace(table, frame=table.volumes) for table in assets if table.volumes is not None]
     parts = [_summed(table, returns.index, frequency) for table in with_prices]
     for table in given:
@@ -55,7 +55,10 @@ def align_volumes(
 
 
 def _summed(table: Table, dates: pd.DatetimeIndex, frequency: Frequency, drop_unfinished: bool = False) -> pd.DataFrame:
-    """The sum in each of the `dates`. A period that the market lacks counts in its next row, as its return does."""
+    """Sum a table's volumes into the `dates`.
+
+    A period that the market lacks counts in its next row, as its return does.
+    """
     labels, frame = row_labels(table, frequency), table.frame
     if table.frequency != frequency:
         frame = from_first_whole_period(table, labels, frequency)

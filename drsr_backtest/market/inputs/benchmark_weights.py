@@ -63,7 +63,10 @@ def checked_weights(given: Mapping[str, float] | pd.DataFrame, assets: NameMatch
 
 
 def _of_assets(weights: pd.DataFrame, assets: NameMatcher, label: str) -> tuple[pd.DataFrame, list[Notice]]:
-    """The weights with one column for each asset, and the notice for the names that are none."""
+    """Match the weights' names to the assets.
+
+    Names that are no assets are left out with a notice, or refused if large.
+    """
     weights = weights.loc[:, (weights != 0).any()]
     found = pd.Index([assets.find(name) for name in weights.columns], dtype=object)
     if len(twice := found[found.duplicated() & found.notna()]):

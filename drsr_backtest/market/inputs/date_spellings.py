@@ -118,6 +118,7 @@ def _clock(time: re.Match[str]) -> tuple[int, int | None]:
 
 
 def _every_order(day: Day) -> dict[str, Day]:
+    """Give a date that cannot be misread the same meaning in each order."""
     return dict.fromkeys(ORDERS, day)
 
 

@@ -145,6 +145,7 @@ def numbered_years(entries: list[str]) -> dict[int, str]:
 
 
 def _steps(periods: Iterable[int]) -> list[int]:
+    """The distances between successive different periods."""
     return [abs(later - earlier) for earlier, later in pairwise(dict.fromkeys(periods))]
 
 

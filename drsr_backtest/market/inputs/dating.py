@@ -1,4 +1,4 @@
-"""Which day or period a row stands for: time stamps, doubtful dates, and several rows in one period."""
+"""Settle which day or period a row stands for, from time stamps, doubtful dates, or several rows in one period."""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ _EARLIEST_EASTERN_MIDNIGHT = 11
 
 
 def wall_clock(local: pd.DatetimeIndex, utc: pd.DatetimeIndex, timezone: str | None, label: str) -> pd.DatetimeIndex:
-    """Naive stamps whose date is the trading date, from each row's written time and its instant in UTC.
+    """Turn each row's written time and its instant in UTC into a naive stamp whose date is the trading date.
 
     A stamp in the exchange's own zone keeps its date. One that was converted to another zone may have crossed
     midnight, which shows as a trading week from Sunday to Thursday, or from Tuesday to Saturday.

@@ -1,4 +1,4 @@
-"""Options that hold for one file, and advice that names them where a run-wide option would spoil other files."""
+"""Parse the options that hold for one file, and word the advice that tells a user how to give one."""
 
 import os
 import re
@@ -17,14 +17,14 @@ _OPTION = re.compile(r"::([A-Za-z_-]+)=")
 
 @dataclass(frozen=True)
 class FileOption:
-    """Which inputs an option is for.
+    """Describes one option of a file: which inputs can use it, and what it does when it is given for the whole run.
 
     Attributes:
-        kinds: what the files that can use it hold.
-        for_frames: a DataFrame can use it too.
+        kinds: the kinds of input that can use the option.
+        for_frames: whether a DataFrame can use the option too.
         factor_key: its run-wide name for factors and rates, where that differs.
-        is_harmless: a file that shows its own ignores it, so run-wide it can spoil none.
-        is_shared: run-wide it also serves members or holdings, so the series do not show whether it has an effect.
+        is_harmless: whether a file that shows its own value ignores the option, so that run-wide it spoils no file.
+        is_shared: whether members or holdings use the run-wide option too. If so, it is never called unused.
     """
 
     kinds: tuple[str, ...] = _SERIES
@@ -34,7 +34,7 @@ class FileOption:
     is_shared: bool = False
 
     def serves(self, kind: str, *, is_file: bool) -> bool:
-        """Whether a file, or else a DataFrame, of this kind can use it."""
+        """Whether an input of this kind, as a file or as a DataFrame, can use the option."""
         return kind in self.kinds and (is_file or self.for_frames)
 
 
@@ -57,13 +57,14 @@ FILE_OPTIONS = {
 
 
 def run_wide_key(key: str, setting: str) -> str:
-    """The name in a request of an option of a source that was given as `setting`."""
+    """Translate a file's option into the setting of a request: `units` of factors is `factor_units`."""
     about = FILE_OPTIONS[key]
     is_factors = setting in ("factors", "risk_free") or about.kinds == ("factors",)
     return about.factor_key if about.factor_key and is_factors else key
 
 
 def _file_key(name: str) -> str:
+    """Translate a setting of a request into the option of a file: `factor_units` is `units`."""
     return next((key for key, about in FILE_OPTIONS.items() if about.factor_key == name), name)
 
 
@@ -85,7 +86,7 @@ class SourceWithOptions:
 
 
 def split_options(item: Any) -> SourceWithOptions:
-    """A source as users write it: `rf.csv::units=percent`, `{"path": "rf.csv", "units": "percent"}`, or bare."""
+    """Split a source such as `rf.csv::units=percent` or `{"path": "rf.csv", "units": "percent"}` from its options."""
     if isinstance(item, SourceWithOptions):
         return item
     if isinstance(item, Mapping):
@@ -116,9 +117,9 @@ class Origin:
         """Whether the input is a file that the user named."""
         return self.given is not None and self.given.is_file
 
-    def advice(self, key: str, value: str = "", **more: str) -> str:
-        """How to give settings for this input: as `wording.option` does, or else for that file alone."""
-        settings = {key: value, **more}
+    def advice(self, key: str, value: str = "", also: Mapping[str, str] | None = None) -> str:
+        """Word the advice to give a setting, and `also` others: for the whole run, or else for this file alone."""
+        settings = {key: value, **(also or {})}
         if self.given is None or not any(name in self.file_only for name in settings):
             return (" " if on_command_line() else ", ").join(option(name, text) for name, text in settings.items())
         options = {**self.given.options, **{_file_key(name): text or "NAME" for name, text in settings.items()}}
@@ -129,12 +130,12 @@ class Origin:
         return f'{self.setting}={{"path": {path}{pairs}}}'
 
     def choices(self, key: str, values: Sequence[str]) -> str:
-        """The advice for each value, where the data does not show which is right."""
+        """Word the advice for each of an option's values, where the data does not show which is right."""
         rest = f", or another of the {len(values)}" if len(values) > _MOST_CHOICES else ""
         return " or ".join(self.advice(key, value) for value in values[:_MOST_CHOICES]) + rest
 
     def given_instead(self, setting: str) -> str:
-        """How to give this input as another setting, such as "returns" for a file given as prices."""
+        """Word the advice to give this input as another setting, such as "returns" for a file given as prices."""
         if self.is_file:
             return option(setting, str(self.given))
         return option(setting, "FILE" if on_command_line() else "")

@@ -15,7 +15,7 @@ from drsr_backtest.wording import quoted
 
 
 def read_frame(frame: object, label: str, request: Request) -> Reading:
-    """A copy of a date x name table, with float values and text names."""
+    """Copy a DataFrame or a Series into a reading, with an index of dates, names as text and float values."""
     if isinstance(frame, pd.Series):
         frame = frame.to_frame()
     if not isinstance(frame, pd.DataFrame):
@@ -33,6 +33,7 @@ def read_frame(frame: object, label: str, request: Request) -> Reading:
 
 
 def _dates(index: pd.Index, label: str, request: Request) -> pd.DatetimeIndex:
+    """Turn an index of stamps, periods, dates or text into naive stamps."""
     if index.hasnans:
         raise InputError(f"{label} has a row with no date. Remove that row.")
     if isinstance(index, pd.PeriodIndex):
@@ -54,6 +55,7 @@ def _dates(index: pd.Index, label: str, request: Request) -> pd.DatetimeIndex:
 
 
 def _floats(frame: pd.DataFrame, label: str) -> np.ndarray:
+    """Convert a table's values to floats, and refuse an entry that is no number."""
     if all(dtype.kind in "fiu" for dtype in set(frame.dtypes)):
         return np.array(frame.to_numpy(dtype=float, na_value=np.nan))
     columns = []

@@ -25,7 +25,7 @@ _WHOLE_POINT = 0.0099
 
 
 class RateUnits(NamedTuple):
-    """`units` is "percent" or "decimal", and `per` is "period" or "year"."""
+    """The units of a rate: `units` is "percent" or "decimal", and `per` is "period" or "year"."""
 
     units: str
     per: str
@@ -40,10 +40,10 @@ class Rate(NamedTuple):
     rows_a_year: float
     origin: Origin
 
-    def yearly_level(self, reading: RateUnits) -> float:
-        """What its high years come to in these units."""
+    def yearly_level(self, choice: RateUnits) -> float:
+        """The yearly rate, as a decimal, that the series' high values come to in these units."""
         level = float(np.nanquantile(np.abs(self.values), _LEVEL_QUANTILE))
-        return level / (100 if reading.units == "percent" else 1) * (self.rows_a_year if reading.per == "period" else 1)
+        return level / (100 if choice.units == "percent" else 1) * (self.rows_a_year if choice.per == "period" else 1)
 
 
 def judge_rate(
@@ -76,9 +76,9 @@ def judge_rate(
     if not others or (level <= (HIGH_RATE if units else _DOUBTFUL) and not is_doubtful):
         return default, []
 
-    def remedy(readings: list[RateUnits]) -> str:
+    def remedy(choices: list[RateUnits]) -> str:
         if is_file:
-            return _options(rate, readings, units)
+            return _options(rate, choices, units)
         return "It should be the return of cash in each row, in the factors' units, and not a yearly yield."
 
     plausible = [other for other in others if rate.yearly_level(other) <= HIGH_RATE]
@@ -95,27 +95,30 @@ def judge_rate(
 
 
 def _is_published(rate: Rate) -> bool:
-    """Whether it has such a series' name, and its three decimals at most, which a converted one would not."""
+    """Whether a rate has the name of a published series and at most three decimals, which a converted one would not."""
     is_rounded = np.allclose(rate.values, rate.values.round(3), rtol=1e-6, atol=0, equal_nan=True)
     return is_rounded and _PUBLISHED.search(rate.name) is not None
 
 
 def _smallest_step(rate: Rate) -> float:
-    """The least difference between its values. It is 0 for a constant."""
+    """The least difference between a rate's values. It is 0 for a constant."""
     steps = np.diff(np.unique(rate.values[~np.isnan(rate.values)]))
     return float(steps.min()) if steps.size else 0.0
 
 
-def _words(reading: RateUnits, known_units: str | None) -> str:
-    noun = "a rate" if known_units else "percent" if reading.units == "percent" else "a decimal"
-    return f"as {noun} for each {reading.per}"
+def _words(choice: RateUnits, known_units: str | None) -> str:
+    """Put units into words, such as "as percent for each year"."""
+    noun = "a rate" if known_units else "percent" if choice.units == "percent" else "a decimal"
+    return f"as {noun} for each {choice.per}"
 
 
-def _options(rate: Rate, readings: list[RateUnits], known_units: str | None) -> str:
-    def spelled(reading: RateUnits) -> str:
+def _options(rate: Rate, choices: list[RateUnits], known_units: str | None) -> str:
+    """Word the advice to state one of these units, with the yearly rate that each would give."""
+
+    def spelled(choice: RateUnits) -> str:
         if known_units:
-            return rate.origin.advice("risk_free_per", reading.per)
-        return rate.origin.advice("factor_units", reading.units, risk_free_per=reading.per)
+            return rate.origin.advice("risk_free_per", choice.per)
+        return rate.origin.advice("factor_units", choice.units, also={"risk_free_per": choice.per})
 
-    options = [f"{spelled(one)} ({100 * rate.yearly_level(one):.3g}% a year)" for one in readings]
+    options = [f"{spelled(one)} ({100 * rate.yearly_level(one):.3g}% a year)" for one in choices]
     return f"State its units with {' or '.join(options)}."

@@ -1,4 +1,4 @@
-"""An input before it is checked."""
+"""Hold an input as its source gave it, before it is checked."""
 
 from dataclasses import dataclass, field
 
@@ -23,7 +23,7 @@ class Reading:
         is_french: it comes from the French library, whose portfolios have no splits or stale prices.
         is_from_yahoo: it was downloaded from Yahoo, so its currencies are certain and its prices in whole units.
         closes: the unadjusted closes of some or all columns, dated as `frame` is.
-        volumes: their value traded, likewise.
+        volumes: the value traded of some or all columns, dated as `frame` is.
         untradable: for each column that is known not to be a price to trade at, the reason or the `Doubt`.
         quoted_in: the currency or subunit of each column of prices, where the source tells it.
         stated_unit: the currency or subunit of every column, as the file's option `currency` gives it.

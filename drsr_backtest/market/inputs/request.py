@@ -1,4 +1,4 @@
-"""What data is asked for: the settings that flags, `load_market` and dataset files share."""
+"""Check the data settings that flags, `load_market` and dataset files share, and hold them as a `Request`."""
 
 import os
 import re
@@ -36,7 +36,7 @@ EVERY_OTHER = "*"
 
 
 def _check(convert: Callable[[str, Any], Any]) -> PlainValidator:
-    """A rule whose result, or whose message, depends on its key."""
+    """Make a validator from a function that takes a setting's key and value, and returns the checked value."""
 
     def check(value: Any, info: ValidationInfo) -> Any:
         return convert(str(info.field_name), value)
@@ -45,6 +45,8 @@ def _check(convert: Callable[[str, Any], Any]) -> PlainValidator:
 
 
 def _choice(*words: str) -> PlainValidator:
+    """Make a validator that accepts one of these words, in any case."""
+
     def convert(key: str, value: Any) -> str:
         word = {".": "point", ",": "comma"}.get(str(value), str(value).lower())
         if word not in words:
@@ -55,6 +57,8 @@ def _choice(*words: str) -> PlainValidator:
 
 
 def _known(use: Callable[[str], object], example: str) -> PlainValidator:
+    """Make a validator that accepts a name if `use` does, such as that of an encoding or a time zone."""
+
     def convert(key: str, value: Any) -> str:
         try:
             use(str(value))
@@ -66,6 +70,7 @@ def _known(use: Callable[[str], object], example: str) -> PlainValidator:
 
 
 def _names(key: str, value: Any) -> tuple[str, ...]:
+    """Check a list of different names, or split text into one."""
     if isinstance(value, str):
         value = re.split(r"[,;\s]+" if key == "tickers" else ",", value)
     items = list(value) if isinstance(value, Iterable) else [value]
@@ -82,6 +87,7 @@ def _names(key: str, value: Any) -> tuple[str, ...]:
 
 
 def _sources(key: str, value: Any) -> tuple[Source, ...]:
+    """Check one source or a list of them."""
     one = isinstance(value, str | os.PathLike | pd.DataFrame | pd.Series | Mapping) or not isinstance(value, Iterable)
     items = [_source(key, item) for item in ([value] if one else value)]
     if not items:
@@ -91,6 +97,7 @@ def _sources(key: str, value: Any) -> tuple[Source, ...]:
 
 
 def _source(key: str, item: Any) -> Source:
+    """Check a path or a DataFrame, and the options that are given with it."""
     given = split_options(item)
     if not isinstance(given.source, str | os.PathLike | pd.DataFrame | pd.Series):
         raise InputError(
@@ -109,6 +116,7 @@ def _source(key: str, item: Any) -> Source:
 
 
 def _restates(later: Source, earlier: Source) -> bool:
+    """Whether a later source is the same file as an earlier one, with more options."""
     if not isinstance(later, SourceWithOptions):
         return False
     before = split_options(earlier)
@@ -117,7 +125,7 @@ def _restates(later: Source, earlier: Source) -> bool:
 
 
 def _risk_free(key: str, value: Any) -> float | Source:
-    """A yearly rate, as a decimal or with a percent sign, or else a source of rates."""
+    """Check a yearly rate, written as a decimal or with a percent sign, or else a source of rates."""
     text = str(value).strip().replace(",", ".") if isinstance(value, str | Real) else ""
     if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e-?\d+)? ?%?", text):
         return _source(key, value)
@@ -134,7 +142,7 @@ def _risk_free(key: str, value: Any) -> float | Source:
 
 
 def _unit(key: str, value: Any) -> str:
-    """The code of a currency or of a subunit."""
+    """Check the code of a currency or of a subunit."""
     if not isinstance(value, str) or (unit := known_unit(value)) is None:
         raise InputError(
             f"{option(key)}: {quoted(value)} is not the code of a currency. Give one such as USD, EUR or JPY, or GBp "
@@ -144,21 +152,21 @@ def _unit(key: str, value: Any) -> str:
 
 
 def _currency(key: str, value: Any) -> str:
-    """The code of a whole currency."""
+    """Check the code of a whole currency."""
     if (unit := _unit(key, value)) != currency_of(unit):
         raise InputError(f"{option(key)} cannot be the subunit {unit}. Give {option(key, currency_of(unit))}.")
     return unit
 
 
 def _currencies(key: str, value: Any) -> dict[str, str]:
-    """Units by asset. One code alone is that of every asset."""
+    """Check the currency or subunit of each asset. One code alone is that of every asset."""
     if isinstance(value, str) and "=" not in value:
         value = {EVERY_OTHER: value}
     return {name: _unit(key, unit) for name, unit in _by_name(key, value, "7203.T=JPY,*=USD").items()}
 
 
 def _benchmark_weights(key: str, value: Any) -> Mapping[str, float] | Source:
-    """Weights by asset as numbers, or else the table or the file that holds them."""
+    """Turn weights by asset into numbers, or else check the table or the file that holds them."""
     if isinstance(value, pd.DataFrame) and not _has_dates(value):
         if value.shape[1] > 1:
             raise InputError(
@@ -206,7 +214,7 @@ def _by_name(key: str, value: Any, example: str) -> dict[str, Any]:
 
 
 def _bound(key: str, value: Any) -> pd.Timestamp:
-    """A year or a month stands for its first day as a start, and for its last day as an end."""
+    """Parse `start` or `end`. A year or a month stands for its first day as a start, and for its last day as an end."""
     text = f"{value:%Y-%m-%d}" if isinstance(value, date) and value is not pd.NaT else str(value).strip()
     match = re.fullmatch(r"(\d{4})(?:[-/.](\d\d?)(?:[-/.](\d\d?))?)?(?:T00:00[:.0]*)?", text)
     match = match or re.fullmatch(r"(\d{4})(\d\d)(\d\d)?", text)
@@ -239,7 +247,7 @@ _Units = Annotated[str | None, _choice("percent", "decimal")]
 
 @dataclass(frozen=True)
 class Request:
-    """Checked settings. `load_market` describes each of them, and its annotation holds its rule."""
+    """The checked data settings. `load_market` describes each one, and its annotation here holds its rule."""
 
     tickers: _Names = ()
     portfolios: _Names = ()
@@ -276,7 +284,7 @@ class Request:
     factor_sheet: _Name = None
     layout: _Name = None
     risk_free_per: Annotated[str | None, _choice("period", "year")] = None
-    # No setting: where the one input that this request was adapted for was given.
+    # This is no setting. In a request that was adapted to one input, it says where that input was given.
     origin: Origin = RUN_WIDE
 
 
@@ -287,7 +295,7 @@ _Schema = create_model("RequestSchema", __base__=Schema, **_RULES)
 
 
 def checked_request(settings: Mapping[str, Any]) -> Request:
-    """A request from users' values, where None means unset."""
+    """Check the settings that a user gave, and make a request of them. None means unset."""
     given = {key: value for key, value in settings.items() if value is not None}
     request = Request(**dict(parse(_Schema, given, spell=option, as_given=True)))
     if request.start is not None and request.end is not None and request.start > request.end:

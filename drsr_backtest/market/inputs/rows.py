@@ -42,6 +42,7 @@ def frame_rows(frame: pd.DataFrame) -> list[Row]:
 
 
 def _text(entry: object) -> str:
+    """Write a DataFrame's entry as a file would hold it."""
     if isinstance(entry, list | tuple | set | frozenset | np.ndarray):
         return ",".join(map(_text, entry))
     if pd.isna(entry):

@@ -1,4 +1,4 @@
-"""One input, checked: unique names, sorted unique dates, and prices or decimal returns."""
+"""Check one input, so that it has unique names, sorted unique dates, and prices or decimal returns."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -86,6 +86,7 @@ def checked_table(reading: Reading, kind: Kind, request: Request) -> Table:
 
 
 def _daily_closes(closes: pd.DataFrame | None) -> pd.DataFrame | None:
+    """Keep the last unadjusted close of each day."""
     if closes is None:
         return None
     closes = closes.sort_index(kind="stable")
@@ -93,6 +94,7 @@ def _daily_closes(closes: pd.DataFrame | None) -> pd.DataFrame | None:
 
 
 def _check_names(names: list[str], label: str) -> None:
+    """Refuse a blank or a repeated name."""
     if not all(name.strip() for name in names):
         raise InputError(f"{label} has a column with no name. Name every column.")
     repeated = [name for name, count in Counter(names).items() if count > 1]
@@ -101,6 +103,7 @@ def _check_names(names: list[str], label: str) -> None:
 
 
 def _without_blank_rows(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """Leave out the dates that have no value, and refuse a table with none at all."""
     blank = np.isnan(frame.to_numpy()).all(axis=1)
     if blank.all():
         raise InputError(
@@ -113,6 +116,7 @@ def _without_blank_rows(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 
 def _one_row_a_date(frame: pd.DataFrame, reading: Reading, origin: Origin) -> pd.DataFrame:
+    """Sort the rows, and merge those of one date. Conflicts are refused, and intraday returns and volumes are kept."""
     label, notices = reading.label, reading.notices
     if not frame.index.is_monotonic_increasing:
         reading.steps.append("newest first" if frame.index.is_monotonic_decreasing else "rows sorted by date")
@@ -145,6 +149,7 @@ def _one_row_a_date(frame: pd.DataFrame, reading: Reading, origin: Origin) -> pd
 
 
 def _frequency(index: pd.DatetimeIndex, label: str, asked: Frequency | None) -> Frequency:
+    """Find a table's frequency from the spacing of its dates. A single row takes the one that was `asked` for."""
     if len(index) < 2:
         if asked is None:
             raise InputError(
@@ -163,7 +168,10 @@ def _frequency(index: pd.DatetimeIndex, label: str, asked: Frequency | None) -> 
 
 
 def _valid_prices(frame: pd.DataFrame, reading: Reading, request: Request) -> pd.DataFrame:
-    """A bad price far outside the dates asked for does no harm, so it is blanked."""
+    """Refuse a price at or below zero near the dates asked for, and blank one elsewhere.
+
+    A last zero is a total loss.
+    """
     label, first = reading.label, None if request.start is None else request.start - _LEAD
     if (frame.to_numpy() <= 0).any():
         frame, total_losses = split_off_zeros(frame, label, reading.notices)
@@ -175,7 +183,7 @@ def _valid_prices(frame: pd.DataFrame, reading: Reading, request: Request) -> pd
 
 
 def _daily_decimals(frame: pd.DataFrame, days: pd.DatetimeIndex, table: Table, request: Request) -> pd.DataFrame:
-    """Returns or factors as decimals, with at most one row a day."""
+    """Convert returns or factors to decimals, with at most one row a day."""
     rates = [name for name in frame.columns if table.kind == "factors" and is_risk_free(name)]
     if len(rates) < frame.shape[1]:
         frame = _decimal_returns(frame, table, request)
@@ -192,7 +200,7 @@ def _daily_decimals(frame: pd.DataFrame, days: pd.DatetimeIndex, table: Table, r
 
 
 def _decimal_returns(frame: pd.DataFrame, table: Table, request: Request) -> pd.DataFrame:
-    """The returns as decimals. `table` is told how their units were settled."""
+    """Convert returns to decimals, and record in `table` how their units were settled."""
     key = run_wide_key("units", table.kind)
     units, advice = getattr(request, key), partial(request.origin.advice, key)
     if table.is_french and not table.is_file:
@@ -219,7 +227,7 @@ def _decimal_returns(frame: pd.DataFrame, table: Table, request: Request) -> pd.
 
 
 def _decimal_rate(frame: pd.DataFrame, name: str, table: Table, request: Request) -> pd.DataFrame:
-    """The frame with its risk-free rate settled. Beside factors, the rate has their units and is a decimal already."""
+    """Convert the column of risk-free rates to decimals. Beside factors, it was converted with them already."""
     is_alone = frame.shape[1] == 1
     told = request.factor_units or ("percent" if table.says_percent else None)
     known = told if is_alone and name not in table.scaled else "decimal"
@@ -239,6 +247,6 @@ def _decimal_rate(frame: pd.DataFrame, name: str, table: Table, request: Request
 
 
 def asset_matcher(assets: list[Table]) -> NameMatcher:
-    """Finds the assets of these tables by name or by PERMNO."""
+    """Make a matcher that finds the assets of these tables by name or by PERMNO."""
     permnos = {permno: name for table in assets for name, permno in table.permnos.items()}
     return NameMatcher((name for table in assets for name in table.frame.columns), permnos)

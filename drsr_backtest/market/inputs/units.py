@@ -40,14 +40,14 @@ def without_rates(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def from_percent(values: Floats) -> Floats:
-    """Percent as decimals. 1.45 becomes the float nearest to 0.0145, which plain division misses by a bit."""
+    """Convert percent to decimals. 1.45 becomes the float nearest to 0.0145, which plain division misses by a bit."""
     decimals = values / 100
     short = decimals.round(12)
     return np.where(np.abs(short - decimals) <= np.abs(np.spacing(decimals)), short, decimals)
 
 
 def first_value(frame: pd.DataFrame, mask: np.ndarray) -> str:
-    """The column, value and date of the earliest marked entry."""
+    """Describe the earliest marked entry by its column, value and date, for a message."""
     row, column = np.argwhere(mask)[0]
     return f"{frame.columns[column]} is {frame.iat[row, column]:g} on {frame.index[row]:%Y-%m-%d}"
 
@@ -105,6 +105,7 @@ def usual_move(values: Floats) -> tuple[float, int]:
 def _is_percent(
     values: Floats, label: str, advice: Callable[[str], str], frequency: Frequency, says: bool, may_infer: bool
 ) -> bool:
+    """Whether returns are percent, by their size and by what their file `says`. Ask where they may be either."""
     usual, count = usual_move(values)
     limit = _LARGEST_USUAL_MOVE[frequency] * min(max(1, _ENOUGH_VALUES / max(count, 1)), _MOST_WIDENING)
     if says and (usual >= _SMALLEST_USUAL_PERCENT or not count):

@@ -27,7 +27,7 @@ _LONG_RUN = 20
 
 
 def blank_codes(reading: Reading) -> pd.DataFrame:
-    """The table with NaN for each code, in percent or in decimals. Among prices, only negative codes count."""
+    """Replace the codes for a missing value, such as -99.99, with NaN. Among prices, only negative codes count."""
     frame, are_returns = reading.frame, reading.kind in ("returns", "factors")
     values = frame.to_numpy()
     if not ((values < -0.999) | ((values >= 99) & are_returns)).any():
@@ -77,7 +77,7 @@ def check_prices(frame: pd.DataFrame, label: str, origin: Origin) -> None:
 
 
 def _mixed(label: str, prices: list[str], returns: list[str], wanted: Kind, origin: Origin) -> InputError:
-    """Neither setting takes a table of both, so the advice must not send the user to the other."""
+    """Make the error for a table of both prices and returns. It advises to choose columns, as no setting takes both."""
     remedy = f"Keep only the columns of {wanted}."
     if origin.is_file:
         remedy = (
@@ -116,7 +116,7 @@ def check_returns(frame: pd.DataFrame, label: str, kind: Kind, origin: Origin, *
 
 
 def split_off_zeros(frame: pd.DataFrame, label: str, notices: list[Notice]) -> tuple[pd.DataFrame, np.ndarray]:
-    """The prices without their leading and trailing zeros, and the mask of each first trailing zero.
+    """Blank the leading and trailing zeros of each series of prices. Also mark each first trailing zero.
 
     Other zeros stay, for the caller to refuse: one between two prices, a single one in front, and those that end
     every series at once, which are a row that was never filled in.

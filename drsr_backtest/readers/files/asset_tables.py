@@ -63,14 +63,14 @@ _WEIGHTS = _Quantity("weights", Headers(f"(index|benchmark){_WEIGHT}", _WEIGHT, 
 class _AfterPath(Origin):
     """Advises to write an option after the file's path, which is the only form that a strategy's files take."""
 
-    def advice(self, key: str, value: str = "", **more: str) -> str:
+    def advice(self, key: str, value: str = "", also: Mapping[str, str] | None = None) -> str:
         return f'"{self.given}::{key}={value or "NAME"}"'
 
 
 class _InFrame(Origin):
     """Advises to leave other columns out, since a strategy's DataFrame takes no options."""
 
-    def advice(self, key: str, value: str = "", **more: str) -> str:
+    def advice(self, key: str, value: str = "", also: Mapping[str, str] | None = None) -> str:
         return f"a table of only the assets and {quoted(value)}"
 
 
@@ -155,7 +155,7 @@ def read_sectors(source: str | os.PathLike[str] | pd.DataFrame | pd.Series | Map
 
 
 def _sector_table(source: str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, str]) -> EntryTable:
-    """The table of sectors, without its titles and notes."""
+    """Read the table of sectors, without its titles and notes."""
     if not isinstance(source, str | os.PathLike):
         if not isinstance(source, pd.DataFrame):
             source = pd.Series(source).rename("sector").rename_axis("asset").to_frame()
@@ -266,6 +266,7 @@ def _date_column(table: EntryTable) -> int | None:
 
 
 def _days(table: EntryTable, column: int) -> pd.DatetimeIndex:
+    """Parse a column of dates. A month stands for its last day."""
     entries = table.columns[column]
     table.require(entries == "", "date")
     days = parse_dates(entries, table.label, table.request, table.place, as_written=True)[0]
@@ -326,6 +327,7 @@ def _values(table: EntryTable, columns: list[int], quantity: _Quantity) -> list[
 
 
 def _check_once(names: pd.Index, label: str) -> None:
+    """Refuse an asset or a date that is repeated."""
     if names.has_duplicates:
         repeated = listed(names[names.duplicated()].unique().tolist())
         raise InputError(f"{label} has more than one entry for {repeated}. Keep one for each asset and date.")

@@ -74,6 +74,7 @@ def _weights_in_file(
 
 
 def _download(ticker: str, assets: list[Table], request: Request) -> Table:
+    """Download the benchmark's prices, up to the assets' last day at least."""
     from drsr_backtest.readers.sources.yahoo import read_tickers
 
     last_day = max(table.frame.index[-1] for table in assets).date()
@@ -108,6 +109,7 @@ def _read(source: Source, request: Request) -> Table:
 
 
 def _has_returns(source: Source, request: Request) -> bool:
+    """Whether a source can be read as one series whose values are returns."""
     try:
         return not _are_prices(_one_series(source, "returns", request))
     except InputError:
@@ -115,6 +117,7 @@ def _has_returns(source: Source, request: Request) -> bool:
 
 
 def _one_series(source: Source, kind: Kind, request: Request) -> Input:
+    """Read a source as prices or as returns, and refuse it if it holds several series."""
     inputs = join_parts(read_inputs(source, "benchmark", kind, request), kind)
     one, names = inputs[0], [name for one in inputs for name in one.reading.frame.columns.tolist()]
     if len(names) > 1:
@@ -131,6 +134,7 @@ def _one_series(source: Source, kind: Kind, request: Request) -> Input:
 
 
 def _are_prices(one: Input) -> bool:
+    """Whether a series holds prices, by the size and the signs of its values. Ask where it may hold either."""
     values = one.reading.frame.to_numpy()
     size, count = usual_move(values)
     if one.reading.kind == "returns" or size < _LARGEST_RETURN or np.sum(values < 0) > _LOSSES * count:

@@ -1,4 +1,4 @@
-"""The cache of downloads: one file for each whole download, never joined with another."""
+"""Cache downloads, with one file for each whole download. One is never joined with another."""
 
 import errno
 import hashlib
@@ -114,6 +114,7 @@ def _spare_path(path: Path) -> Path:
 
 
 def _with_retries(download: Callable[[], tuple[bytes, date]]) -> tuple[bytes, date]:
+    """Download, and try again after each pause if the failure may pass."""
     for pause in RETRY_PAUSES:
         try:
             return download()

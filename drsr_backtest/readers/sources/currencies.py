@@ -19,7 +19,7 @@ _MOST_ADVISED = 12
 def with_currencies(
     assets: list[Table], benchmark: list[Table], request: Request
 ) -> tuple[list[Table], list[Table], list[Notice]]:
-    """The tables of the assets and of the benchmark, with every known currency in `quoted_in`; and notices.
+    """Record each known currency in `quoted_in` of the assets' and the benchmark's tables. Also give notices.
 
     A name in `currencies` comes first, then a file's option `currency`, then the source, and last "*". The name
     "benchmark" stands for the benchmark. Prices that the user states to be in a subunit become whole units.
@@ -88,7 +88,7 @@ def _with_doubts(table: Table, names: list[str], rest: str, notices: list[Notice
 
 
 def _in_whole_units(table: Table, stated: Mapping[str, str], own: Mapping[str, str]) -> Table:
-    """The table with its prices in whole units, and with volumes that were valued in a wrong unit put right."""
+    """Divide prices in a subunit into whole units, and correct volumes that were valued in another unit."""
     divisors = {name: subunits(unit) for name, unit in stated.items()}
     # A file's volumes are in whole units of what the file, or else the asset's name, suggested.
     corrections = {name: divisors[name] / subunits(own.get(name) or usual_unit(name)) for name in stated}

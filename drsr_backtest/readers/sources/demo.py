@@ -15,7 +15,7 @@ _DECIMALS = 6
 
 
 def read_demo(factors: bool) -> Reading:
-    """The four factors and RF, or the total (not excess) returns of 12 industries, 1949 to 2017."""
+    """Read the four factors and RF, or else the total (not excess) returns of 12 industries, 1949 to 2017."""
     table = _shipped().set_index("dates").rename(columns={"MktRF": "Mkt-RF"})
     frame = table.loc[:, _FACTORS if factors else _INDUSTRIES].round(_DECIMALS).set_axis(pd.to_datetime(table.index))
     label = f"the demo's {'factors' if factors else 'industries'}"
@@ -23,6 +23,7 @@ def read_demo(factors: bool) -> Reading:
 
 
 def _shipped() -> pd.DataFrame:
+    """Read the table that linearmodels ships."""
     # Importing linearmodels takes seconds, so its file is read directly as long as it stays in this place.
     package = find_spec("linearmodels")
     if package and package.origin:

@@ -41,7 +41,7 @@ def named_currencies(source: Source) -> list[str]:
     return codes
 
 
-def rate_tables(request: Request, series: list[Table]) -> list[Table]:
+def exchange_rate_tables(request: Request, series: list[Table]) -> list[Table]:
     """The checked tables of exchange rates for these assets and benchmark.
 
     Rates are downloaded if `fx` names currencies, or if it is not given and some of the series were downloaded.

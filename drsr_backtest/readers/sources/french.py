@@ -32,7 +32,7 @@ class _UnknownFileError(InputError):
 
 
 def read_library(name: str, kind: Kind, frequency: Frequency, request: Request) -> Reading:
-    """A file of the library. In a daily or weekly run, a monthly file's name means its daily twin."""
+    """Read a file of the library, through the cache. A daily or weekly run takes a monthly file's daily twin."""
     if not re.fullmatch(r"[\w()-]{1,100}", name, re.ASCII):
         raise InputError(f"{quoted(name)} is no name in the French library. Give one such as 10_Industry_Portfolios.")
     name = name.removesuffix("_CSV")
@@ -69,7 +69,7 @@ def _daily_twins(name: str) -> list[str]:
 
 
 def _offline_choice(name: str, daily: list[str], request: Request) -> list[str]:
-    """The cached daily twin, or else the monthly file where the library may have no other and months will do."""
+    """Choose the cached file to read: the daily twin, or else the monthly file where months will do."""
     may_be_monthly = not name.startswith("F-F_") and request.frequency is None
     if daily and (is_cached(_SERVICE, daily[0]) or not (may_be_monthly and is_cached(_SERVICE, name))):
         return daily[:1]
@@ -77,7 +77,7 @@ def _offline_choice(name: str, daily: list[str], request: Request) -> list[str]:
 
 
 def _download(name: str) -> tuple[bytes, date]:
-    """One attempt: the zip, and its last date."""
+    """Try once to download a zip. Give its content and its last date."""
     content = _fetch(name)
     try:
         if not content.startswith(b"PK"):
@@ -89,6 +89,7 @@ def _download(name: str) -> tuple[bytes, date]:
 
 
 def _fetch(name: str) -> bytes:
+    """Request a zip from the library, and turn each kind of failure into its error."""
     from pandas_datareader.famafrench import FamaFrenchReader
 
     reader = FamaFrenchReader(name)

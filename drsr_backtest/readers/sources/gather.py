@@ -1,4 +1,4 @@
-"""From each source that a request names to its checked tables."""
+"""Read each source that a request names into checked tables."""
 
 import os
 import re
@@ -45,7 +45,7 @@ def names_a_file(name: str, folder: Path) -> bool:
 
 
 def asset_tables(request: Request) -> list[Table]:
-    """The assets: tickers, portfolios, prices and returns, in that order. Files are read before any download."""
+    """Read the assets: tickers, portfolios, prices and returns, in that order. Files are read before any download."""
     files = _tables(request.prices, "prices", request) + _tables(request.returns, "returns", request)
     downloads = []
     if request.tickers:
@@ -62,7 +62,7 @@ def asset_tables(request: Request) -> list[Table]:
 
 
 def factor_tables(request: Request, frequency: Frequency) -> tuple[list[Table], list[Notice]]:
-    """The chosen factors with one risk-free rate, and notices."""
+    """Read the chosen factors, with one risk-free rate among them. Also give notices."""
     inputs: list[Input] = []
     unused: list[str] = []
     for source in request.factors:
@@ -90,7 +90,7 @@ def factor_tables(request: Request, frequency: Frequency) -> tuple[list[Table], 
 
 
 def _for_library(request: Request) -> Request:
-    """The library's rates are for each period, whatever the user's own are."""
+    """Drop the user's units of factors from a request, since the library's factors have their own."""
     return replace(request, risk_free_per="period", factor_units=None)
 
 
@@ -106,6 +106,7 @@ def read_members(request: Request, assets: list[Table]) -> pd.DataFrame | None:
 
 
 def _spells_in(source: Source, request: Request, assets: list[Table]) -> pd.DataFrame:
+    """Read the spells in one file or DataFrame of members."""
     given = split_options(source)
     if idle := [key for key in given.options if "members" not in FILE_OPTIONS[key].kinds]:
         raise InputError(f"{option('members')} cannot use the option {idle[0]} of {given}. Leave it out.")
@@ -136,6 +137,7 @@ def chosen_factors(request: Request, available: list[str]) -> list[str]:
 
 
 def _tables(sources: tuple[Source, ...], kind: Kind, request: Request) -> list[Table]:
+    """Read and check the sources of one setting, with the parts of each history joined."""
     inputs = [one for source in sources for one in read_inputs(source, kind, kind, request)]
     return [one.checked(kind) for one in join_parts(inputs, kind)]
 

@@ -15,18 +15,18 @@ from drsr_backtest.readers.notices import no_effect
 
 @dataclass(frozen=True)
 class Input:
-    """A reading, and the request as it holds for it."""
+    """A reading, together with the request that has its source's options."""
 
     reading: Reading
     request: Request
 
     def checked(self, kind: Kind) -> Table:
-        """Its checked table."""
+        """Check the reading as a table of this kind."""
         return checked_table(self.reading, kind, self.request)
 
 
 def source_request(request: Request, setting: str, source: Source) -> Request:
-    """The request with the options of a source on top, and without the run-wide ones that are meant for others."""
+    """Adapt a request to one source: add its own options, and drop the run-wide ones that are meant for others."""
     given = split_options(source)
     origin = Origin(setting, given, _file_only(setting, request, has_options=bool(given.options)))
     if setting in ("factors", "risk_free", "volumes"):

@@ -23,7 +23,7 @@ _OTHER_UNITS, _ENOUGH_VALUES = 25, 10
 
 
 def join_parts(inputs: list[Input], kind: Kind) -> list[Input]:
-    """The inputs, with those that continue one another's series made one."""
+    """Join the inputs that continue one another's series. The others are returned as they are."""
     groups: dict[int, list[Input]] = {}
     homes: dict[str, int] = {}
     for position, part in enumerate(_named_by_stem(_named_by_permno(inputs))):
@@ -44,7 +44,7 @@ def join_parts(inputs: list[Input], kind: Kind) -> list[Input]:
 
 
 def _continue(parts: list[Input]) -> bool:
-    """Inputs for the very same dates are not parts of a history, but clash."""
+    """Whether the inputs cover different dates, as parts of a history do. Inputs for the very same dates clash."""
     return len({(part.reading.frame.index.min(), part.reading.frame.index.max()) for part in parts}) > 1
 
 
@@ -74,6 +74,7 @@ def _named_by_permno(inputs: list[Input]) -> list[Input]:
 
 
 def _renamed(part: Input, names: dict[str, str]) -> Input:
+    """Rename an input's series, in its values and in all that is known about them."""
     old = part.reading
     reading = replace(
         old,
@@ -94,7 +95,7 @@ def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _conflict(stacked: pd.DataFrame) -> str | None:
-    """The first value on which two parts disagree."""
+    """Describe the first value on which two parts disagree, if there is one."""
     groups = stacked[stacked.index.duplicated(keep=False)].groupby(level=0)
     low, high = groups.min(), groups.max()
     clash = ~np.isclose(low, high, rtol=1e-6, atol=0, equal_nan=True)
@@ -102,6 +103,7 @@ def _conflict(stacked: pd.DataFrame) -> str | None:
 
 
 def _joined(parts: list[Input], kind: Kind) -> Input:
+    """Join the parts of one history into one input, and refuse parts that disagree."""
     label = listed([part.reading.label for part in parts], 3)
     _check_alike(parts, label)
     kind = parts[0].reading.kind or kind
@@ -143,7 +145,7 @@ def _joined(parts: list[Input], kind: Kind) -> Input:
 
 
 def _delisted(readings: list[Reading], stacked: pd.DataFrame) -> frozenset[str]:
-    """Only the part that holds a stock's last value knows whether that includes a delisting return."""
+    """Find the stocks whose last value includes a delisting return. Only the part that holds that value can tell."""
 
     def last_day(frame: pd.DataFrame, name: str) -> pd.Timestamp:
         return frame[name].dropna().index.max()
@@ -154,6 +156,7 @@ def _delisted(readings: list[Reading], stacked: pd.DataFrame) -> frozenset[str]:
 
 
 def _check_alike(parts: list[Input], label: str) -> None:
+    """Refuse parts that differ in their kind, currency or frequency."""
     if repeated := [part.reading.label for part in parts if part.reading.frame.columns.has_duplicates]:
         raise InputError(f"{repeated[0]} has duplicate columns. Rename or remove all but one.")
     if len({part.reading.kind for part in parts}) > 1:
@@ -167,7 +170,7 @@ def _check_alike(parts: list[Input], label: str) -> None:
 
 
 def _in_one_unit(parts: list[Input], kind: Kind, label: str) -> list[Input]:
-    """Parts that are alike are judged together, since one alone may be too short to show its units."""
+    """Convert parts with different units to decimals. Those that are alike stay, to be judged as one longer series."""
     marks = {(p.request.units, p.request.factor_units, p.reading.says_percent, bool(p.reading.scaled)) for p in parts}
     if len(marks) == 1 and not _differ_in_scale(parts):
         return parts
@@ -184,7 +187,10 @@ def _in_one_unit(parts: list[Input], kind: Kind, label: str) -> list[Input]:
 
 
 def _differ_in_scale(parts: list[Input]) -> bool:
-    """A risk-free rate truly varies that much."""
+    """Whether the parts' usual moves are too far apart to share units.
+
+    A risk-free rate does not count: it varies more.
+    """
     frames = [without_rates(part.reading.frame) for part in parts]
     moves = [move for move, count in (usual_move(frame.to_numpy()) for frame in frames) if count >= _ENOUGH_VALUES]
     return bool(moves) and max(moves) > _OTHER_UNITS * min(moves)

@@ -12,7 +12,7 @@ from drsr_backtest.wording import listed, option
 
 
 def with_one_rate(factors: list[Input], request: Request) -> tuple[list[Input], list[Notice]]:
-    """The inputs of factors with at most one column of rates among them, and notices.
+    """Keep at most one column of risk-free rates among the inputs of factors. Also give notices.
 
     The setting `risk_free` comes first, then the last input that holds nothing but a rate, then the first other one.
     """
@@ -34,11 +34,12 @@ def with_one_rate(factors: list[Input], request: Request) -> tuple[list[Input], 
 
 
 def _rates(one: Input) -> list[str]:
+    """The names of an input's columns that hold a risk-free rate."""
     return [name for name, column in one.reading.frame.items() if is_risk_free(name) and column.notna().any()]
 
 
 def _given_rates(request: Request) -> list[Input]:
-    """The source that the setting `risk_free` names, cut to its column of rates."""
+    """Read the source that the setting `risk_free` names, and cut it to its column of rates."""
     if request.risk_free is None or isinstance(request.risk_free, float):
         return []
     inputs = join_parts(read_inputs(request.risk_free, "risk_free", "factors", request), "factors")

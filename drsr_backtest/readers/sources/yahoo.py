@@ -28,7 +28,7 @@ _NOT_SHARES = {"INDEX": "an index level", "CURRENCY": "an exchange rate", "FUTUR
 
 
 def read_tickers(request: Request, file_setting: str = "prices", needed_through: date = date.min) -> Reading:
-    """The prices of every ticker asked for, or an error: never fewer.
+    """Download the prices of the request's tickers, through the cache. If one is lacking, that is an error.
 
     Args:
         file_setting: the setting that errors advise for a file in place of the download.
@@ -81,7 +81,7 @@ def read_tickers(request: Request, file_setting: str = "prices", needed_through:
 
 
 def read_exchange_rate(symbol: str, request: Request, needed_through: date) -> Reading:
-    """The daily closes of a pair such as USDJPY=X. A corrupt one is left out, as if that day had no rate."""
+    """Download the daily closes of a pair such as USDJPY=X. A corrupt one is left out, as if that day had no rate."""
     text = (
         "The exchange rates are Yahoo's daily closes, which can be nearly a day old. That blurs daily returns more "
         f"than weekly ones. For exact rates, give a file as {option('fx')}."
@@ -102,7 +102,7 @@ def _subunit_notices(quoted_in: dict[str, str]) -> list[Notice]:
 
 
 def _value_traded(history: History) -> list[float]:
-    """Yahoo's volume of a coin is money already, so it must not count its close."""
+    """The value traded on each day. A coin's volume is money already, so the close is divided out again."""
     if history.instrument != "CRYPTOCURRENCY":
         return history.volumes
     return [
@@ -111,6 +111,7 @@ def _value_traded(history: History) -> list[float]:
 
 
 def _entries(request: Request, notices: list[Notice], file_setting: str, needed_through: date) -> dict[str, Entry]:
+    """Fetch each ticker's download from the cache or from Yahoo, and name all unknown tickers in one error."""
     symbols = {ticker.upper(): _symbol(ticker) for ticker in request.tickers}
     entries, unknown = {}, []
     for ticker, symbol in symbols.items():
@@ -128,7 +129,7 @@ def _entries(request: Request, notices: list[Notice], file_setting: str, needed_
 
 
 def _symbol(ticker: str) -> str:
-    """Yahoo's spelling: a share class takes a dash, while an exchange's suffix keeps its dot."""
+    """Spell a ticker as Yahoo does: a share class takes a dash, while an exchange's suffix keeps its dot."""
     symbol = re.sub(r"[./]([ABC])$", r"-\1", ticker.upper())
     if not _SYMBOL.fullmatch(symbol):
         raise InputError(f"{quoted(ticker)} is not a ticker. Give Yahoo's symbols, such as AAPL,BRK-B,VOD.L.")
@@ -136,7 +137,7 @@ def _symbol(ticker: str) -> str:
 
 
 def _valid_prices(series: pd.Series, through: pd.Timestamp, request: Request, file_setting: str) -> pd.Series:
-    """The prices without corrupt rows, which are an error only within the dates asked for."""
+    """Leave out corrupt prices, and refuse them within the dates asked for."""
     is_valid = (series > 0) & (series < _ABSURD_PRICE)
     asked = series.loc[:through].loc[request.start : request.end]
     if asked.empty:
@@ -162,6 +163,7 @@ def _valid_prices(series: pd.Series, through: pd.Timestamp, request: Request, fi
 
 
 def _adjustment_notices(histories: dict[str, History], request: Request) -> list[Notice]:
+    """Give notices for the tickers whose prices were repaired, were not checked, or lack dividends."""
     notices, repaired = [], []
     for ticker, history in histories.items():
         days = pd.DatetimeIndex(history.repairs or [])
@@ -196,7 +198,7 @@ def _adjustment_notices(histories: dict[str, History], request: Request) -> list
 
 
 def _untradable(histories: dict[str, History], mixed_currencies: bool) -> dict[str, str]:
-    """Why no order can be sized at a ticker's close, for each ticker of which that is so."""
+    """Map each ticker at whose close no order can be sized to the reason."""
     reasons = {}
     for ticker, history in histories.items():
         if history.instrument in _NOT_SHARES:

@@ -59,9 +59,9 @@ class History:
 
 
 def download(symbol: str, file_setting: str = "prices") -> tuple[bytes, date]:
-    """One attempt at a `History` as JSON. Today's bar is unfinished, so it ends yesterday on the exchange's clock.
+    """Try once to download a `History`, as JSON. It ends yesterday on the exchange's clock.
 
-    An error advises `file_setting` as the way to give a file in place of the download.
+    Today's bar is unfinished. An error advises `file_setting` as the way to give a file in place of the download.
     """
     end = int(time.time()) - _SETTLED_SECONDS
     with _raising(symbol, file_setting):
@@ -110,6 +110,7 @@ def _quoted_scale(raw: pd.Series, repaired: pd.Series, quote: object) -> float |
 
 
 def _hundreds(ratio: float) -> float:
+    """Round a ratio to the nearest power of 100."""
     return float(100.0 ** round(np.log10(ratio) / 2))
 
 
@@ -130,6 +131,7 @@ def _later_splits(bars: pd.DataFrame, days: pd.DatetimeIndex) -> pd.Series:
 
 
 def _changed_days(raw: pd.Series, repaired: pd.Series) -> list[str]:
+    """List the days whose returns the repair changed."""
     ratio = (raw.reindex(repaired.index) / repaired).where(raw != repaired.reindex(raw.index), 1.0)
     return _days(repaired.index[1:][~np.isclose(ratio.iloc[1:], ratio.iloc[:-1], rtol=_SMALLEST_REPAIR, atol=0)])
 
@@ -191,7 +193,10 @@ def _repaired_bars(symbol: str, end: int) -> pd.DataFrame | None:
 
 
 def _why_missing(symbol: str) -> Exception:
-    """yfinance reports a server's error as a missing ticker. The status of one more request tells them apart."""
+    """Make the error for a ticker that yfinance calls missing.
+
+    One more request shows whether the server is at fault.
+    """
     from yfinance.data import YfData
 
     status = YfData().get(_CHART + symbol, params={"range": "1d", "interval": "1d"}).status_code

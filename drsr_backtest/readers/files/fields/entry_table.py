@@ -108,6 +108,7 @@ class EntryTable:
         return found[0]
 
     def _unclear(self, columns: list[int], option: str, what: str) -> InputError:
+        """Make the error that asks which of these columns is meant."""
         shown = [quoted(self.names[at] or self.columns[at].iloc[0]) for at in columns]
         choices = self.request.origin.choices(option, list(map(self._reference, columns)))
         return InputError(

@@ -100,6 +100,7 @@ def _is_data(path: str) -> bool:
 
 
 def _unpack(raw: bytes, label: str, filename: str) -> list[tuple[str, bytes]]:
+    """Decompress a file, and if it is a zip of data files, give the name and content of each."""
     for magic, opener in _STREAMS.items():
         if raw.startswith(magic):
             raw = _read_up_to(opener(io.BytesIO(raw)), limits.MAX_UNPACKED_BYTES)

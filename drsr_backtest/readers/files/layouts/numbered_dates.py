@@ -47,6 +47,7 @@ def _column(rows: list[list[str]]) -> tuple[int, dict[int, str]] | None:
 
 
 def _fits(sheet: Sheet) -> bool:
+    """Whether a column holds numbered months or years that no other layout explains better."""
     top = sheet.grid.top(_TOP_ROWS)
     # Beside columns of months, years are those of a grid. Q1 to Q4 may as well be portfolios sorted into quartiles.
     if (found := _column(top)) is None or (YEAR_BY_MONTH.fits(sheet) and not any("Q4" in entries for entries in top)):
@@ -60,6 +61,7 @@ def _fits(sheet: Sheet) -> bool:
 
 
 def _read(sheet: Sheet) -> Reading:
+    """Write the numbered dates as dates, and read the table as rows."""
     rows = sheet.grid.top(len(sheet.grid))
     column, top = _column(rows[:_TOP_ROWS]) or (0, {})
     dates = _dates(rows, column) or top

@@ -37,6 +37,7 @@ def _series(rows: list[list[str]]) -> tuple[int, list[int]] | None:
 
 
 def _fits(sheet: Sheet) -> bool:
+    """Whether several columns of dates without a header each have one column of values beside them."""
     top = sheet.grid.top(_TOP_ROWS)
     if sheet.request.date_column or (found := _series(top)) is None or SIDE_BY_SIDE.fits(sheet):
         return False
@@ -48,6 +49,7 @@ def _fits(sheet: Sheet) -> bool:
 
 
 def _read(sheet: Sheet) -> Reading:
+    """Give each series a header, and read them as series that stand side by side."""
     grid, rows = sheet.grid, sheet.grid.top(len(sheet.grid))
     first, starts = _series(rows[:_TOP_ROWS]) or (0, [])
     header = [entry for start in starts for entry in ("Date", _name(rows[: first + 1], start, starts, sheet.label))]

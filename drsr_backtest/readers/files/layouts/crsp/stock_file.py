@@ -52,6 +52,7 @@ def _fits(sheet: Sheet) -> bool:
 
 
 def _read(sheet: Sheet) -> Reading:
+    """Read an export's returns or prices as date x stock, with its closes and volumes."""
     label, request = sheet.label, sheet.request
     section, *others = find_sections(sheet)
     header = read_header(sheet.grid, section, label)
