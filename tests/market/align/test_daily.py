@@ -6,6 +6,7 @@ import pytest
 
 from drsr_backtest import InputError, Market, Window, load_market
 from drsr_backtest.engine.settings import run_settings
+from drsr_backtest.engine.snapshot import Snapshot
 from drsr_backtest.engine.windows import Timeline
 from drsr_backtest.strategies.window import sample_of
 
@@ -90,7 +91,7 @@ def test_days_are_not_cut_for_strategies_that_rule_them_out():
         return [1.0]
 
     timeline = lambda: Timeline(Market(moves(DAYS, "A"), frequency="weekly"), run_settings({"window": 5}), [plain])  # noqa: E731
-    assert timeline().latest()[0].daily is not None
+    assert Snapshot.of(timeline()).window().daily_returns is not None
     plain.uses_daily_rows = False
-    assert timeline().latest()[0].daily is None
+    assert Snapshot.of(timeline()).window().daily_returns is None
     assert timeline().info.has_daily_rows
