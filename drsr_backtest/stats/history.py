@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from drsr_backtest.market.calendar import MONTHS, PERIOD_NOUNS, SATURDAY, Frequency, holidays
+from drsr_backtest.market.calendar import MONTHS, PERIOD_NOUNS, SATURDAY, Frequency, holidays, period_ends
 from drsr_backtest.wording import listed
 
 _DAY = pd.Timedelta(days=1)
@@ -39,6 +39,11 @@ class ReturnHistory:
         return len(self.without_days) < len(self.returns.columns)
 
     @property
+    def closing_days(self) -> pd.DatetimeIndex:
+        """The last date that `returns` has in each period. On these, every strategy's wealth is known."""
+        return last_of_each_period(self.returns.index, self.frequency)
+
+    @property
     def step(self) -> str:
         """The word for one row of `returns`, such as day or week."""
         return "day" if self.has_days else PERIOD_NOUNS[self.frequency]
@@ -57,9 +62,10 @@ class ReturnHistory:
         )
 
     def only(self, names: list[str]) -> Self:
-        """The history of these strategies alone."""
+        """Select some strategies. If none of them has days, only the last row of each period is kept."""
         without_days = tuple(name for name in self.without_days if name in names)
-        return replace(self, returns=self.returns[names], without_days=without_days)
+        returns = self.returns[names] if len(without_days) < len(names) else self.returns.loc[self.closing_days, names]
+        return replace(self, returns=returns, without_days=without_days)
 
     def covers(self, start: pd.Timestamp, end: pd.Timestamp) -> bool:
         """Whether every trading day from `start` to `end` lies in the run."""
@@ -121,6 +127,11 @@ class ReturnHistory:
         if self.has_days and (self.returns.index.day_of_week >= SATURDAY).any():
             return True
         return bool(np.busday_count(start.date(), (end + _DAY).date(), holidays=holidays()))
+
+
+def last_of_each_period(days: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeIndex:
+    """Select the last of the days that fall in each period."""
+    return days[~period_ends(days, frequency).duplicated(keep="last")]
 
 
 def _months_before(day: pd.Timestamp, months: int) -> pd.Timestamp:

@@ -10,7 +10,7 @@ import pandas as pd
 from drsr_backtest.engine.tables import Run
 from drsr_backtest.engine.valuation import in_periods, value_benchmark_daily
 from drsr_backtest.errors import InputError
-from drsr_backtest.market.calendar import PERIOD_NOUNS, period_ends
+from drsr_backtest.market.calendar import PERIOD_NOUNS
 from drsr_backtest.market.market import Frequency, Market
 from drsr_backtest.notice import Notice, as_notice
 from drsr_backtest.stats.baseline import (
@@ -23,7 +23,7 @@ from drsr_backtest.stats.baseline import (
     namesake_notice,
 )
 from drsr_backtest.stats.episodes import CRISES_SOURCE, DateRange, EpisodesInput, chosen_episodes
-from drsr_backtest.stats.history import ReturnHistory
+from drsr_backtest.stats.history import ReturnHistory, last_of_each_period
 from drsr_backtest.stats.metrics import is_ruined, until_ruin
 from drsr_backtest.stats.sectors import SectorsInput, read_sector_table, sectors_of
 from drsr_backtest.wording import counted
@@ -90,7 +90,7 @@ class Study:
         entries, dates = self.entries, self.dates
         daily = [entry.daily_returns.index for entry in entries.values() if entry.daily_returns is not None]
         days = reduce(pd.Index.union, daily) if daily else dates
-        last_days = days[~period_ends(days, self.frequency).duplicated(keep="last")]
+        last_days = last_of_each_period(days, self.frequency)
         returns = {
             name: entry.returns.set_axis(last_days) if entry.daily_returns is None else entry.daily_returns
             for name, entry in entries.items()
@@ -196,6 +196,9 @@ def build_study(runs: Mapping[str, Run], baseline: str, equal_weight: Run | None
     if benchmark:
         added[benchmark], remarks = _benchmark(runs, dates)
         notices += [*remarks, *namesake_notice(entries)]
+    if all(run.daily_returns is None for run in runs.values()):
+        # Measure the baselines by the period too. Their deeper daily drawdowns would flatter the strategies.
+        added = {name: replace(entry, daily_returns=None) for name, entry in added.items()}
     risk_free, remarks = _risk_free(runs, dates)
     frequency = next(iter(runs.values())).market.frequency
     study = Study(runs, entries | added, baseline, benchmark, tuple(added), risk_free, frequency, (*notices, *remarks))

@@ -96,12 +96,17 @@ def test_a_benchmark_without_days_is_named_and_costs_the_strategy_none_of_its_ow
     years = drsr.backtest(market, {"s": drsr.EqualWeight()}, window=2).by_year("benchmark")
     assert years["s"].equals(result.by_year()["s"]) and "of benchmark are approximate" in years.attrs["note"]
     assert years.loc[2019, "benchmark"] == pytest.approx(weeks["2019-12-27"] / weeks["2018-12-28"] - 1)
+    alone = study_of(drsr.backtest(market, {"s": drsr.EqualWeight()}, window=2)).history.only(["benchmark"])
+    assert alone.step == "week" and len(alone.returns) == len(market.returns) - 2
 
 
 def test_a_run_of_an_earlier_release_says_that_its_calendar_is_approximate():
     loaded = drsr.load_result(Path(__file__).parents[1] / "store/format-3")
     assert loaded.daily_returns is None and "approximate-calendar" in codes(study_of(loaded))
     assert "approximate" in loaded.trailing().attrs["note"]
+    # Its market has the benchmark's days, but both sides of a comparison must be measured alike.
+    weeks = loaded.market.benchmark[loaded.returns.index]
+    assert study_of(loaded).history.returns["benchmark"].tolist() == weeks.tolist()
 
 
 @pytest.mark.parametrize("header", ["", "name,start,end\n"])
