@@ -1,8 +1,11 @@
-"""Time and size of report.html: `python benchmarks/report.py [--run DIR] [--skip-large]`.
+"""Time and size of the pages: `python benchmarks/report.py [--run DIR] [--skip-large] [--against CHECKOUT]`.
 
 The time is for the demo's default line-up. It runs from a Result in memory to the finished page, statistics included,
 in a fresh process: first with the imports of arch, linearmodels, Plotly and Jinja that it causes, and then without.
 The size is for seeded synthetic markets of 500 assets with 20 years out of sample.
+
+With `--against`, it only compares the CPU time of a tear-sheet with that of the code in another checkout. That time is
+what `tearsheets=True` adds to saving a run, for each sheet, once the libraries are imported.
 """
 
 import argparse
@@ -46,9 +49,47 @@ def time_in_this_process(run: Path) -> None:
     print(json.dumps(spent))
 
 
-def python(*arguments: object) -> str:
-    command = [sys.executable, *map(str, arguments)]
-    return subprocess.run(command, env=os.environ | ONE_THREAD, check=True, capture_output=True, text=True).stdout
+def sheet_runs() -> dict[str, drsr.Result]:
+    """Backtest two simple strategies on the demo, and on seeded daily prices with factors and a benchmark."""
+    rng, days = np.random.default_rng(0), pd.bdate_range("2000-01-03", "2023-12-29")
+    factors = pd.DataFrame(rng.normal(2e-4, 0.008, (len(days), 3)), days).add_prefix("Factor ")
+    returns = factors @ rng.normal(0.4, 0.4, (3, 500)) + rng.normal(0, 0.012, (len(days), 500))
+    prices = (1 + returns).cumprod().add_prefix("Asset ")
+    markets = {"the demo": drsr.load_market("demo")}
+    for assets in (10, 500):
+        market = drsr.load_market(prices=prices.iloc[:, :assets], factors=factors, benchmark="Asset 0")
+        markets[f"{assets} assets, 24 years of days"] = market
+    strategies = {"equal-weight": drsr.EqualWeight(), "calmest": lambda window: {window.returns.std().idxmin(): 1}}
+    return {label: drsr.backtest(market, strategies, window=52, cost_bps=10) for label, market in markets.items()}
+
+
+def time_sheets_in_this_process() -> None:
+    """Print the CPU seconds of one tear-sheet for each run."""
+
+    def saving(result: drsr.Result, tearsheets: bool) -> float:
+        with tempfile.TemporaryDirectory() as scratch:
+            start = time.process_time()
+            result.save(Path(scratch, "run"), report=False, tearsheets=tearsheets, jobs=1)
+            return time.process_time() - start
+
+    spent = {}
+    for label, result in sheet_runs().items():
+        with_sheets, without = (min(saving(result, sheets) for _ in range(REPEATS)) for sheets in (True, False))
+        spent[label] = (with_sheets - without) / len(result.weights)
+    print(json.dumps(spent))
+
+
+def sheet_times(other: Path) -> None:
+    here = Path(__file__).resolve().parents[1]
+    ours, theirs = (json.loads(python(__file__, "--time-sheets", PYTHONPATH=str(code))) for code in (here, other))
+    print(f"CPU time of one tear-sheet, the least of {REPEATS}: here, in {other}, and their ratio")
+    for label, seconds in ours.items():
+        print(f"  {label:30} {seconds:5.2f} s {theirs[label]:5.2f} s {seconds / theirs[label]:5.2f}")
+
+
+def python(*arguments: object, **variables: str) -> str:
+    command, environment = [sys.executable, *map(str, arguments)], os.environ | ONE_THREAD | variables
+    return subprocess.run(command, env=environment, check=True, capture_output=True, text=True).stdout
 
 
 def demo_times(run: Path) -> None:
@@ -94,7 +135,15 @@ def main() -> None:
     parser.add_argument("--run", type=Path, help="a saved run of the demo, to spare solving it again")
     parser.add_argument("--skip-large", action="store_true", help="skip the sizes, which take minutes to solve for")
     parser.add_argument("--time", type=Path, help=argparse.SUPPRESS)
+    parser.add_argument("--against", type=Path, help="another checkout, to compare the time of a tear-sheet with")
+    parser.add_argument("--time-sheets", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
+    if options.against:
+        if not (options.against / "drsr_backtest").is_dir():
+            parser.error(f"{options.against} is no checkout of this project")
+        return sheet_times(options.against)
+    if options.time_sheets:
+        return time_sheets_in_this_process()
     if options.time:
         return time_in_this_process(options.time)
     with tempfile.TemporaryDirectory() as scratch:
