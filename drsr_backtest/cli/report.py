@@ -36,7 +36,7 @@ def report(
     sectors: Annotated[
         str | None, typer.Option(metavar="FILE", help="Each asset's sector, to split the return by sector.")
     ] = None,
-    tearsheets: Annotated[bool, typer.Option("--tearsheets", help="Also write a quantstats sheet each.")] = False,
+    tearsheets: Annotated[bool, typer.Option("--tearsheets", help="Also write a tear-sheet for each.")] = False,
     jobs: Annotated[int, typer.Option(metavar="N", help="Processes for tear-sheets; -1 is one on each core.")] = -1,
 ) -> None:
     """Rebuild a run's report with no solving, or compare several runs on their common dates."""

@@ -38,7 +38,7 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="The run folder. [default: a new one under ./runs]")
     ] = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
-    tearsheets: Annotated[bool, typer.Option("--tearsheets", help="Add a quantstats sheet per strategy.")] = False,
+    tearsheets: Annotated[bool, typer.Option("--tearsheets", help="Add a tear-sheet per strategy.")] = False,
 ) -> None:
     """Backtest strategies, print their comparison and write a run folder. With no data flags, use the demo."""
     from drsr_backtest.engine.workers import Helpers, worker_count

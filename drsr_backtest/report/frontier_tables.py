@@ -8,7 +8,7 @@ from drsr_backtest.report.wording import TextTable, listing, number
 from drsr_backtest.stats.metrics import HELD
 from drsr_backtest.strategies.optimizer import specification_of
 
-_NAMED = 3  # holdings in a row of the table
+_NAMED = 3  # the most holdings that are named in a row of the table
 _OUTSIDE_LIMITS = "they are outside the limits that the frontier keeps"
 
 

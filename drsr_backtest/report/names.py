@@ -14,9 +14,9 @@ SHEETS = "tearsheets"
 _PLAIN_FILE = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,63}")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 _RIGHT_TO_LEFT = r"[\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc]"  # Hebrew, Arabic and their neighbours
-# A name in such a script may hold spaces and numbers, and may end in a whole number. A comma or a percentage ends it.
+# Matches a name in such a script. It may hold spaces and numbers, and a comma or a percentage ends it.
 _RIGHT_TO_LEFT_NAME = re.compile(rf"({_RIGHT_TO_LEFT}(?:[^A-Za-z,;%]*{_RIGHT_TO_LEFT})?(?: \d+\b(?![.,]\d|%))?)")
-_LEGEND_LETTERS = 30  # as many capitals as fit across a phone
+_LEGEND_LETTERS = 30  # the most letters in one line of a legend: as many capitals as fit across a phone
 
 
 def isolated(text: str) -> Markup:

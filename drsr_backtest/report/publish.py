@@ -6,7 +6,7 @@ import pandas as pd
 
 from drsr_backtest.atomic import replacing
 from drsr_backtest.errors import InputError
-from drsr_backtest.report.names import SHEETS, sheet_paths
+from drsr_backtest.report.names import sheet_paths
 from drsr_backtest.stats.study import Study
 from drsr_backtest.stats.summary import summarise
 from drsr_backtest.store.csv_tables import write_table
@@ -33,14 +33,13 @@ def write_outputs(
     for name in (SUMMARY, REPORT, *(sheets.values() if tearsheets else ())):
         _require_ours(folder / name)
     table = summarise(study)
-    folder.mkdir(parents=True, exist_ok=True)
     with replacing(folder / SUMMARY) as scratch:
         write_table(scratch, table.drop(index=list(study.added)).reset_index())
     if tearsheets:
         from drsr_backtest.report.tearsheet.write import write_tearsheets
 
-        (folder / SHEETS).mkdir(exist_ok=True)
-        write_tearsheets(study, {name: folder / path for name, path in sheets.items()}, workers)
+        back = f"../{REPORT}" if report or (folder / REPORT).is_file() else ""
+        write_tearsheets(study, table, {name: folder / path for name, path in sheets.items()}, back, workers)
     if report:
         from drsr_backtest.report.html.document import write_report
 
@@ -50,12 +49,11 @@ def write_outputs(
 
 
 def page_path(path: str | Path) -> Path:
-    """Check that a page may be written to this path without replacing a user's file, and make its folder."""
+    """Check that a page may be written to this path without replacing a user's file."""
     path = Path(path).expanduser()
     if path.suffix != ".html":
         raise InputError(f"The page's name is {str(path)!r}. Give one that ends in .html.")
     _require_ours(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
     return path
 
 

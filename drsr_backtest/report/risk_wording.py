@@ -7,7 +7,7 @@ from drsr_backtest.report.risk_tables import SHOWN, money, period_of
 from drsr_backtest.report.wording import listing
 from drsr_backtest.stats.metrics import CVAR_TAIL
 
-_NAMED = 3  # assets on each side of a component
+_NAMED = 3  # the most assets that are named on each side of a component
 # A component is a common move if this share of its betas, by size, has one sign.
 _ONE_SIDED = 0.9
 

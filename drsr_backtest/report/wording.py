@@ -8,9 +8,11 @@ import pandas as pd
 
 from drsr_backtest.stats.baseline import BENCHMARK
 from drsr_backtest.stats.bootstrap import CONFIDENCE
+from drsr_backtest.stats.history import ReturnHistory
 from drsr_backtest.stats.metrics import CVAR_TAIL, RISK_Q
 from drsr_backtest.stats.promise import relative_names
 from drsr_backtest.stats.study import Study
+from drsr_backtest.wording import counted
 
 MISSING = "-"
 SURE = f"{CONFIDENCE:.0%}"
@@ -19,6 +21,11 @@ PROMISE_IN_PLAIN_WORDS = {
     "The risk promise": "is the risk that a strategy such as DRSR says it is taking at each rebalance. It is kept if "
     "the risk that followed was no larger; 1.50x means that the strategy stated 50% more.",
 }
+RELATIVE_NOTES = {
+    "Relative wealth": "A rising line is gaining on the benchmark.",
+    "Relative drawdown": "How far a strategy's wealth, divided by the benchmark's, lies below its peak so far.",
+}
+PALE_BARS = "A pale bar is a part of a year."
 
 
 @dataclass(frozen=True)
@@ -90,6 +97,15 @@ def headline_table(table: pd.DataFrame) -> TextTable:
     }
     if table["fallbacks"].any():
         columns["Fallbacks"] = ("fallbacks", ".0f")
+    return figures_table(table, columns)
+
+
+def figures_table(table: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> TextTable:
+    """Format columns of the summary. `columns` gives each heading its column and its format.
+
+    The deepest drawdown is that of the daily values, wherever a strategy has them.
+    """
+    table = table.assign(max_drawdown=table["daily_max_drawdown"].fillna(table["max_drawdown"]))
     rows = [[name, *(number(row[key], spec) for key, spec in columns.values())] for name, row in table.iterrows()]
     return TextTable(["Strategy", *columns], rows)
 
@@ -162,6 +178,35 @@ def cost_facts(settings: Mapping[str, Any]) -> list[str]:
 def cost_basis(settings: Iterable[Mapping[str, Any]]) -> str:
     """Say "net of costs" if any of these runs' settings charges a cost, and otherwise "before costs"."""
     return "net of costs" if any(map(cost_facts, settings)) else "before costs"
+
+
+def days_covered(history: ReturnHistory) -> str:
+    """Give the first and the last day whose returns count, such as `2017-11-20 to 2026-01-23`."""
+    first = history.returns.index[0] if history.has_days else history.first_day
+    return f"{first:%Y-%m-%d} to {history.returns.index[-1]:%Y-%m-%d}"
+
+
+def subtitle(study: Study) -> str:
+    """List the dates of the study and, for a single run, its main settings."""
+    facts = [days_covered(study.history), f"{study.span} out of sample"]
+    if len(study.runs) > 1:
+        return " · ".join([*facts, listing(list(study.runs))])
+    (run,) = study.runs.values()
+    facts.append(counted(run.market.returns.shape[1], "asset"))
+    if run.market.currency:
+        facts.append(f"in {run.market.currency}")
+    if "window" in run.settings:
+        facts.append(f"{'expanding ' if run.settings.get('expanding') else ''}window of {run.settings['window']}")
+    if calendar := run.settings.get("rebalance"):
+        facts.append(f"rebalanced {calendar}")
+    elif (every := run.settings.get("rebalance_every", 1)) > 1:
+        facts.append(f"rebalanced every {counted(every, study.period)}")
+    if band := run.settings.get("band"):
+        facts.append(f"trading only outside a band of {100 * band:g}%")
+    facts += cost_facts(run.settings) or ["no costs"]
+    if run.settings.get("cash_rate") == "risk-free":
+        facts.append("cash earns the risk-free rate")
+    return " · ".join(facts)
 
 
 def caption(study: Study, *, turnover: bool = True) -> str:

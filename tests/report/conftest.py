@@ -43,11 +43,12 @@ def visit(browser):
 
     def open_page(path, width=1280):
         page, address = context.new_page(), path.as_uri()
+        linked = [(path.parent.parent / "report.html").as_uri()] if path.parent.name == "tearsheets" else []
         page.set_viewport_size({"width": width, "height": 800})
         page.on("console", lambda message: message.type in ("error", "warning") and problems.append(message.text))
         page.on("pageerror", lambda error: problems.append(str(error)))
         page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda sent: sent.url.startswith((address, "data:")) or problems.append(sent.url))
+        page.on("request", lambda sent: sent.url.startswith((address, "data:", *linked)) or problems.append(sent.url))
         page.goto(address)
         page.wait_for_selector("body[data-drawn]", timeout=120_000)
         return page

@@ -1,6 +1,7 @@
 """The pages in a real headless Chromium."""
 
 import base64
+from itertools import pairwise
 
 import pandas as pd
 import pytest
@@ -38,7 +39,7 @@ def test_the_pages_of_a_risk_and_a_frontier_fit_the_screen_and_show_names_as_tex
     market, held = drsr.Market(returns.rename(columns={"A0": name}), factors), {name: 0.6, "A1": 0.3}
     risk = drsr.portfolio_risk(market, held, window=60)
     pages = {
-        risk.save(tmp_path / "risk.html", [risk.shock({"F0": -0.05})]): 4,
+        risk.save(tmp_path / "risk.html", [risk.shock({"F0": -0.05})]): 5,
         drsr.frontier(market, drsr.DRSR(), 60, 4, held).save(tmp_path / "frontier.html"): 2,
     }
     for path, count in pages.items():
@@ -95,6 +96,14 @@ def test_the_selectors_and_the_log_switch_work(visit, report, run):
     page.wait_for_function("document.getElementById('cumulative').layout.yaxis.type === 'log'")
 
 
+def test_the_labels_of_a_log_axis_stay_apart(visit, tmp_path):
+    result = drsr.backtest(drsr.load_market("demo"), {"equal-weight": drsr.EqualWeight()}, rebalance_every=600)
+    page = visit(result.save(tmp_path) / "report.html")
+    assert page.evaluate("document.getElementById('cumulative').layout.yaxis.type") == "log"
+    boxes = [label.bounding_box() for label in page.locator("#cumulative .ytick text").all()]
+    assert len(boxes) > 3 and all(upper["y"] + upper["height"] < lower["y"] for lower, upper in pairwise(boxes))
+
+
 def test_the_legend_of_a_worst_case_names_only_what_is_drawn(visit, make_frames, tmp_path):
     strategies = {"components": drsr.DRSR(statistical_factors=2), "factors": drsr.DRSR()}
     result = drsr.backtest(drsr.Market(*make_frames(43)), strategies, window=40)
@@ -102,7 +111,7 @@ def test_the_legend_of_a_worst_case_names_only_what_is_drawn(visit, make_frames,
     page.click("#worst-cases summary")
     worst = f"Worst case for {result.returns.index[-1]:%Y-%m-%d}"
     assert page.locator("#scenario .legendtext").all_text_contents() == [worst]
-    assert "not drawn" in page.text_content("#scenario-note")
+    assert "not drawn" in page.text_content("#scenario-note") and "are merged" in page.text_content("#worst-cases")
     page.select_option("#scenario-strategy", "factors")
     assert page.locator("#scenario .legendtext").all_text_contents() == ["The window's weeks", worst]
     assert result.figures()["scenarios/components"].data[0].showlegend is False
@@ -130,15 +139,17 @@ def test_hostile_names_are_shown_as_they_are(visit, hostile_run, hostile, tmp_pa
 
 
 def test_a_tear_sheet_is_linked_and_shows_every_picture(visit, make_frames, tmp_path):
-    name = "<script>alert(1)</script>$x^$"
+    name = "<i>$x^$"
     result = drsr.backtest(drsr.Market(make_frames(90)[0]), {name: lambda window: {"A0": 1}}, window=5)
     page = visit(result.save(tmp_path, tearsheets=True) / "report.html")
     sheet = visit(tmp_path / page.get_attribute("#tearsheets a", "href"), 375)
     assert sheet.text_content("h1") == f"{name} against equal-weight"
-    assert sheet.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True] * 9
+    assert sheet.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True] * 8
     assert sheet.evaluate("document.documentElement.scrollWidth") <= 375
     first = base64.b64decode(sheet.locator("img").first.get_attribute("src").split(",")[1]).decode()
-    assert "&lt;script&gt;alert(1)&lt;/script&gt;$x^$" in first
+    assert "&lt;i&gt;$x^$" in first
+    sheet.click("text=Back to the report")
+    assert sheet.text_content("h1") == "Backtest report"
 
 
 def test_no_table_of_a_tear_sheet_is_cut_off_on_a_laptop(visit, tmp_path):

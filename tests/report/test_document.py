@@ -8,6 +8,8 @@ import pytest
 from lxml import html
 
 import drsr_backtest as drsr
+from drsr_backtest.api.studies import study_of
+from drsr_backtest.report import wording
 from drsr_backtest.report.html.page import Chart, Section, TextTable, write_page
 from drsr_backtest.report.names import sheet_paths
 
@@ -74,6 +76,22 @@ def test_only_a_run_that_charges_costs_is_net_of_them(make_frames, tmp_path, cos
     sweep = drsr.sweep(market, strategies, vary={"window": [4, 5]}, cost_bps=costs)
     for text in (report.get_element_by_id("summary").text_content(), sweep._repr_html_()):
         assert said in text and unsaid not in text
+
+
+def test_the_subtitle_names_the_currency_and_the_band(make_frames):
+    market = drsr.load_market(prices=(1 + make_frames(20)[0]).cumprod(), currency="EUR", currencies={"*": "EUR"})
+    study = study_of(drsr.backtest(market, {"equal": drsr.EqualWeight()}, window=5, band=0.05))
+    assert "in EUR · window of 5 · trading only outside a band of 5% · no costs" in wording.subtitle(study)
+
+
+def test_the_relative_drawdown_is_the_fall_that_its_note_describes(tmp_path):
+    dates = pd.date_range("2020-01-31", periods=4, freq="ME")
+    market = drsr.Market(pd.DataFrame({"A": [0.01, -0.01, 0.2, -0.15]}, dates), benchmark=pd.Series(0.0, dates))
+    result = drsr.backtest(market, {"own": holds("A")}, window=2)
+    # Nine tenths of the lead are lost, but wealth over the benchmark's falls by 15%.
+    assert list(result.figures()["relative-drawdown"].data[0].y) == pytest.approx([0, 0, -0.15])
+    (note,) = page_of(result, tmp_path).xpath("//figure[.//*[@id='relative-drawdown']]//p/text()")
+    assert "wealth, divided by the benchmark's, lies below its peak" in note
 
 
 def test_a_thinned_chart_of_weights_says_so(make_frames, tmp_path):

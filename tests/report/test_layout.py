@@ -1,5 +1,6 @@
 """Every page with long names, on a phone, on paper and in a forced dark mode: nothing is cut off or unreadable."""
 
+import base64
 import io
 import re
 import shutil
@@ -62,13 +63,14 @@ def pages(make_frames, tmp_path_factory):
     }
 
 
-def printed_sheets(page):
-    """Print a page on A4, and read the text of each sheet back."""
+def read_pdf(pdf, manner):
     if shutil.which("pdftotext") is None:
         pytest.skip("there is no pdftotext on PATH")
-    command = ["pdftotext", "-layout", "-", "-"]
-    text = subprocess.run(command, input=page.pdf(format="A4"), capture_output=True, check=True).stdout.decode()
-    return text.split("\f")[:-1]
+    return subprocess.run(["pdftotext", manner, "-", "-"], input=pdf, capture_output=True, check=True).stdout.decode()
+
+
+def printed_sheets(pdf):
+    return read_pdf(pdf, "-layout").split("\f")[:-1]
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -97,7 +99,10 @@ def test_on_paper_nothing_is_cut_off_and_no_heading_is_stranded(visit, pages, na
     page.evaluate(f"addEventListener('beforeprint', () => (cut = [...({CUT_ON_PAPER})(), ...({CHART_FAULTS})()]))")
     page.evaluate("addEventListener('beforeprint', () => (across = document.querySelector('main').offsetWidth))")
     folded = page.locator("details:not([open])").count()
-    sheets = printed_sheets(page)
+    pdf = page.pdf(format="A4")
+    sheets = printed_sheets(pdf)
+    # A page that the browser has shrunk starts further in than the margin of 12 mm, which is 34 points.
+    assert float(re.search(r'<word xMin="([\d.]+)', read_pdf(pdf, "-bbox"))[1]) == pytest.approx(34, abs=3)
     assert page.evaluate("[cut, across]") == [[], PAPER]
     assert page.locator("details:not([open])").count() == folded
 
@@ -107,8 +112,39 @@ def test_on_paper_nothing_is_cut_off_and_no_heading_is_stranded(visit, pages, na
         assert not re.fullmatch(r"[-+\d.,%]+", figures) or figures in printed
     headings = set(page.locator("h2, h3").all_text_contents())
     for sheet in sheets:
-        last_line = re.sub(r"\d+ / \d+\s*$", "", sheet).strip().splitlines()[-1]  # above the page's number
+        last_line = re.sub(r".*\d+ / \d+\s*$", "", sheet).strip().splitlines()[-1]  # above the title and the number
         assert not headings & set(re.split(r"\s{2,}", last_line.strip()))
+
+
+def test_a_tear_sheet_prints_on_a_few_pages_with_the_essentials_on_the_first(visit, pages):
+    first, second, *others = printed_sheets(visit(pages["tear-sheet"]).pdf(format="A4"))
+    assert all(sheet.strip().splitlines()[-1].strip().startswith(STRATEGY) for sheet in (first, second, *others))
+    for title in ("Drawdown", "Key figures", "Calendar years", "Trailing returns", "Latest positions", "CVaR the mean"):
+        assert title in " ".join(first.split())
+    assert second.strip().startswith("Through time") and len(others) <= 3
+
+
+def test_the_fullest_first_page_of_a_tear_sheet_is_still_one_page(visit, make_frames, tmp_path):
+    returns = make_frames(rows=700, assets=20)[0].add_prefix(ASSETS[0])
+    market = drsr.Market(returns, benchmark=returns.iloc[:, 0].rename(ASSETS[0]))
+    result = drsr.backtest(market, {STRATEGY: drsr.EqualWeight()}, window=5, rebalance="quarterly", cost_bps=10)
+    folder = result.save(tmp_path, report=False, tearsheets=True, jobs=1)
+    first, second, *_ = printed_sheets(visit(min((folder / "tearsheets").iterdir())).pdf(format="A4"))
+    assert "10 years" in first and "12 others" in first and second.strip().startswith("Through time")
+
+
+def test_a_frontier_keeps_a_right_to_left_name_apart_from_its_weight(visit, pages):
+    assert set(visit(pages["frontier"]).locator("td.wrapped bdi").all_text_contents()) == {ASSETS[2]}
+
+
+def test_on_a_phone_a_tear_sheet_has_readable_charts_and_whole_years(visit, pages):
+    page = visit(pages["tear-sheet"], PHONE)
+    for image in page.locator("img").all():
+        svg = base64.b64decode(image.get_attribute("src").split(",")[1]).decode()
+        scale = image.bounding_box()["width"] / float(re.search(r'viewBox="0 0 ([\d.]+)', svg)[1])
+        assert min(map(float, re.findall(r"font(?:-size)?: ([\d.]+)px", svg))) * scale >= 11
+    heights = {year.bounding_box()["height"] for year in page.locator("#through-time tbody").first.locator("th").all()}
+    assert max(heights) < 30
 
 
 def brightness(element):

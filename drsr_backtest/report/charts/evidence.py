@@ -14,7 +14,7 @@ from drsr_backtest.stats.bootstrap import CONFIDENCE, MIN_PERIODS
 from drsr_backtest.stats.promise import promised, relative_names
 from drsr_backtest.stats.study import Study
 
-_WIDEST = 10  # The axis makes room for a band up to this many times as far from zero as its curve.
+_WIDEST = 10  # the widest band that the axis makes room for, as a multiple of its curve's distance from zero
 
 
 def running_promise(periods: pd.DataFrame, row: pd.Series) -> pd.DataFrame:
@@ -45,8 +45,8 @@ def promise(study: Study, table: pd.DataFrame) -> Chart | None:
         band = running[np.isfinite(running).all(axis=1)]
         if len(band):
             bands += [line(name, band["low"], {}) | edge, line(name, band["high"], {}) | edge | fill]
-        # The first bands are very wide, and would squeeze the rest of the chart into a strip.
-        # So would the band of a few breaches, which allows for a total loss.
+        # Fit the axis to the later and narrower part of each band. The first dates' band would squeeze the chart into
+        # a strip, and so would the band of a few breaches, which allows for a total loss.
         ends = band.iloc[len(band) // 5 :].to_numpy().ravel()
         settled += [*running["mean"], *ends[np.abs(ends) <= _WIDEST * running["mean"].abs().max()]]
     if not curves:

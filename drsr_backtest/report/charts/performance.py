@@ -1,33 +1,32 @@
 """Charts of what each strategy earned and stated."""
 
 import math
-from collections.abc import Callable
 
-import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
+from drsr_backtest.report.calendar_tables import before_ruin
 from drsr_backtest.report.charts.chart import Chart
 from drsr_backtest.report.charts.series import axis, compact, days, line, lines, styles, thinned, time_figure
 from drsr_backtest.report.charts.style import GRID, spec
 from drsr_backtest.report.names import chart_label, chart_text
-from drsr_backtest.report.wording import listing
+from drsr_backtest.report.wording import PALE_BARS, RELATIVE_NOTES, listing
 from drsr_backtest.stats import metrics
+from drsr_backtest.stats.history import ReturnHistory
 from drsr_backtest.stats.promise import relative_names
 from drsr_backtest.stats.study import Study
 
-# Past this much growth a linear axis hides the early years.
-_LOG_FROM = 10
-# A Sharpe ratio over fewer periods than this is mostly noise, so monthly runs roll over three years.
+# The wealth above which a chart takes a log axis, since a linear one would hide the early years.
+LOG_FROM = 10
+# The fewest periods in a rolling Sharpe ratio. Over fewer it is mostly noise, so monthly runs roll over three years.
 _ROLLING_AT_LEAST = 36
 _DOUBTFUL = {"bounded": "circle-open", "fallback": "x"}
 
 
 def cumulative(study: Study) -> Chart:
     """Draw the value of 1 invested, with a switch between a linear and a log axis."""
-    wealth = _wealth(study)
+    wealth = dict(_wealth_by_period(study).items())
     low, high = min(curve.min() for curve in wealth.values()), max(curve.max() for curve in wealth.values())
-    scale = "log" if low > 0 and high > _LOG_FROM else "linear"
+    scale = "log" if low > 0 and high > LOG_FROM else "linear"
     steps = {"linear": None, "log": _log_step(low, high)}
     yaxis = axis("Value of 1 invested", type=scale, minorloglabels="complete", dtick=steps[scale])
     changes = {kind: {"yaxis.type": kind, "yaxis.autorange": True, "yaxis.dtick": step} for kind, step in steps.items()}
@@ -47,24 +46,23 @@ def _log_step(low: float, high: float) -> str | int | None:
 
 def drawdown(study: Study) -> Chart:
     """Draw how far each strategy's wealth lies below its peak."""
-    falls = _from_start(study, metrics.drawdowns, 0.0)
-    return Chart("Drawdown", lines(study, falls, axis("Fall from the peak", True), height=320), key="drawdown")
+    wealth = wealth_by_day(study.history)
+    figure = lines(study, dict((wealth / wealth.cummax() - 1).items()), axis("Fall from the peak", True), height=320)
+    return Chart("Drawdown", figure, f"Measured at the end of each {study.history.step}.", key="drawdown")
 
 
 def against_benchmark(study: Study) -> list[Chart]:
     """Draw each strategy's wealth divided by the benchmark's, and the fall of that ratio from its peak."""
     if study.benchmark is None:
         return []
-    wealth = _wealth(study)
-    ratios = {name: wealth[name] / wealth[study.benchmark] for name in study.strategies}
+    ratios = {name: relative_wealth(study.history, name, study.benchmark) for name in study.strategies}
     gains = {name: ratio - 1 for name, ratio in ratios.items()}
     falls = {name: ratio / ratio.cummax() - 1 for name, ratio in ratios.items()}
     ahead = lines(study, gains, axis("Ahead of the benchmark", True), height=320)
     behind = lines(study, falls, axis("Fall from the peak", True), height=320)
-    fall = "How far a strategy's wealth, divided by the benchmark's, lies below its highest value so far."
     return [
-        Chart("Relative wealth", ahead, "A rising line is gaining on the benchmark.", True, "relative-wealth"),
-        Chart("Relative drawdown", behind, fall, True, "relative-drawdown"),
+        Chart("Relative wealth", ahead, RELATIVE_NOTES["Relative wealth"], half=True, key="relative-wealth"),
+        Chart("Relative drawdown", behind, RELATIVE_NOTES["Relative drawdown"], half=True, key="relative-drawdown"),
     ]
 
 
@@ -87,11 +85,15 @@ def rolling_sharpe(study: Study) -> Chart | None:
 
 def yearly(study: Study) -> Chart:
     """Draw the return of each calendar year."""
-    style, years = styles(study), study.dates.year
-    traces = []
-    for name, entry in study.entries.items():
-        returns = (1 + entry.until_ruin).groupby(entry.until_ruin.index.year).prod() - 1
-        marker = {"color": style[name]["color"], "pattern": {"shape": "" if style[name]["dash"] == "solid" else "/"}}
+    style, history, traces = styles(study), study.history, []
+    years, parts = before_ruin(history.by_year(), history), history.partial_years()
+    for name in years:
+        returns = years[name].dropna()
+        marker = {
+            "color": style[name]["color"],
+            "opacity": [0.45 if year in parts else 1 for year in returns.index],
+            "pattern": {"shape": "" if style[name]["dash"] == "solid" else "/"},
+        }
         traces.append(
             {
                 "type": "bar",
@@ -101,10 +103,9 @@ def yearly(study: Study) -> Chart:
                 "marker": marker,
             }
         )
-    xaxis = {"title": {"text": "Year"}, "tickformat": "d", **({"dtick": 1} if years.nunique() < 8 else {})}
+    xaxis = {"title": {"text": "Year"}, "tickformat": "d", **({"dtick": 1} if len(years) < 8 else {})}
     chart = spec(traces, xaxis=xaxis, yaxis=axis("Return", True), hovermode="x unified", showlegend=True, height=320)
-    note = "The first and the last year may be partial."
-    return Chart("Return by year", chart, note, key="yearly")
+    return Chart("Return by year", chart, PALE_BARS if parts else "", key="yearly")
 
 
 def fit_quality(study: Study) -> Chart | None:
@@ -142,12 +143,23 @@ def claimed_risk(study: Study) -> Chart | None:
     return Chart("Stated risk", chart, note, half=True, key="risk")
 
 
-def _wealth(study: Study) -> dict[str, pd.Series]:
-    return _from_start(study, lambda returns: (1 + returns).cumprod(), 1.0)
+def wealth_by_day(history: ReturnHistory) -> pd.DataFrame:
+    """Compound each strategy's returns, by the day where that is known, from a wealth of 1 on the eve of the run."""
+    return _compounded(history.returns, history.first_day - pd.Timedelta(days=1))
 
 
-def _from_start(study: Study, transform: Callable[[pd.Series], ArrayLike], opening: float) -> dict[str, pd.Series]:
-    """A transform of each strategy's returns, after its opening value on the date before the first return."""
-    known = study.entries[study.baseline].market.returns.index
-    dates = study.dates.insert(0, known[max(known.get_loc(study.dates[0]) - 1, 0)])
-    return {name: pd.Series(np.r_[opening, transform(entry.returns)], dates) for name, entry in study.entries.items()}
+def relative_wealth(history: ReturnHistory, name: str, benchmark: str) -> pd.Series:
+    """Divide a strategy's wealth by the benchmark's, on the dates on which both are known."""
+    pair = history.only([name, benchmark])
+    wealth = wealth_by_day(pair)
+    ratio = wealth[name] / wealth[benchmark]
+    return ratio.loc[pair.closing_days.insert(0, ratio.index[0])] if pair.without_days else ratio
+
+
+def _wealth_by_period(study: Study) -> pd.DataFrame:
+    returns = pd.DataFrame({name: entry.returns for name, entry in study.entries.items()})
+    return _compounded(returns, study.history.first_day - pd.Timedelta(days=1))
+
+
+def _compounded(returns: pd.DataFrame, eve: pd.Timestamp) -> pd.DataFrame:
+    return (1 + returns.reindex(returns.index.insert(0, eve), fill_value=0.0)).cumprod()

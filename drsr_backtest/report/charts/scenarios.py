@@ -23,9 +23,9 @@ from drsr_backtest.stats.tail_scenario import tail_scenario
 # The most numbers of all worst cases that a page holds, at about 5 bytes each. Past it, dates are thinned.
 _BUDGET = 600_000
 _MOST_VARIABLES = 12
-_MOST_WEIGHTS = 10  # named beside a worst case
+_MOST_WEIGHTS = 10  # the most positions that are named beside a worst case
 _SCALE = 100_000  # the page holds whole numbers: tenths of a basis point
-# A marker's area is its probability; the floor keeps a rare, extreme point in sight. Diameters, in pixels.
+# The markers' diameters in pixels. A marker's area is its probability, but a rare, extreme point must stay in sight.
 _LARGEST_MARKER, _SMALLEST_MARKER = 64, 7
 
 
@@ -158,7 +158,7 @@ def _cases(entry: Entry) -> WorstCases | None:
         history = market.factors.reindex(columns=factors or list(used))
     points = table[["probability", "portfolio_return", "residual", *map(scenario_column, history.columns)]]
     windows = entry.periods.loc[points.index.unique(), ["window_start", "window_end"]]
-    if in_assets:  # the table gives the dates of the factor rows, and returns are known sooner
+    if in_assets:  # move the window from the factors' dates to those of the returns, which are known sooner
         for end in ["window_end"] if entry.run_settings.get("expanding") else windows.columns:
             rows = history.index.get_indexer(windows[end]) + entry.run_settings.get("factor_lag", 0)
             windows[end] = history.index[rows]

@@ -12,9 +12,9 @@ from drsr_backtest.report.charts.style import INK, Spec, line_styles, spec
 from drsr_backtest.report.names import chart_label, chart_text
 from drsr_backtest.stats.study import Study
 
-# About one point for each pixel of a full-width chart. Smooth series are thinned to this; wealth never is.
+# The most points of a smooth series: about one for each pixel of a full-width chart. Wealth is never thinned.
 MAX_POINTS = 1100
-_AXIS_LETTERS = 24  # in one line of a name beside a chart
+_AXIS_LETTERS = 24  # the most letters in one line of a name beside a chart
 DATE_AXIS = {"type": "date", "title": {"text": "Date"}, "hoverformat": "%Y-%m-%d"}
 
 

@@ -18,8 +18,8 @@ _COLOURS = (
     *("#AA4499", "#FFAABB", "#999933", "#882255", "#77AADD", "#EE8866"),
 )
 _OTHER_COLOUR = "#d9dce1"
-_LARGEST = 10  # named where a strategy holds more assets than there are colours
-_MOST_DATES = 600  # a half-width chart has about this many pixels
+_LARGEST = 10  # the holdings that are named if a strategy has more assets than there are colours
+_MOST_DATES = 600  # the most dates that are drawn: about one for each pixel of a half-width chart
 
 
 def largest_holdings(weights: pd.DataFrame) -> list[str]:
@@ -93,7 +93,7 @@ def _areas(label: str, values: Floats, dates: list[Any], colour: str) -> list[di
         shape = {"type": "scatter", "mode": "lines", "stackgroup": side, "fillcolor": colour, "line": edge}
         name = chart_label(label) + (" (short)" if side == "short" else "")
         common = {"name": name, "legendgroup": chart_text(label), "showlegend": side == "long"}
-        # One date spans no area.
+        # Draw a single date as a bar, since it spans no area.
         bar = {"type": "bar", "marker": {"color": colour}, "width": 86_400_000}
         traces.append({**(shape if len(dates) > 1 else bar), **common, "x": dates, "y": compact(total)})
     return traces

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import plotly.graph_objects as go
 
-from drsr_backtest.report import wording
+from drsr_backtest.report import calendar_tables, wording
 from drsr_backtest.report.charts import evidence as evidence_charts
 from drsr_backtest.report.charts import performance as performance_charts
 from drsr_backtest.report.charts import trading as trading_charts
@@ -54,7 +54,7 @@ def write_report(path: Path, study: Study, table: pd.DataFrame, sheets: Mapping[
     html = render(
         "report.html",
         title="Backtest report" if len(study.runs) == 1 else f"Comparison of {len(study.runs)} runs",
-        subtitle=_subtitle(study),
+        subtitle=wording.subtitle(study),
         colours={name: style["color"] for name, style in styles(study).items()},
         links={section.key: labels.get(section.key, section.title) for section in sections},
         lead=short_verdict(study, table),
@@ -93,24 +93,6 @@ def notebook_html(study: Study) -> str:
     return render("notebook.html", lead=verdicts(study, table), headlines=headlines)
 
 
-def _subtitle(study: Study) -> str:
-    """List the dates of the study and, for a single run, its main settings."""
-    facts = [f"{study.dates[0]:%Y-%m-%d} to {study.dates[-1]:%Y-%m-%d}", f"{study.span} out of sample"]
-    if len(study.runs) > 1:
-        return " · ".join([*facts, wording.listing(list(study.runs))])
-    (run,) = study.runs.values()
-    assets = run.market.returns.shape[1]
-    facts.append(f"{assets:,} asset{'s' if assets != 1 else ''}")
-    if "window" in run.settings:
-        facts.append(f"{'expanding ' if run.settings.get('expanding') else ''}window of {run.settings['window']}")
-    if calendar := run.settings.get("rebalance"):
-        facts.append(f"rebalanced {calendar}")
-    facts += wording.cost_facts(run.settings) or ["no costs"]
-    if run.settings.get("cash_rate") == "risk-free":
-        facts.append("cash earns the risk-free rate")
-    return " · ".join(facts)
-
-
 def _sections(study: Study, table: pd.DataFrame, cases: dict[str, WorstCases]) -> list[Section]:
     """List the sections that have something to show: first the results, and then the diagnostics, which are folded."""
     first = next(iter(cases), None)
@@ -123,6 +105,7 @@ def _sections(study: Study, table: pd.DataFrame, cases: dict[str, WorstCases]) -
         _years(study),
         _benchmark(study, table),
         Section("Notices", study.notices, "notices"),
+        _episodes(study),
         _comparison(study, table),
         _promise(study, table),
         Section("Worst cases", explorer, "worst-cases", "The bad outcomes that each date's weights were chosen for"),
@@ -147,7 +130,17 @@ def _returns(study: Study, table: pd.DataFrame) -> Section:
 
 
 def _years(study: Study) -> Section:
-    return Section("Years", [performance_charts.yearly(study)], "years")
+    history = study.history
+    trailing = calendar_tables.trailing_by_strategy(history), Note(calendar_tables.trailing_note(history))
+    years = calendar_tables.years_table(history), Note(f"{calendar_tables.part_note(history)} {history.note}".strip())
+    return Section("Years", [performance_charts.yearly(study), *trailing, *years], "years")
+
+
+def _episodes(study: Study) -> Section:
+    episodes, history = study.episodes, study.history
+    note = Note(f"{study.episodes_source} {history.note}".strip())
+    blocks = _present(calendar_tables.episode_returns_table(history, episodes), note) if episodes else []
+    return Section("Episodes", blocks, "episodes", "Each strategy's return through crises, or through your own dates")
 
 
 def _benchmark(study: Study, table: pd.DataFrame) -> Section:

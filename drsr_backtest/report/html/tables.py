@@ -13,6 +13,7 @@ from drsr_backtest.report.wording import (
     PROMISE_HEADER,
     SURE,
     TextTable,
+    figures_table,
     interval,
     number,
     p_value,
@@ -29,7 +30,7 @@ _COST_KINDS = {
     "margin_cost": "Margin",
     "interest_cost": "Interest on cash",
 }
-_MOST_REASONS = 5  # for each strategy; periods.csv has them all
+_MOST_REASONS = 5  # the most reasons for a fallback that are listed for a strategy; periods.csv has them all
 
 
 def main_table(study: Study, table: pd.DataFrame) -> TextTable:
@@ -45,8 +46,7 @@ def main_table(study: Study, table: pd.DataFrame) -> TextTable:
         "Trading costs a year": ("annual_cost", ".2%"),
         "Names held": ("names_held", ".1f"),
     }
-    rows = [[name, *(number(row[key], spec) for key, spec in columns.values())] for name, row in table.iterrows()]
-    return TextTable(["Strategy", *columns], rows)
+    return figures_table(table, columns)
 
 
 def cost_table(study: Study) -> TextTable | None:

@@ -1,1 +1,1 @@
-"""One quantstats tear-sheet for each strategy."""
+"""The tear-sheets: a few printable pages on each strategy, against the baseline."""

@@ -1,4 +1,4 @@
-"""The tables of a tear-sheet.
+"""The tables of figures on a tear-sheet.
 
 quantstats' returns table assumes daily data in places, takes one constant risk-free rate, and misses a drawdown that
 starts at once. So its functions are called one by one, only where they are right at any frequency, and the figures
@@ -6,122 +6,64 @@ that the report also shows come from `metrics`, so that the two pages agree.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
-import numpy as np
 import pandas as pd
 from quantstats import stats
 
-from drsr_backtest.report.charts.style import PALETTE, translucent
-from drsr_backtest.report.tearsheet.sheet import Sheet, compounded
+from drsr_backtest.report.calendar_tables import before_ruin
+from drsr_backtest.report.tearsheet.sheet import Sheet
 from drsr_backtest.report.wording import MISSING, TextTable, number
 from drsr_backtest.stats import metrics
 from drsr_backtest.stats.active import active_figures
 
-Row = tuple[str, Callable[[pd.Series], float], str]  # label, figure, format
-_WORST_DRAWDOWNS = 10
-# Without this, quantstats takes returns for prices when none is negative and one is above 100%.
+Row = tuple[str, Callable[[pd.Series], float], str]  # the label, the figure of a series of returns, and its format
+# Tells quantstats to use the returns as they are. It would take them for prices if none is negative and one is over 1.
 _AS_GIVEN = {"prepare_returns": False}
 
 
-def metric_tables(sheet: Sheet) -> dict[str, TextTable]:
-    """The key figures of the strategy and the baseline, by heading."""
-    groups = {"Return": _returns(sheet), "Risk": _risk(sheet), "Wins and losses": _wins(sheet)}
-    tables = {
-        heading: TextTable(
-            ["", *sheet.returns],
-            [
-                [label, *(_shown(figure(returns), spec) for returns in sheet.returns.values())]
-                for label, figure, spec in rows
-            ],
-        )
-        for heading, rows in groups.items()
-    }
-    return tables | {f"Against the {sheet.baseline_noun}": _relative(sheet)}
-
-
-def yearly_table(sheet: Sheet) -> TextTable:
-    """The return of each calendar year."""
-    years = pd.DataFrame({name: compounded(returns, "Y") for name, returns in sheet.returns.items()})
-    rows = [[str(year), *(number(value, ".2%") for value in row)] for year, row in years.iterrows()]
-    return TextTable(["Year", *sheet.returns], rows)
-
-
-def monthly_shades(sheet: Sheet) -> dict[int, list[tuple[str, str]]]:
-    """For each year, the text and the colour of the strategy's twelve months. Those outside the run are blank."""
-    if not sheet.has_months:
-        return {}
-    months = compounded(next(iter(sheet.returns.values())), "M")
-    reach = 1.8 * months.abs().max() or 1.0  # the darkest shades are left out, so that dark text reads
-    years = {year: [("", "white")] * 12 for year in months.index.year}
-    for month, value in months.items():
-        shade = translucent(PALETTE[0] if value > 0 else PALETTE[2], round(abs(value) / reach, 2))
-        years[month.year][month.month - 1] = (number(100 * value, ".1f"), shade)
-    return years
-
-
-def drawdown_table(sheet: Sheet) -> TextTable:
-    """The strategy's deepest drawdowns: the first period below the peak, the trough, and the first period back."""
-    returns = next(iter(sheet.returns.values()))
-    falls, dates = metrics.drawdowns(returns), returns.index.strftime("%Y-%m-%d")
-    edges = np.flatnonzero(np.diff(np.r_[0, falls < 0, 0]))
-    spells = sorted(zip(edges[::2], edges[1::2], strict=True), key=lambda spell: falls[slice(*spell)].min())
-    rows = []
-    for start, stop in spells[:_WORST_DRAWDOWNS]:
-        trough = start + int(falls[start:stop].argmin())
-        recovered = dates[stop] if stop < len(dates) else "not yet"
-        rows.append([dates[start], dates[trough], recovered, number(falls[trough], ".2%"), str(stop - start)])
-    return TextTable(["Started", "Trough", "Recovered", "Depth", f"{sheet.period.title()}s"], rows)
-
-
-def _returns(sheet: Sheet) -> list[Row]:
-    year, rate = sheet.periods_per_year, sheet.risk_free
-    return [
+def key_figures(sheet: Sheet) -> TextTable:
+    """Tabulate the figures of the first page, for the strategy and the baseline."""
+    year, rate, days = sheet.periods_per_year, sheet.risk_free, sheet.history.returns
+    rows: list[Row] = [
         ("Cumulative Return", metrics.cumulative_return, ".2%"),
         ("CAGR", lambda returns: metrics.cagr(returns, year), ".2%"),
+        ("Volatility (ann.)", lambda returns: metrics.volatility(returns, year), ".2%"),
         ("Sharpe", lambda returns: metrics.sharpe(returns, year, rate[returns.index]), ".2f"),
         ("Sortino", lambda returns: metrics.sortino(returns, year, rate[returns.index]), ".2f"),
-        ("Calmar", lambda returns: metrics.cagr(returns, year) / (-metrics.max_drawdown(returns) or math.nan), ".2f"),
-        ("Risk-Free Rate (ann.)", lambda _: metrics.cagr(rate, year), ".2%"),
-    ]
-
-
-def _risk(sheet: Sheet) -> list[Row]:
-    return [
-        ("Volatility (ann.)", lambda returns: metrics.volatility(returns, sheet.periods_per_year), ".2%"),
-        ("Max Drawdown", metrics.max_drawdown, ".2%"),
+        ("Max Drawdown", lambda returns: metrics.max_drawdown(days[returns.name]), ".2%"),
+        ("Calmar", lambda returns: metrics.cagr(returns, year) / _depth(days[returns.name]), ".2f"),
         (f"Realised Risk, a {sheet.period}", metrics.realised_risk, ".2%"),
         (f"VaR 95%, a {sheet.period}", lambda returns: -returns.quantile(metrics.CVAR_TAIL), ".2%"),
         (f"CVaR 95%, a {sheet.period}", metrics.cvar, ".2%"),
+    ]
+    return TextTable(["", *sheet.returns], _rows(rows, sheet.returns))
+
+
+def wins_and_losses(sheet: Sheet) -> TextTable:
+    """Tabulate the best, the worst and the share of winning periods, months and years."""
+    rows = [row for word, returns in _spans(sheet).items() for row in _rows(_wins(word), returns)]
+    return TextTable(["", *sheet.returns], rows)
+
+
+def shape(sheet: Sheet) -> TextTable:
+    """Tabulate the figures that describe the distribution of the periods' returns."""
+    period = sheet.period.title()
+    rows: list[Row] = [
+        (f"Average Winning {period}", partial(stats.avg_win, **_AS_GIVEN), ".2%"),
+        (f"Average Losing {period}", partial(stats.avg_loss, **_AS_GIVEN), ".2%"),
+        ("Profit Factor", partial(stats.profit_factor, **_AS_GIVEN), ".2f"),
         ("Skew", partial(stats.skew, **_AS_GIVEN), ".2f"),
         ("Excess Kurtosis", partial(stats.kurtosis, **_AS_GIVEN), ".2f"),
         ("Tail Ratio", partial(stats.tail_ratio, **_AS_GIVEN), ".2f"),
+        ("Risk-Free Rate (ann.)", lambda _: metrics.cagr(sheet.risk_free, sheet.periods_per_year), ".2%"),
     ]
+    return TextTable(["", *sheet.returns], _rows(rows, sheet.returns))
 
 
-def _wins(sheet: Sheet) -> list[Row]:
-    def over(step: str | None, figure: Callable[..., float]) -> Callable[[pd.Series], float]:
-        return lambda returns: figure(returns if step is None else compounded(returns, step), **_AS_GIVEN)
-
-    spans = ({"Month": "M"} if sheet.has_months else {}) | {"Year": "Y"} | {sheet.period.title(): None}
-    rows: list[Row] = []
-    for word in dict.fromkeys([sheet.period.title(), *spans]):
-        step = spans[word]
-        rows += [
-            (f"Best {word}", over(step, stats.best), ".2%"),
-            (f"Worst {word}", over(step, stats.worst), ".2%"),
-            (f"Winning {word}s", over(step, stats.win_rate), ".1%"),
-        ]
-    return [
-        *rows,
-        (f"Average Winning {sheet.period.title()}", over(None, stats.avg_win), ".2%"),
-        (f"Average Losing {sheet.period.title()}", over(None, stats.avg_loss), ".2%"),
-        ("Profit Factor", over(None, stats.profit_factor), ".2f"),
-    ]
-
-
-def _relative(sheet: Sheet) -> TextTable:
+def against_baseline(sheet: Sheet) -> TextTable:
+    """Tabulate the strategy's beta, alpha and tracking figures. Without a baseline, or after ruin, there are none."""
     if len(sheet.returns) == 1 or any(map(metrics.is_ruined, sheet.returns.values())):
         return TextTable([], [])
     returns, baseline = (series - sheet.risk_free for series in sheet.returns.values())
@@ -140,6 +82,47 @@ def _relative(sheet: Sheet) -> TextTable:
         rows.append(["Active Return (ann.)", _shown(active["active_return"], ".2%")])
         rows.append([f"Active Risk, a {sheet.period}", _shown(active["active_risk"], ".2%")])
     return TextTable(["", next(iter(sheet.returns))], rows)
+
+
+def whole_months(sheet: Sheet) -> dict[str, pd.Series]:
+    """Give each series' returns in the calendar months that the run has whole."""
+    return _until_ruin(sheet, sheet.history.by_month().drop(sheet.history.partial_months(), errors="ignore"))
+
+
+def _until_ruin(sheet: Sheet, returns: pd.DataFrame) -> dict[str, pd.Series]:
+    """Split a table of months or years into one series for each label, ending at any ruin."""
+    return {label: values.dropna() for label, values in before_ruin(returns, sheet.history).items()}
+
+
+def _spans(sheet: Sheet) -> dict[str, Mapping[str, pd.Series]]:
+    """Give the returns of the run's own periods, of whole months and of whole years, by the word for each."""
+    years = _until_ruin(sheet, sheet.history.by_year().drop(sheet.history.partial_years()))
+    own = {sheet.period.title(): sheet.returns}
+    spans = own | {"Month": whole_months(sheet), "Year": years} | own
+    return {word: returns for word, returns in spans.items() if any(map(len, returns.values()))}
+
+
+def _wins(word: str) -> list[Row]:
+    """Define the rows for the best, the worst and the winning share of one span, such as Month."""
+    return [
+        (f"Best {word}", partial(stats.best, **_AS_GIVEN), ".2%"),
+        (f"Worst {word}", partial(stats.worst, **_AS_GIVEN), ".2%"),
+        (f"Winning {word}s", partial(stats.win_rate, **_AS_GIVEN), ".1%"),
+    ]
+
+
+def _rows(rows: list[Row], series: Mapping[str, pd.Series]) -> list[list[str]]:
+    """Compute and format each row's figure for each series. A figure receives the series named by its label."""
+    named = [returns.rename(label) for label, returns in series.items()]
+    return [
+        [label, *(_shown(figure(returns), spec) if len(returns) else MISSING for returns in named)]
+        for label, figure, spec in rows
+    ]
+
+
+def _depth(returns: pd.Series) -> float:
+    """Give the deepest drawdown as a positive number to divide by, or NaN if there was none."""
+    return -metrics.max_drawdown(returns) or math.nan
 
 
 def _shown(value: float, spec: str) -> str:

@@ -1,4 +1,4 @@
-"""The charts of a tear-sheet, from quantstats' series.
+"""The charts of a tear-sheet, drawn with matplotlib so that the page is small and needs no script.
 
 quantstats' own charts assume daily data in places, and take several times as long to lay out.
 """
@@ -14,18 +14,24 @@ import pandas as pd
 from matplotlib import style
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from quantstats import stats
 
-from drsr_backtest.report.charts.style import GRID, INK, MUTED
-from drsr_backtest.report.tearsheet.sheet import Sheet, compounded
-from drsr_backtest.stats.metrics import FLAT, drawdowns, is_ruined
+from drsr_backtest.report.calendar_tables import before_ruin
+from drsr_backtest.report.charts.performance import LOG_FROM, relative_wealth, wealth_by_day
+from drsr_backtest.report.charts.style import GRID, INK, MUTED, NEUTRAL, PALETTE
+from drsr_backtest.report.tearsheet.figures import whole_months
+from drsr_backtest.report.tearsheet.sheet import Sheet
+from drsr_backtest.stats.history import ReturnHistory
+from drsr_backtest.stats.metrics import FLAT, is_ruined
 from drsr_backtest.text import printable
 
 _STYLE = {
     "axes.axisbelow": True,
     "axes.grid": True,
     "axes.xmargin": 0.01,
+    "font.size": 9,
     "grid.color": GRID,
     "legend.frameon": False,
     "svg.fonttype": "none",
@@ -35,51 +41,93 @@ _STYLE = {
     **{f"axes.spines.{side}": False for side in ("left", "right", "top", "bottom")},
     **{f"{axis}tick.{key}": value for axis in "xy" for key, value in (("labelcolor", MUTED), ("major.size", 0))},
 }
-_WIDTH, _HEIGHT, _MARGIN = 8, 2.9, 0.32  # inches; fixed, since measuring the labels takes as long as drawing
-_LEAST_WINDOW = 24  # of a rolling figure, in periods
-_LEAST_MONTHS = 12  # for a histogram of them
+# A chart's size and margin in inches. It is about as wide as a phone and as half of A4, so its text keeps its size on
+# both. The margins are fixed, since measuring the labels takes as long as drawing.
+_WIDTH, _HEIGHT, _MARGIN = 4, 2.2, 0.26
+_STRATEGY_AND_BASELINE = PALETTE[0], NEUTRAL
+_EXPOSURE_COLOURS = {"Long": PALETTE[0], "Short": PALETTE[2], "Cash": NEUTRAL}
+_LEAST_WINDOW = 24  # the fewest periods in the window of a rolling figure
+_LEAST_MONTHS = 12  # the fewest months that get a histogram
+# Label a day with its month, and leave out the second line with the year, for which the margin has no room.
+_DATE_LABELS = {
+    "formats": ["%Y", "%b", "%d %b", "", "", ""],
+    "zero_formats": ["", "%Y", "%d %b", "%d %b", "", ""],
+    "show_offset": False,
+}
 _PERCENT = FuncFormatter(lambda value, _: f"{round(100 * value, 6):z,.7g}%")
 
-Series = Mapping[str, pd.Series]  # by name, the strategy's first
-Draw = Callable[[Any, Mapping[str, str]], dict[str, Any]]  # on axes, with the colours; gives the legend's entries
+Series = Mapping[str, pd.Series]  # by label, the strategy's first
+Draw = Callable[[Any, Mapping[str, str]], dict[str, Any]]  # draws on axes in given colours, and gives the legend
 
 
-def plots(sheet: Sheet) -> dict[str, str]:
-    """Each chart that the returns can support, by title, as base64 SVG."""
+def plots(sheet: Sheet) -> dict[str, dict[str, str]]:
+    """Draw each chart that the returns can support, as base64 SVG, by the part of the sheet and then by title."""
+    groups = {"growth": _growth, "calendar": _calendar, "holdings": _holdings, "risk": _risk}
     if len(sheet.risk_free) < 2:
-        return {}
+        return {group: {} for group in groups}
+    colours = _EXPOSURE_COLOURS | dict(zip(sheet.returns, _STRATEGY_AND_BASELINE, strict=False))
     with style.context(["default", _STYLE]):
-        return {title: _svg(draw, sheet.colours) for title, draw in _charts(sheet).items()}
+        return {
+            group: {title: _svg(draw, colours) for title, draw in charts(sheet).items()}
+            for group, charts in groups.items()
+        }
 
 
-def _charts(sheet: Sheet) -> dict[str, Draw]:
-    returns, ruin = sheet.returns, any(map(is_ruined, sheet.returns.values()))
-    total = _each(returns, stats.compsum)
-    charts: dict[str, Draw] = {"Cumulative return": partial(_lines, total, percent=True)}
-    if not ruin:
-        charts["Value of 1 invested, on a log scale"] = partial(_log_lines, _each(total, lambda gain: gain + 1))
-    charts["Return by year"] = partial(_yearly, returns)
-    falls = _each(returns, lambda values: pd.Series(drawdowns(values), values.index))
-    charts["Drawdown"] = partial(_lines, falls, percent=True)
-    if sheet.against_benchmark and not ruin:
-        (name, gain), (_, index) = total.items()
-        ratio = (1 + gain) / (1 + index)
-        charts["Relative wealth"] = partial(_lines, {name: ratio - 1}, percent=True)
-        charts["Relative drawdown"] = partial(_lines, {name: ratio / ratio.cummax().clip(lower=1) - 1}, percent=True)
-    if not ruin and all(values.std() > FLAT for values in returns.values()):
-        charts |= _rolling(sheet)
-        months = _each(returns, partial(compounded, step="M"))
-        if sheet.has_months and all(len(values) >= _LEAST_MONTHS for values in months.values()):
-            charts["Distribution of monthly returns"] = partial(_histogram, months)
+def _growth(sheet: Sheet) -> dict[str, Draw]:
+    """Choose the charts of the first page. Large growth goes on a log scale, or it would hide the early years."""
+    wealth = _wealth(sheet.history)
+    falls = {"Drawdown": partial(_lines, _each(wealth, _fall), percent=True)}
+    if not _has_ruin(sheet) and max(values.max() for values in wealth.values()) > LOG_FROM:
+        return {"Value of 1 invested, on a log scale": partial(_log_lines, wealth), **falls}
+    return {"Cumulative return": partial(_lines, _each(wealth, lambda values: values - 1), percent=True), **falls}
+
+
+def _calendar(sheet: Sheet) -> dict[str, Draw]:
+    """Choose the chart of the years and, against a benchmark, the two charts of relative wealth."""
+    charts: dict[str, Draw] = {"Return by year": partial(_yearly, sheet.history)}
+    if sheet.against_benchmark and sheet.baseline and not _has_ruin(sheet):
+        label, benchmark = sheet.returns
+        ratio = relative_wealth(sheet.history, label, benchmark)
+        charts["Relative wealth"] = partial(_lines, {label: ratio - 1}, percent=True)
+        charts["Relative drawdown"] = partial(_lines, {label: _fall(ratio)}, percent=True)
     return charts
 
 
+def _holdings(sheet: Sheet) -> dict[str, Draw]:
+    """Choose the chart of exposure, unless that never changed."""
+    shares = {kind: sheet.exposure[kind.lower()] for kind in _EXPOSURE_COLOURS}
+    return {} if sheet.has_steady_exposure else {"Exposure over time": partial(_lines, shares, percent=True)}
+
+
+def _risk(sheet: Sheet) -> dict[str, Draw]:
+    """Choose the rolling figures and the histogram of months. Ruined or constant returns get neither."""
+    if _has_ruin(sheet) or not all(values.std() > FLAT for values in sheet.returns.values()):
+        return {}
+    charts, months = _rolling(sheet), whole_months(sheet)
+    if all(len(values) >= _LEAST_MONTHS for values in months.values()):
+        charts["Distribution of monthly returns"] = partial(_histogram, months)
+    return charts
+
+
+def _has_ruin(sheet: Sheet) -> bool:
+    return any(map(is_ruined, sheet.returns.values()))
+
+
+def _wealth(history: ReturnHistory) -> Series:
+    return dict(wealth_by_day(history).items())
+
+
+def _fall(wealth: pd.Series) -> pd.Series:
+    return wealth / wealth.cummax() - 1
+
+
 def _rolling(sheet: Sheet) -> dict[str, Draw]:
+    """Choose the charts of figures over a moving window, if the run is longer than one."""
     window = max(round(sheet.periods_per_year), _LEAST_WINDOW)
     if len(sheet.risk_free) <= window + 1:
         return {}
     span, excess = f"{window} {sheet.period}s", _each(sheet.returns, lambda values: values - sheet.risk_free)
-    # Left to prepare them, quantstats takes returns for prices when none is negative and one is above 100%.
+    # Pass the returns as they are. quantstats would take them for prices if none is negative and one is over 1.
     options = {"rolling_period": window, "periods_per_year": sheet.periods_per_year, "prepare_returns": False}
     volatility = _each(sheet.returns, partial(stats.rolling_volatility, **options))
     charts: dict[str, Draw] = {f"Rolling annual volatility, {span}": partial(_lines, volatility, percent=True)}
@@ -100,10 +148,10 @@ def _lines(series: Series, axes: Any, colours: Mapping[str, str], percent: bool 
     if percent:
         axes.yaxis.set_major_formatter(_PERCENT)
     # Dates go in as numbers, since the converter that would handle them depends on what the process has imported.
-    locator = AutoDateLocator(minticks=3)
-    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+    locator = AutoDateLocator(minticks=3, maxticks=7)
+    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, **_DATE_LABELS))
     return {
-        name: axes.plot(date2num(line.index), line.to_numpy(), color=colours[name], linewidth=1.3, zorder=3 - place)[0]
+        name: axes.plot(date2num(line.index), line.to_numpy(), color=colours[name], linewidth=1.1, zorder=3 - place)[0]
         for place, (name, line) in enumerate(series.items())
     }
 
@@ -118,13 +166,16 @@ def _log_lines(wealth: Series, axes: Any, colours: Mapping[str, str]) -> dict[st
     return entries
 
 
-def _yearly(returns: Series, axes: Any, colours: Mapping[str, str]) -> dict[str, Any]:
-    entries, width = {}, 0.8 / len(returns)
-    for place, (name, values) in enumerate(returns.items()):
-        years = compounded(values, "Y")
-        left = years.index.year.to_numpy() - 0.4 + place * width
-        entries[name] = axes.bar(left, years.to_numpy(), width, align="edge", color=colours[name])
-    axes.xaxis.set(major_locator=MaxNLocator(integer=True, min_n_ticks=1), major_formatter="{x:.0f}")
+def _yearly(history: ReturnHistory, axes: Any, colours: Mapping[str, str]) -> dict[str, Any]:
+    """Draw each calendar year's return as bars. Those of a partial year are pale."""
+    years = before_ruin(history.by_year(), history)
+    entries, width, partial_years = {}, 0.8 / len(years.columns), years.index.isin(history.partial_years())
+    for place, (name, values) in enumerate(years.items()):
+        left = years.index.to_numpy() - 0.4 + place * width
+        shades = [(colours[name], 0.45 if part else 1.0) for part in partial_years]
+        axes.bar(left, values.to_numpy(), width, align="edge", color=shades)
+        entries[name] = Patch(color=colours[name])
+    axes.xaxis.set(major_locator=MaxNLocator(6, integer=True, min_n_ticks=1), major_formatter="{x:.0f}")
     axes.yaxis.set_major_formatter(_PERCENT)
     axes.grid(visible=False, axis="x")
     return entries
@@ -132,7 +183,7 @@ def _yearly(returns: Series, axes: Any, colours: Mapping[str, str]) -> dict[str,
 
 def _histogram(months: Series, axes: Any, colours: Mapping[str, str]) -> dict[str, Any]:
     edges = np.histogram_bin_edges(np.concatenate(list(months.values())), "sqrt")
-    axes.xaxis.set_major_formatter(_PERCENT)
+    axes.xaxis.set(major_locator=MaxNLocator(6), major_formatter=_PERCENT)
     axes.set_ylabel("Months", color=MUTED)
     return {
         name: axes.stairs(np.histogram(values, edges)[0], edges, fill=True, alpha=0.5, color=colours[name])
@@ -141,14 +192,16 @@ def _histogram(months: Series, axes: Any, colours: Mapping[str, str]) -> dict[st
 
 
 def _svg(draw: Draw, colours: Mapping[str, str]) -> str:
+    """Draw one chart with its legend above it, as base64 SVG."""
     figure = Figure(figsize=(_WIDTH, _HEIGHT))
-    axes = figure.add_axes((0.11, _MARGIN / _HEIGHT, 0.87, 1 - 2 * _MARGIN / _HEIGHT))
+    axes = figure.add_axes((0.15, _MARGIN / _HEIGHT, 0.81, 1 - 2 * _MARGIN / _HEIGHT))
     entries = draw(axes, colours)
     place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": len(entries), "borderaxespad": 0}
+    place |= {"handlelength": 1.2, "columnspacing": 1.2}
     # The names go in afterwards, as matplotlib drops a label that starts with an underscore.
     legend = axes.legend(entries.values(), ["name"] * len(entries), **place)
     for text, name in zip(legend.texts, entries, strict=True):
-        text.set_text(printable(name)[:40])
+        text.set_text(printable(name))
     image = io.BytesIO()
     figure.savefig(image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return base64.b64encode(image.getvalue()).decode()

@@ -48,6 +48,22 @@ const unfold = (hash) => document.getElementById(hash.slice(1))?.querySelector("
 unfold(location.hash);
 for (const link of document.querySelectorAll(".contents a")) link.addEventListener("click", () => unfold(link.hash));
 
+// Name the page at the foot of each printed sheet, so that the sheets of several strategies can be told apart.
+const FOOT_LETTERS = 100;
+const footTitle = document.title.length > FOOT_LETTERS ? `${document.title.slice(0, FOOT_LETTERS)}…` : document.title;
+document.documentElement.style.setProperty("--title", `"${CSS.escape(footTitle)}"`);
+
+// Shrink a tear-sheet's essentials until they fit on the first printed page, or are as small as can be read.
+const PAPER_HEIGHT = 950; // pixels between the margins of Letter, which is shorter than A4
+const LEAST_ZOOM = 0.7;
+function fitFirstPage() {
+  const [main, essentials] = [document.querySelector("main"), document.getElementById("essentials")];
+  for (let zoom = 1; essentials && zoom >= LEAST_ZOOM; zoom -= 0.02) {
+    main.style.setProperty("--first-page-zoom", zoom);
+    if (essentials.getBoundingClientRect().bottom - main.getBoundingClientRect().top <= PAPER_HEIGHT) return;
+  }
+}
+
 // Lay the page out for paper, or for the screen again. A browser announces a print while the screen's styles still
 // apply, so the styles are switched here, before anything is measured.
 let openedForPrint = null;
@@ -63,6 +79,7 @@ function setPrinting(printing) {
     table.style.zoom = printing && share < 1 ? 0.97 * share : ""; // borders do not shrink, hence the margin
   }
   for (const chart of statedHeights.keys()) fitChart(chart);
+  if (printing) fitFirstPage();
 }
 addEventListener("beforeprint", () => setPrinting(true));
 addEventListener("afterprint", () => setPrinting(false));
