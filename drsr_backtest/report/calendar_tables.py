@@ -29,11 +29,6 @@ _WORST_DRAWDOWNS = 10
 _DARKEST_SHADE = 0.55
 
 
-def before_ruin(returns: pd.DataFrame, history: ReturnHistory) -> pd.DataFrame:
-    """Blank the returns of the spans that follow a strategy's ruin, whose zeros would pass for safety."""
-    return returns.mask((returns == 0) & history.returns.apply(metrics.is_ruined))
-
-
 def trailing_table(history: ReturnHistory) -> TextTable:
     """Tabulate the returns up to the last date, with a row for each span and the difference of two strategies."""
     return _compared("", _trailing(history), difference=True)
@@ -45,7 +40,7 @@ def trailing_by_strategy(history: ReturnHistory) -> TextTable:
 
 
 def _trailing(history: ReturnHistory) -> pd.DataFrame:
-    return before_ruin(history.trailing(), history).rename(_SPANS)
+    return history.before_ruin(history.trailing()).rename(_SPANS)
 
 
 def trailing_note(history: ReturnHistory) -> str:
@@ -55,7 +50,7 @@ def trailing_note(history: ReturnHistory) -> str:
 
 def years_table(history: ReturnHistory, *, difference: bool = False) -> TextTable:
     """Tabulate the return of each calendar year, the latest first. `difference` adds that of two strategies."""
-    years, parts = before_ruin(history.by_year(), history), history.partial_years()
+    years, parts = history.before_ruin(history.by_year()), history.partial_years()
     return _compared("Year", years.rename(lambda year: marked(year, parts)).iloc[::-1], difference)
 
 
@@ -74,10 +69,10 @@ def months_table(history: ReturnHistory) -> TextTable:
 
     Where the run is known only by the quarter or the year, the table has the years alone.
     """
-    months = before_ruin(history.by_month(), history).iloc[:, 0].dropna()
+    months = history.before_ruin(history.by_month()).iloc[:, 0].dropna()
     part_years, part_months = history.partial_years(), history.partial_months()
     names, largest = _MONTHS if len(months) else (), months.abs().max() or 1.0
-    years = before_ruin(history.by_year(), history)
+    years = history.before_ruin(history.by_year())
     rows = {
         year: [marked(year, part_years), *[""] * len(names), *(number(100 * value, ".1f") for value in totals)]
         for year, totals in years.iterrows()
@@ -93,12 +88,12 @@ def months_table(history: ReturnHistory) -> TextTable:
 
 def episode_returns_table(history: ReturnHistory, episodes: Mapping[str, DateRange]) -> TextTable:
     """Tabulate each strategy's return through each episode."""
-    return _with_dates(before_ruin(episode_returns(history, episodes), history), episodes)
+    return _with_dates(history.before_ruin(episode_returns(history, episodes)), episodes)
 
 
 def episodes_table(history: ReturnHistory, episodes: Mapping[str, DateRange]) -> TextTable:
     """Tabulate each strategy's return through each episode, and then its deepest drawdown within it."""
-    returns = before_ruin(episode_returns(history, episodes), history)
+    returns = history.before_ruin(episode_returns(history, episodes))
     falls = episode_drawdowns(history, episodes).where(returns.notna())
     return _with_dates(pd.concat([returns.add_suffix(" return"), falls.add_suffix(" drawdown")], axis=1), episodes)
 

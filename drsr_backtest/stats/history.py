@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.market.calendar import MONTHS, PERIOD_NOUNS, SATURDAY, Frequency, holidays, period_ends
+from drsr_backtest.stats.metrics import is_ruined
 from drsr_backtest.wording import listed
 
 _DAY = pd.Timedelta(days=1)
@@ -108,6 +109,10 @@ class ReturnHistory:
             if self.covers(start, last)
         }
         return pd.DataFrame({label: rows[label] for label in _TRAILING_ORDER if label in rows}).T.rename_axis("span")
+
+    def before_ruin(self, returns: pd.DataFrame) -> pd.DataFrame:
+        """Blank the spans that follow a strategy's ruin in a table of span x strategy. Zeros would pass for safety."""
+        return returns.mask((returns == 0) & self.returns.apply(is_ruined))
 
     def _compounded(self, labels: pd.Index) -> pd.DataFrame:
         return (1 + self.returns).groupby(labels).prod() - 1

@@ -4,7 +4,6 @@ import math
 
 import pandas as pd
 
-from drsr_backtest.report.calendar_tables import before_ruin
 from drsr_backtest.report.charts.chart import Chart
 from drsr_backtest.report.charts.series import axis, compact, days, line, lines, styles, thinned, time_figure
 from drsr_backtest.report.charts.style import GRID, spec
@@ -86,7 +85,7 @@ def rolling_sharpe(study: Study) -> Chart | None:
 def yearly(study: Study) -> Chart:
     """Draw the return of each calendar year."""
     style, history, traces = styles(study), study.history, []
-    years, parts = before_ruin(history.by_year(), history), history.partial_years()
+    years, parts = history.before_ruin(history.by_year()), history.partial_years()
     for name in years:
         returns = years[name].dropna()
         marker = {

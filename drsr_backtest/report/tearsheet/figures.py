@@ -12,7 +12,6 @@ from functools import partial
 import pandas as pd
 from quantstats import stats
 
-from drsr_backtest.report.calendar_tables import before_ruin
 from drsr_backtest.report.tearsheet.sheet import Sheet
 from drsr_backtest.report.wording import MISSING, TextTable, number
 from drsr_backtest.stats import metrics
@@ -91,7 +90,7 @@ def whole_months(sheet: Sheet) -> dict[str, pd.Series]:
 
 def _until_ruin(sheet: Sheet, returns: pd.DataFrame) -> dict[str, pd.Series]:
     """Split a table of months or years into one series for each label, ending at any ruin."""
-    return {label: values.dropna() for label, values in before_ruin(returns, sheet.history).items()}
+    return {label: values.dropna() for label, values in sheet.history.before_ruin(returns).items()}
 
 
 def _spans(sheet: Sheet) -> dict[str, Mapping[str, pd.Series]]:

@@ -18,7 +18,6 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from quantstats import stats
 
-from drsr_backtest.report.calendar_tables import before_ruin
 from drsr_backtest.report.charts.performance import LOG_FROM, relative_wealth, wealth_by_day
 from drsr_backtest.report.charts.style import GRID, INK, MUTED, NEUTRAL, PALETTE
 from drsr_backtest.report.tearsheet.figures import whole_months
@@ -168,7 +167,7 @@ def _log_lines(wealth: Series, axes: Any, colours: Mapping[str, str]) -> dict[st
 
 def _yearly(history: ReturnHistory, axes: Any, colours: Mapping[str, str]) -> dict[str, Any]:
     """Draw each calendar year's return as bars. Those of a partial year are pale."""
-    years = before_ruin(history.by_year(), history)
+    years = history.before_ruin(history.by_year())
     entries, width, partial_years = {}, 0.8 / len(years.columns), years.index.isin(history.partial_years())
     for place, (name, values) in enumerate(years.items()):
         left = years.index.to_numpy() - 0.4 + place * width
