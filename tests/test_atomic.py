@@ -66,6 +66,23 @@ def test_a_full_disk_names_the_path_that_was_given(market, writer, size):
 
 
 @pytest.mark.parametrize(
+    "command",
+    [
+        "risk --holdings held.csv --out",
+        "frontier --points 2 --out",
+        "weights --only equal-weight --risk-page",
+        "weights --only equal-weight --capital 1e5 --orders",
+    ],
+)
+def test_a_folder_that_cannot_be_made_names_the_file_that_was_given(market, command):
+    (100 * (1 + market.returns).cumprod()).to_csv("prices.csv")
+    Path("held.csv").write_text("asset,weight\nA0,1\n")
+    arguments = f"{command} held.csv/new/page.html --prices prices.csv --factors factors.csv --window 60"
+    with pytest.raises(drsr.DRSRError, match=r"Cannot write to held\.csv/new/page\.html"):
+        CliRunner().invoke(app, arguments.split(), catch_exceptions=False)
+
+
+@pytest.mark.parametrize(
     "command", [f"run {DATA}", f"sweep {DATA} --seeds 2", "reproduce --dataset demo", "report run"]
 )
 def test_a_read_only_folder_is_refused_before_the_work(market, monkeypatch, command):

@@ -25,7 +25,7 @@ from drsr_backtest.market.inputs.file_options import (
 )
 from drsr_backtest.market.inputs.rate_units import HIGH_RATE
 from drsr_backtest.market.quotation import currency_of
-from drsr_backtest.validation import Schema, parse, require_known, rule
+from drsr_backtest.validation import Schema, is_number, parse, require_known, rule
 from drsr_backtest.wording import option, quoted
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | SourceWithOptions
@@ -230,7 +230,7 @@ def _bound(key: str, value: Any) -> pd.Timestamp:
 
 
 def _is_count(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and 1 <= float(value) <= 366
+    return is_number(value) and 1 <= value <= 366
 
 
 def _whole(value: float) -> float:
