@@ -19,6 +19,8 @@ _RISK_SPENT, _FORECAST_SPENT = 1e-5, 1e-4
 # A frontier whose yearly returns differ by less than this is one point.
 _ROUNDING = 1e-7
 _MOST_SOLVES = 30
+# Few assets are chosen for these shares of the way from the least risk's return to the aim, until a choice fits.
+_SHARES_OF_THE_AIM = (1.0, 0.8, 0.5)
 
 _NO_TRADE_OFF = Notice(
     "budget-without-trade-off",
@@ -52,13 +54,16 @@ def within_budgets(program: Program, max_risk: float | None) -> Point:
 def _with_few_assets(program: Program, max_risk: float | None) -> Point:
     """Choose the assets for the return that the budgets allow on all of them, and then spend the budgets on those.
 
-    If they cannot meet the budgets, the assets are chosen for the least risk instead.
+    If those cannot meet the budgets, assets are chosen for a lower return, and at last for the least risk.
     """
-    point = _Frontier(program.relaxed(), max_risk).best()
+    frontier = _Frontier(program.relaxed(), max_risk)
+    point = frontier.best()
     positions = program.feasible.positions
     if positions is None or positions.allow(point.found.weights):
         return point
-    for floor in dict.fromkeys([point.floor, None]):
+    lowest, aim = frontier.lowest, point.floor
+    floors = [] if aim is None else [lowest + share * (aim - lowest) for share in _SHARES_OF_THE_AIM]
+    for floor in [*floors, None]:
         chosen = program.on_positions_of(program.solve(floor).weights)
         if (point := _Frontier(chosen, max_risk).best()).is_within:
             break
@@ -67,25 +72,25 @@ def _with_few_assets(program: Program, max_risk: float | None) -> Point:
 
 
 class _Frontier:
-    """The points of one program's frontier that have been solved so far."""
+    """The points of one program's frontier that have been solved so far. `lowest` is the least risk's return."""
 
     def __init__(self, program: Program, max_risk: float | None) -> None:
         self._program, self._max_risk = program, max_risk
         self._least = self._solve(None)
-        self._lowest = float(program.expected_returns @ self._least.found.weights)
-        self._points: dict[float, Point | None] = {self._lowest: self._least}
+        self.lowest = float(program.expected_returns @ self._least.found.weights)
+        self._points: dict[float, Point | None] = {self.lowest: self._least}
 
     def best(self) -> Point:
         """Return the point with the greatest floor that keeps the budgets, or else the point of least risk."""
         from scipy.optimize import brentq
 
         least, highest = self._least, self._program.greatest_return
-        if self._overspent(self._lowest) >= 0:
+        if self._overspent(self.lowest) >= 0:
             return least
-        if highest - self._lowest <= _ROUNDING:
+        if highest - self.lowest <= _ROUNDING:
             return least._replace(found=replace(least.found, notices=(*least.found.notices, _NO_TRADE_OFF)))
         if self._overspent(highest) > 0:
-            brentq(self._overspent, self._lowest, highest, xtol=_ROUNDING / 100, maxiter=_MOST_SOLVES, disp=False)
+            brentq(self._overspent, self.lowest, highest, xtol=_ROUNDING / 100, maxiter=_MOST_SOLVES, disp=False)
         within = {floor: point for floor, point in self._points.items() if point and point.is_within}
         return within[max(within)]
 

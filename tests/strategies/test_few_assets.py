@@ -95,6 +95,16 @@ def test_selling_down_to_the_cap_is_exempt_from_turnover(make_frames):
     assert "forced-turnover" in codes(allocation)
 
 
+@pytest.mark.parametrize("share", [0.2, 0.3, 0.45])
+def test_a_small_budget_buys_fewer_whole_positions_and_not_none(make_frames, share):
+    frames, views = make_frames(assets=8), {f"A{asset}": 0.08 for asset in range(8)}
+    invested = decide(drsr.DRSR(residual_risk=True, expected_returns=views), *frames)
+    settings = {"max_cash": 1, "min_position": 0.1, "max_risk": share * invested.risk, "expected_returns": views}
+    allocation = decide(drsr.DRSR(residual_risk=True, **settings), *frames)
+    assert allocation.lower_bound <= allocation.risk <= settings["max_risk"]
+    assert held(allocation).min() >= 0.1 - 1e-8
+
+
 def test_a_floor_gives_way_to_the_positions(make_frames):
     views = {"A0": 0.1, "A1": 0.08, "A2": 0.02, "A3": 0.0}
     strategy = drsr.DRSR(expected_returns=views, min_return=0.097, max_weight=0.9, min_position=0.3)

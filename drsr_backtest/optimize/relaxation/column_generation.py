@@ -128,10 +128,13 @@ def _first_guess(
     portfolios: Portfolios, approximation: MeanDeviationModel, schedule: GrowthSchedule
 ) -> NDArray[np.bool_]:
     """Mark the first working set: the assets that must take part, and those that the approximation favours."""
+    working, may_be_bought = required(portfolios), portfolios.upper > 0
+    if may_be_bought.sum() < schedule.from_assets:
+        return working | may_be_bought
     if portfolios.linear is not None:
         approximation = approximation._replace(means=approximation.means - portfolios.linear)
     ranking = _ranking(approximation, schedule.guess_steps)
-    working = required(portfolios)
+    ranking = ranking[may_be_bought[ranking]]
     enough = int(portfolios.upper[ranking].cumsum().searchsorted(1.5)) + 1
     working[ranking[: max(schedule.first, enough)]] = True
     for row in portfolios.rows:  # each needs the assets that give it the most room
