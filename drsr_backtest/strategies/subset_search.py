@@ -115,12 +115,15 @@ class SubsetSearch:
         """Return the optimum on the chosen assets, or None if they cannot keep the limits."""
         portfolios = self._positions.restrict(self._portfolios, sides, sized=sized)
         key = portfolios.lower.tobytes() + portfolios.upper.tobytes()
-        if key not in self._solved:
-            try:
-                self._solved[key] = self._minimise(portfolios) if can_hold(portfolios) else None
-            except SolveError:
-                self._solved[key] = None
-        return self._solved[key]
+        if key in self._solved:
+            return self._solved[key]
+        try:
+            found = self._minimise(portfolios) if can_hold(portfolios) else None
+        except SolveError:
+            found = None
+        # A choice that comes up again was no better, so its evidence, which is as large as the model, is not kept.
+        self._solved[key] = found and replace(found, solution=None, worst_case=None, slopes=found.reduced_costs)
+        return found
 
     def _sides(self, found: Minimum) -> Floats:
         return np.sign(found.weights[: self._count])
