@@ -13,6 +13,8 @@ from playwright.sync_api import Page, sync_playwright
 
 DOCS = Path(__file__).resolve().parent
 WIDTH, HEIGHT = 1280, 780
+# Keep Chromium from reaching the network as it starts.
+QUIET = ["--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update"]
 # For each page of the manual, a file that its samples write, and the part of it to show. Without one it is the top.
 PICTURES = {
     "first-backtest": ("runs/first/report.html", None),
@@ -42,16 +44,18 @@ def take(browser: Page, file: Path, part: str | None, name: str) -> None:
 
 
 def main() -> None:
-    """One picture for each task, and the demo's report for the README."""
+    """Take one picture for each task, and those of the demo's report and tear-sheet."""
     with sync_playwright() as playwright, tempfile.TemporaryDirectory() as scratch:
-        chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
         browser = chromium.new_page(viewport={"width": WIDTH, "height": HEIGHT})
         for name, (file, part) in PICTURES.items():
             folder = Path(scratch, name)
             folder.mkdir()
             subprocess.run([sys.executable, DOCS / "samples.py", DOCS / f"{name}.md"], cwd=folder, check=True)
             take(browser, folder / file, part, name)
-        subprocess.run([sys.executable, "-m", "drsr_backtest", "run", "--out", "demo"], cwd=scratch, check=True)
+        demo = [sys.executable, "-m", "drsr_backtest", "run", "--tearsheets", "--out", "demo"]
+        subprocess.run(demo, cwd=scratch, check=True)
+        take(browser, Path(scratch, "demo/tearsheets/drsr.html"), None, "tear-sheet")
         take(browser, Path(scratch, "demo/report.html"), None, "report")
 
 
