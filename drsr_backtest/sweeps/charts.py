@@ -22,7 +22,7 @@ _LABELS_WIDTH, _COLUMN_WIDTH = 155, 42
 _MAPS = {
     "realised_risk": ("Realised risk", ".2%", ("#fdf6f0", "#eb9a5c")),
     "sharpe": ("Sharpe ratio", ".2f", ("#f4f8fb", "#5fa8d3")),
-    "max_drawdown": ("Maximum drawdown", ".1%", ("#eb9a5c", "#fdf6f0")),
+    "max_drawdown": ("Maximum drawdown, at the ends of periods", ".1%", ("#eb9a5c", "#fdf6f0")),
     "turnover": ("Turnover per period", ".1%", ("#fdf6f0", "#eb9a5c")),
 }
 _ACTIVE_MAPS = {
@@ -81,11 +81,13 @@ def heat_maps(findings: Findings) -> list[Chart]:
     for name, (title, style, (low, high)) in maps.items():
         grid = settings[name].set_axis(pd.MultiIndex.from_arrays([rows, settings[across]])).unstack()
         grid = grid.reindex(index=rows.unique(), columns=settings[across].unique())
+        # Colour by the printed figures, so that cells that read alike look alike.
+        decimals = int(style[1:-1]) + (2 if style.endswith("%") else 0)
         trace = {
             "type": "heatmap",
             "x": [chart_text(value) for value in grid.columns],
             "y": [chart_text(row) for row in grid.index],
-            "z": grid.to_numpy().tolist(),
+            "z": grid.astype(float).round(decimals).to_numpy().tolist(),
             "text": grid.map(number, spec=style).to_numpy().tolist(),
             "texttemplate": "%{text}",
             "hovertemplate": f"%{{y}}, {chart_text(across)}=%{{x}}: %{{text}}<extra></extra>",
