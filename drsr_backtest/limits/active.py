@@ -1,8 +1,7 @@
 """Limits that are measured from the benchmark's weights: `max_active_weight`, and active groups."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,7 +12,7 @@ from drsr_backtest.errors import InputError
 from drsr_backtest.limits.constraint import Constraint, WeightedSum, with_row
 from drsr_backtest.limits.feasible_set import FeasibleSet
 from drsr_backtest.limits.limit import Situation, WindowLimit
-from drsr_backtest.market.sample import RunInfo
+from drsr_backtest.market.sample import RunInfo, Sample
 from drsr_backtest.optimize.model.portfolios import Portfolios
 from drsr_backtest.wording import option
 
@@ -71,11 +70,13 @@ class MaxActiveWeight(WindowLimit):
         require_assets("max_active_weight", self.table, run.assets)
 
     def add_to(self, feasible: FeasibleSet, now: Situation) -> FeasibleSet:
-        benchmark, absent = now.sample.benchmark_weights or {}, feasible.absent_from(now.sample.universe)
-        unmet = list(compress(absent, np.abs(each_asset(benchmark, absent)) > each_asset(self.table, absent)))
-        limits, weights = each_asset(self.table, feasible.assets), each_asset(benchmark, feasible.assets)
-        bounds = ActiveBounds("max_active_weight", limits, benchmark=weights)
-        return feasible.adding(bounds).without("max_active_weight", unmet)
+        absent = feasible.absent_from(now.sample.universe)
+        missed = self._bounds(absent, now.sample).broken_by_no_position(absent)
+        return feasible.adding(self._bounds(feasible.assets, now.sample)).without(missed)
+
+    def _bounds(self, assets: Sequence[str], sample: Sample) -> ActiveBounds:
+        benchmark = each_asset(sample.benchmark_weights or {}, assets)
+        return ActiveBounds("max_active_weight", each_asset(self.table, assets), benchmark=benchmark)
 
 
 def require_benchmark_weights(key: str, run: RunInfo) -> None:

@@ -1,5 +1,6 @@
 """Constraints on the weights of one window's assets. Each can restrict the solver's portfolios, and check weights."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -75,6 +76,12 @@ class Constraint:
             LimitCheck(self.key, assets[column], float(limits[column]), float(values[column]), float(excess[column]))
             for column in columns
         ]
+
+    def broken_by_no_position(self, assets: Sequence[str]) -> list[LimitCheck]:
+        """Return the checks that a weight of zero fails, for a limit on each of these assets."""
+        nothing = np.zeros(len(assets))
+        checks = self.checks(tuple(assets), nothing, nothing, 0.0) if assets else []
+        return [check for check in checks if check.excess > 0]
 
     def on(self, columns: Indices) -> Self:
         """Return the same constraint on other assets, given their columns here. Column -1 is a new asset, with 0."""

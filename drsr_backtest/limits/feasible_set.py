@@ -27,6 +27,7 @@ class FeasibleSet:
         budgets: limits on risk. They are no part of the solver's program, and are kept by a search along its frontier.
         notices: what to know of how the limits were applied in this window.
         unmet: each limit that asks for a position in a named asset which cannot be held, as its key and that asset.
+        missed: the checks of limits on assets that cannot be held. No trade can mend them, so `checks` omits them.
         accuracy: weights that miss a limit by less than this are within their solver's accuracy of it.
     """
 
@@ -36,6 +37,7 @@ class FeasibleSet:
     unmet: tuple[tuple[str, str], ...] = ()
     accuracy: float = 1e-8
     budgets: tuple[Constraint, ...] = ()
+    missed: tuple[LimitCheck, ...] = ()
 
     def __getstate__(self) -> dict[str, object]:
         """Send the set between processes without what it has cached."""
@@ -50,18 +52,20 @@ class FeasibleSet:
         available = set(self.assets)
         return [name for name in universe if name not in available]
 
-    def without(self, key: str, absent: Sequence[str], named: Container[str] = ()) -> "FeasibleSet":
-        """Return the set with a notice that the limit `key` asks for positions in assets which cannot be held.
+    def without(self, missed: Sequence[LimitCheck], named: Container[str] = ()) -> "FeasibleSet":
+        """Return the set with a notice that one limit asks for positions in assets which cannot be held.
 
         Those that the user has `named` are also `unmet`, so that no order sells them.
         """
-        if not absent:
+        if not missed:
             return self
+        key, absent = missed[0].key, [check.asset for check in missed]
         text = (
             f"{key} is not kept for {listed(absent)}, which cannot be held for lack of a full window or of membership."
         )
         notices = (*self.notices, Notice("limit-on-unavailable-asset", text))
-        return replace(self, notices=notices, unmet=(*self.unmet, *((key, name) for name in absent if name in named)))
+        unmet = (*self.unmet, *((key, name) for name in absent if name in named))
+        return replace(self, notices=notices, unmet=unmet, missed=(*self.missed, *missed))
 
     def on(self, assets: tuple[str, ...]) -> "FeasibleSet":
         """Return the same set for a wider or reordered list of assets. The new ones get no weight."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.by_asset import require_assets
-from drsr_backtest.limits.constraint import Constraint
+from drsr_backtest.limits.constraint import Constraint, LimitCheck
 from drsr_backtest.limits.feasible_set import FeasibleSet
 from drsr_backtest.limits.limit import Situation, WindowLimit
 from drsr_backtest.market.sample import RunInfo
@@ -61,4 +61,5 @@ class Locked(WindowLimit):
                 notices.append(Notice("locked-past-limit", text))
         constraint = Pinned("locked", 0.0, pinned=pinned.astype(float), weights=now.holdings)
         feasible = feasible.adding(constraint, notices=notices)
-        return feasible.without("locked", feasible.absent_from(self.assets), named=self.assets)
+        absent = [LimitCheck("locked", name, 0.0, 0.0, 0.0) for name in feasible.absent_from(self.assets)]
+        return feasible.without(absent, named=self.assets)

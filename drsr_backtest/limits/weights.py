@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -30,10 +29,10 @@ class WeightLimit(FixedLimit):
 
     def add_to(self, feasible: FeasibleSet, universe: tuple[str, ...]) -> FeasibleSet:
         absent = feasible.absent_from(universe)
-        unmet = list(compress(absent, self.side * each_asset(self.table, absent) < 0))
+        missed = Bounds(self.key, each_asset(self.table, absent), self.side).broken_by_no_position(absent)
         is_default = self.table == {OTHERS: 0.0 if self.side == LOWER else 1.0}
         bounds = Bounds(self.key, each_asset(self.table, feasible.assets), self.side, is_default=is_default)
-        return feasible.adding(bounds).without(self.key, unmet, named=self.table)
+        return feasible.adding(bounds).without(missed, named=self.table)
 
 
 @dataclass(frozen=True, eq=False)
