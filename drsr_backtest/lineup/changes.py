@@ -13,7 +13,7 @@ from drsr_backtest.validation import is_number
 # These keys choose the other keys of their table.
 _KINDS = ("kind", "model")
 # All that follows one of these keys is an asset's name, which may hold a dot.
-_BY_ASSET = ("min_weight", "max_weight", "turnover_penalty", "expected_returns")
+_BY_ASSET = ("min_weight", "max_weight", "max_active_weight", "turnover_penalty", "expected_returns")
 # These keys choose a model's factors, so they do not apply to one that has `fitted = false`.
 FACTOR_KEYS = ("statistical_factors", "asset_factors")
 _PART = r"""\s*(?:"[^"]*"|'[^']*'|[^."'=]+)\s*"""

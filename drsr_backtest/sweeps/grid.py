@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence, Sized
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import product
+from itertools import groupby, product
 from typing import Annotated, Any
 
 from drsr_backtest.engine.run import prepare
@@ -219,16 +219,41 @@ def _point(
     [name], labels = single.tables, {key: _label(key, value) for key, value in point.items()}
     try:
         run = parse(RunSettings, base.model_dump() | {setting: point[key] for key, setting in run_keys.items()})
+        single = _with_values(single, {key: value for key, value in point.items() if key not in run_keys}, taken)
         strategies = single.build()
-        for key in sorted(point, key=lambda key: tables_first(key.split("."))):
-            if key not in run_keys and (varied := _varied(single, key, point[key])):
-                taken.add(key)
-                single, strategies = varied, varied.build()
         _require_a_usable_set(market, subsets, strategies, run)
     except InputError as error:
         return GridPoint(name, labels, base, single, {}, str(error))
     uses_days = getattr(strategies[name], "uses_daily_rows", None)
     return GridPoint(name, labels, run, single, describe(strategies[name]), uses_daily_rows=uses_days)
+
+
+def _with_values(single: Lineup, values: dict[str, Any], taken: set[str]) -> Lineup:
+    """Return the line-up with each of these keys that its strategy has, and add those keys to `taken`.
+
+    A value that is refused is tried again after the others, since it may need one, as `min_cash` needs `max_cash`.
+    """
+
+    def rank(key: str) -> tuple[int, bool]:
+        return tables_first(key.split("."))
+
+    def with_key(lineup: Lineup, key: str) -> Lineup:
+        if (varied := _varied(lineup, key, values[key])) is None:
+            return lineup
+        taken.add(key)
+        varied.build()
+        return varied
+
+    for _, keys in groupby(sorted(values, key=rank), rank):
+        refused = []
+        for key in keys:
+            try:
+                single = with_key(single, key)
+            except InputError:
+                refused.append(key)
+        for key in refused:
+            single = with_key(single, key)
+    return single
 
 
 def _require_a_usable_set(
