@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,9 @@ from drsr_backtest.errors import SolveError
 from drsr_backtest.market.calendar import PERIOD_NOUNS
 from drsr_backtest.market.market import Market
 from drsr_backtest.notice import Notice
+from drsr_backtest.plugins.benchmark_weights import members_of
 from drsr_backtest.plugins.feed import Feed
+from drsr_backtest.plugins.kept_assets import forbidden_sale, locked_assets
 from drsr_backtest.strategies.custom import check_strategy, factor_assets
 from drsr_backtest.strategies.protocol import Strategy, Window
 from drsr_backtest.strategies.window import holdings_of
@@ -38,7 +39,9 @@ class Decider:
         self.feed = feed
         self._strategy, self._run, self._name, self._speaker = strategy, run, name, speaker
         self._universe = tuple(assets)
-        self._factor_assets = factor_assets([strategy])
+        self._always_needed = {*factor_assets([strategy]), *members_of(feed.weights)}
+        if isinstance(feed.benchmark, str):
+            self._always_needed.add(feed.benchmark)
         self._last: Decision | None = None
         self._told: set[str] = set()
         check_strategy(strategy, feed.run_info(self._universe, run.window))
@@ -46,18 +49,20 @@ class Decider:
             self._warn(
                 "too-few-rows",
                 f"will never trade: a decision needs {run.training_rows} {PERIOD_NOUNS[feed.frequency]}s of returns, "
-                f"and the prices give {feed.periods}. Use a shorter window or a longer history.",
+                f"and the prices give {feed.periods}{' after the first benchmark_weights' * feed.has_dated_weights}. "
+                "Use a shorter window or a longer history.",
             )
 
     def always_needs(self, name: str) -> bool:
-        """Return whether an asset's prices are needed even when it is not selected: as the benchmark, or a factor."""
-        benchmark = self.feed.benchmark
-        return name in self._factor_assets or (isinstance(benchmark, str) and name == benchmark)
+        """Return whether an asset's prices are needed even if it is not selected: for the benchmark, or a factor."""
+        return name in self._always_needed
 
     def targets(
         self, prices: pd.DataFrame, selected: Collection[str], bar: int, held: Mapping[str, float], now: object
     ) -> dict[str, float] | None:
         """Return shares of wealth by name, or None to trade nothing. The rest is cash, and other assets are sold.
+
+        An asset that is to get no order, such as a locked one, has exactly the share that is held.
 
         Args:
             prices: by name, with one row for each of the feed's bars up to `bar`: those of the selected assets, and of
@@ -66,6 +71,19 @@ class Decider:
             held: the shares of wealth that are not zero, of selected assets or others.
             now: the date, for messages.
         """
+        weights = self._wanted(prices, selected, bar, held, now)
+        if weights is None:
+            return None
+        dropped = [name for name, share in held.items() if share and name not in weights]
+        if reason := forbidden_sale(self._strategy, self._last, dropped):
+            self._warn("sale-forbidden", f"did not trade on {day(now)}, nor will it while this lasts: {reason}", reason)
+            return None
+        return weights | {name: held.get(name, 0.0) for name in locked_assets(self._last) if name in weights}
+
+    def _wanted(
+        self, prices: pd.DataFrame, selected: Collection[str], bar: int, held: Mapping[str, float], now: object
+    ) -> dict[str, float] | None:
+        """Return the weights that the engine would trade to, or None if it would keep the holdings."""
         if not selected:
             return {}
         try:
@@ -73,7 +91,7 @@ class Decider:
         except SolveError as error:
             self._warn("no-window", f"did not trade on {day(now)}, nor will it while this lasts: {error}", str(error))
             return None
-        if (window := self._window(market and _only(market, selected, self._factor_assets), held, now)) is not None:
+        if (window := self._window(market and _only(market, selected), held, now)) is not None:
             decision = self._decide(window, now)
             must_sell = not set(window.assets).issuperset(name for name, share in held.items() if share)
             if is_within_band(self._run.band, decision, holdings_of(window), must_sell=must_sell):
@@ -122,16 +140,12 @@ class Decider:
             warnings.warn(RuntimeWarning(Notice(code, f"{self._speaker} {message}")), stacklevel=2)
 
 
-def _only(market: Market, selected: Collection[str], factors: Collection[str]) -> Market:
-    """Return the market in which only the selected assets can be held. Assets that are factors stay, as non-members."""
+def _only(market: Market, selected: Collection[str]) -> Market:
+    """Return the market in which only the selected assets can be held. The others stay in it, as non-members."""
     if market.returns.columns.isin(list(selected)).all():
         return market
-    kept = market.returns.columns.isin([*selected, *factors])
-    days = None if market.daily_returns is None else market.daily_returns.loc[:, kept]
-    tables: dict[str, Any] = vars(market) | {"returns": market.returns.loc[:, kept], "daily_returns": days}
-    if factors:
-        tables["members"] = pd.DataFrame({"asset": list(selected), "start": pd.NaT, "end": pd.NaT})
-    return Market.from_aligned(**tables)
+    members = pd.DataFrame({"asset": list(selected), "start": pd.NaT, "end": pd.NaT})
+    return Market.from_aligned(**vars(market) | {"members": members})
 
 
 def _fallback_in_words(decision: Decision) -> str:

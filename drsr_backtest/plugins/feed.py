@@ -11,9 +11,11 @@ from drsr_backtest.market import calendar
 from drsr_backtest.market.calendar import PERIOD_NOUNS, Frequency
 from drsr_backtest.market.market import Market
 from drsr_backtest.market.spellings import is_risk_free
-from drsr_backtest.readers import Request, load_market, read_frame
+from drsr_backtest.plugins.benchmark_weights import members_of
+from drsr_backtest.readers import Request, StatedWeights, load_market, read_frame
 from drsr_backtest.strategies.protocol import RunInfo
 from drsr_backtest.strategies.window import ROWS_PER_GAP
+from drsr_backtest.wording import listed
 
 _DAY = pd.Timedelta(days=1)
 
@@ -52,6 +54,7 @@ class Feed:
         bars: the day of every bar, later ones too. Only dates are known ahead, as in the hosts' own weekly schedules.
         benchmark: its history, or the name of an asset whose prices the host has.
         overnight: whether a decision is made on the day of the next bar, so that the days between the two are past.
+        weights: the benchmark's weights. Without `benchmark`, they also give its returns.
     """
 
     bars: pd.DatetimeIndex
@@ -61,11 +64,17 @@ class Feed:
     factors: Source | None
     benchmark: Source | str | None
     overnight: bool
+    weights: StatedWeights | None
 
     @property
     def periods(self) -> int:
-        """The number of returns that all the bars give."""
-        return _period_count(self.bars, self.frequency) - 1
+        """The number of returns that all the bars give, from the first date of any benchmark's weights on."""
+        return max(_period_count(self._from_first_weights(self.bars), self.frequency) - 1, 0)
+
+    @property
+    def has_dated_weights(self) -> bool:
+        """Whether the benchmark's weights are given by date."""
+        return self.weights is not None and self.weights.dates is not None
 
     @property
     def _has_coarse_benchmark(self) -> bool:
@@ -74,22 +83,24 @@ class Feed:
     def run_info(self, assets: tuple[str, ...], window: int) -> RunInfo:
         """Describe the data for a strategy's `check`."""
         names = () if self.factors is None else self.factors.table.columns
-        has_days = self.bar_frequency == "daily"
+        has_days, has_benchmark = self.bar_frequency == "daily", self.benchmark is not None or self.weights is not None
         return RunInfo(
             assets,
             tuple(name for name in names if not is_risk_free(name)),
             window,
             has_daily_rows=has_days,
             has_daily_factors=has_days and self.factors is not None and self.factors.frequency == "daily",
-            has_benchmark=self.benchmark is not None,
-            has_daily_benchmark=has_days and self.benchmark is not None and not self._has_coarse_benchmark,
+            has_benchmark=has_benchmark,
+            has_daily_benchmark=has_days and has_benchmark and not self._has_coarse_benchmark,
+            has_benchmark_weights=self.weights is not None,
         )
 
     def market_at(self, prices: pd.DataFrame, bar: int, run: RunSettings) -> Market | None:
         """Return the market after a bar, or None until it fills a window. `prices` has a row for each bar up to it.
 
         Raises:
-            UnsolvableError: the factors stop more than `factor_lag` periods before the prices.
+            UnsolvableError: the factors stop more than `factor_lag` periods before the prices, or the benchmark's
+                returns need an asset that has none yet.
         """
         today = self.bars[bar + 1] - _DAY if self.overnight else self.bars[bar]
         horizon, needed = self._horizon(bar, today), run.window + run.factor_lag
@@ -97,6 +108,12 @@ class Feed:
         priced = prices[[self.benchmark]] if isinstance(self.benchmark, str) else prices
         if self._periods_in(priced.dropna(how="all")) <= needed:
             return None
+        ended = prices[calendar.period_ends(prices.index, self.frequency) <= horizon]
+        if _period_count(self._from_first_weights(ended.index), self.frequency) < max(needed, 2):
+            return None
+        # The loader drops an asset without returns. A constant price keeps such a member's weight in the benchmark.
+        unlisted = self._members_without_returns(ended)
+        prices = prices.assign(**dict.fromkeys(unlisted, 1.0))
         known = {
             key: source.known(today, horizon, self._ends_early(bar))
             for key, source in (("factors", self.factors), ("benchmark", self.benchmark))
@@ -113,12 +130,15 @@ class Feed:
             prices=prices.dropna(axis=1, how="all"),
             factors=known.get("factors"),
             benchmark=self.benchmark if isinstance(self.benchmark, str) else known.get("benchmark"),
+            benchmark_weights=self._weights_before(later),
             frequency=self.frequency,
             end=horizon,
             factor_lag=len(prices),  # This keeps every return, so that factors which stop early are noticed below.
             factor_units=self.request.factor_units,
             periods_per_year=self.request.periods_per_year,
         )
+        if unlisted:
+            market.returns[unlisted] = float("nan")
         unknown = market.factors.isna().to_numpy().any(axis=1)
         if unknown.sum() > run.factor_lag:
             raise UnsolvableError(
@@ -129,12 +149,41 @@ class Feed:
 
     def first_bar(self, bar: int, run: RunSettings) -> int:
         """Return the earliest bar that a decision at `bar` can need, for a host that serves history on request."""
-        if run.expanding:
+        if run.expanding or self.weights is not None:  # The benchmark's weights may have drifted since any date.
             return 0
         # Two periods more give the first return and the unfinished one. The rest bridges a gap at the window's start.
         periods = run.training_rows + 2 + run.window // ROWS_PER_GAP
         ends = calendar.period_ends(self.bars[: bar + 1], self.frequency)
         return int(ends.searchsorted(ends.unique()[-periods:][0]))
+
+    def _from_first_weights(self, days: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Return the days from the first date of the benchmark's weights on, or all if there is no such date."""
+        return days if self.weights is None or self.weights.dates is None else days[days >= self.weights.dates[0]]
+
+    def _weights_before(self, later: pd.Timestamp) -> pd.DataFrame | pd.Series | None:
+        """Return the benchmark's weights as `load_market` takes them, without those dated `later` or after it."""
+        if self.weights is None:
+            return None
+        table, dates = self.weights.weights[members_of(self.weights)], self.weights.dates
+        return table.iloc[0] if dates is None else table.set_axis(dates)[dates < later]
+
+    def _members_without_returns(self, prices: pd.DataFrame) -> list[str]:
+        """Return the benchmark's members that have a price in fewer than two periods.
+
+        Raises:
+            UnsolvableError: there are some, and undated weights are to give the benchmark's returns.
+        """
+        if not (members := members_of(self.weights)):
+            return []
+        by_period = prices.reindex(columns=members).groupby(calendar.period_ends(prices.index, self.frequency))
+        counts = by_period.last().count()
+        names: list[str] = counts.index[counts < 2].tolist()
+        if names and self.benchmark is None and not self.has_dated_weights:
+            raise UnsolvableError(
+                f"benchmark_weights hold {listed(names)}, which has no returns yet. Give the weights by date, or give "
+                "the benchmark's own prices too."
+            )
+        return names
 
     def _periods_in(self, table: pd.DataFrame) -> int:
         return _period_count(table.index, self.frequency)
@@ -167,14 +216,22 @@ class Feed:
         return one_a_period and calendar.early_day(self.bars[: bar + 1], self.frequency) is not None
 
 
-def make_feed(bars: pd.Index, factors: object, benchmark: object, request: Request, *, overnight: bool = False) -> Feed:
+def make_feed(
+    bars: pd.Index,
+    factors: object,
+    benchmark: object,
+    request: Request,
+    *,
+    weights: StatedWeights | None = None,
+    overnight: bool = False,
+) -> Feed:
     """Read the calendars of the prices and the other tables. The frequency is the request's, or their coarsest."""
     days = _days(bars)
     step = _frequency(days, "the prices", request)
     moves = None if factors is None else _source(factors, "factors", request)
     index = benchmark if isinstance(benchmark, str | None) else _source(benchmark, "benchmark", request)
     steps = [step, *(source.frequency for source in (moves, index) if isinstance(source, Source))]
-    return Feed(days, step, request.frequency or calendar.coarsest(steps), request, moves, index, overnight)
+    return Feed(days, step, request.frequency or calendar.coarsest(steps), request, moves, index, overnight, weights)
 
 
 def _continued(table: pd.DataFrame, later: pd.Timestamp) -> pd.DataFrame:

@@ -8,6 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from drsr_backtest.market.align.benchmark_weights import weights_by_row
+    from drsr_backtest.market.inputs.benchmark_weights import StatedWeights, checked_weights
     from drsr_backtest.market.inputs.date_spellings import looks_like_date
     from drsr_backtest.market.inputs.file_options import split_options
     from drsr_backtest.market.inputs.frames import read_frame
@@ -26,7 +28,7 @@ __all__ = [  # noqa: RUF022
     # A whole market
     "load_market", "Dataset", "resolve_dataset", "load_request", "settings_in_force",
     # The tables and settings of a host framework
-    "Request", "checked_request", "read_frame",
+    "Request", "checked_request", "read_frame", "StatedWeights", "checked_weights", "weights_by_row",
     # The files that a strategy names
     "read_expected_returns", "read_sectors", "split_options",
     # The rows and entries of a small table, such as a broker's statement
@@ -34,6 +36,8 @@ __all__ = [  # noqa: RUF022
 ]  # fmt: skip
 
 _HOMES = {
+    "market.align.benchmark_weights": ["weights_by_row"],
+    "market.inputs.benchmark_weights": ["StatedWeights", "checked_weights"],
     "market.inputs.date_spellings": ["looks_like_date"],
     "market.inputs.file_options": ["split_options"],
     "market.inputs.frames": ["read_frame"],

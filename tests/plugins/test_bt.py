@@ -433,3 +433,114 @@ def test_factors_that_stop_early_stop_the_trading_with_one_notice(make_frames, t
     with pytest.warns(RuntimeWarning, match=f"{factors.index[32]:%Y-%m-%d}") as caught:
         run(WeighDRSR(factors[:32], 30), to_prices(returns))
     assert [told.message.args[0].code for told in caught if "Weigh" in str(told.message)] == ["no-window"]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"max_volatility": 0.1, "max_cash": 1.0, "max_turnover": 0.3},
+        {"max_assets": 2, "min_cash": -0.2, "max_cash": 0.2, "asset_factors": ["A0"], "max_volatility": 0.15},
+        {"max_active_weight": 0.1, "max_cash": 0.1},
+    ],
+)
+def test_a_mandate_with_a_band_earns_the_engines_returns(make_frames, to_prices, settings):
+    returns, factors = make_frames(rows=55)
+    index = dict.fromkeys(returns.columns, 0.25)
+    market = drsr.Market(returns, factors, benchmark_weights=index)
+    result = drsr.backtest(market, {"s": drsr.DRSR(**settings)}, window=40, band=0.1)
+    with warnings.catch_warnings(action="ignore"):
+        targets, values = run(WeighDRSR(factors, 40, band=0.1, benchmark_weights=index, **settings), to_prices(returns))
+    assert 0 < (result.periods["status"] == "held").sum() < 14
+    assert_allclose(targets.loc[: returns.index[-2]], result.target_weights("s"), rtol=0, atol=1e-6)
+    assert_allclose(values.pct_change().loc[result.returns.index], result.returns["s"], rtol=0, atol=1e-7)
+
+
+def after_buying(strategy, prices, factors, selected=None):
+    """Hold A0 and A1 from the start, and then let the strategy trade. Give bt's positions, and its targets."""
+    buy = bt.AlgoStack(bt.algos.RunOnce(), bt.algos.WeighSpecified(A0=0.3, A1=0.7), bt.algos.Rebalance())
+
+    def start(target):
+        buy(target)
+        target.temp["selected"] = list(prices.columns) if selected is None else selected
+        return target.now >= prices.index[40]
+
+    stack = [start, WeighStrategy(strategy, factors, 40), Record(), bt.algos.Rebalance()]
+    costs = {"commissions": lambda quantity, price: 0.001 * abs(quantity) * price}
+    test = bt.Backtest(bt.Strategy("mine", stack), prices, integer_positions=False, **costs)
+    test.run()
+    return test.positions.loc[prices.index], test.strategy.perm.get("targets", {})
+
+
+@pytest.mark.parametrize("others", [{}, {"max_assets": 3, "max_cash": 1.0, "max_volatility": 0.12}])
+def test_a_locked_position_is_never_traded(make_frames, to_prices, others):
+    returns, factors = make_frames(rows=46)
+    prices, strategy = to_prices(returns), drsr.DRSR(locked=["A0"], **others)
+    with warnings.catch_warnings(action="ignore"):
+        positions, targets = after_buying(strategy, prices, factors)
+    assert positions["A0"].nunique() == 1
+    assert positions.drop(columns="A0").diff().iloc[40:].any(axis=1).all()
+    now = prices.index[40]
+    values = positions.iloc[0] * prices.loc[now, positions.columns]
+    wealth = values["A0"] / targets[now]["A0"]
+    today = drsr.latest_weights(drsr.Market(returns[:now], factors), {"s": strategy}, 40, values / wealth)
+    assert targets[now] == pytest.approx(today.weights["s"].to_dict(), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("strategy", "selected"),
+    [
+        (drsr.DRSR(locked=["A0"]), ["A1", "A2"]),
+        (drsr.DRSR(locked=["A0"]), []),
+        (drsr.DRSR(min_weight={"A0": 0.1}), ["A1", "A2"]),
+        (drsr.DRSR(min_weight={"A0": 0.1}, groups={"g": {"assets": ["A1"], "upper": 0.9}}), []),
+        (lambda window: drsr.DRSR(locked=["A0"]).allocate(window), ["A1", "A2"]),
+    ],
+)
+def test_nothing_is_traded_if_that_would_sell_what_a_limit_keeps(make_frames, to_prices, strategy, selected):
+    returns, factors = make_frames(rows=43)
+    with pytest.warns(RuntimeWarning) as caught:
+        positions, targets = after_buying(strategy, to_prices(returns), factors, selected)
+    assert [warning.message.args[0].code for warning in caught].count("sale-forbidden") == 1
+    assert not targets
+    assert (positions.nunique() == 1).all()
+
+
+def test_an_unselected_asset_is_sold_if_no_limit_names_it(make_frames, to_prices):
+    returns, factors = make_frames(rows=43)
+    with warnings.catch_warnings(action="ignore"):
+        positions, _ = after_buying(drsr.DRSR(min_weight=0.1), to_prices(returns), factors, ["A1", "A2"])
+    assert positions["A0"].iloc[-1] == 0
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [(None, "max_active_weight .* benchmark_weights"), ("index.csv", "Read a file"), ("A0=0.5,B7=0.5", "B7")],
+)
+def test_active_limits_refuse_missing_or_wrong_benchmark_weights(make_frames, to_prices, weights, message):
+    returns, factors = make_frames(rows=43)
+    with pytest.raises(drsr.InputError, match=message):
+        run(WeighDRSR(factors, 40, max_active_weight=0.1, benchmark_weights=weights), to_prices(returns))
+
+
+@pytest.mark.parametrize("has_prices", [False, True])
+def test_a_member_of_the_benchmark_may_list_late(make_frames, to_prices, has_prices):
+    returns, factors = make_frames(rows=50)
+    prices = to_prices(returns)
+    data = {"benchmark_weights": "A0=0.3,A1=0.3,A2=0.3,A3=0.1", "benchmark": prices["A0"] if has_prices else None}
+    prices.loc[: returns.index[20 + 22 * has_prices], "A3"] = np.nan
+    market = drsr.load_market(prices=prices, factors=factors, offline=True, **data)
+    result = drsr.backtest(market, {"s": drsr.DRSR(max_active_weight=0.05)}, window=20)
+    with warnings.catch_warnings(action="ignore"):
+        assert_as_engine(*run(WeighDRSR(factors, 20, max_active_weight=0.05, **data), prices), result)
+
+
+@pytest.mark.parametrize("days", [0, 2, 5])
+def test_the_first_window_starts_after_the_first_benchmark_weights(make_frames, to_prices, days):
+    returns, factors = make_frames(rows=50)
+    dates = returns.index[[25, 47]] + pd.Timedelta(days=days)
+    index = pd.DataFrame([[0.4, 0.3, 0.2, 0.1], [0.1, 0.2, 0.3, 0.4]], dates, returns.columns)
+    market, settings = drsr.Market(returns, factors, benchmark_weights=index), {"max_active_weight": 0.05}
+    result = drsr.backtest(market, {"s": drsr.DRSR(**settings)}, window=20)
+    assert_as_engine(*run(WeighDRSR(factors, 20, benchmark_weights=index, **settings), to_prices(returns)), result)
+    with pytest.warns(RuntimeWarning, match="never trade.*benchmark_weights"):
+        assert run(WeighDRSR(factors, 30, benchmark_weights=index), to_prices(returns))[0].empty

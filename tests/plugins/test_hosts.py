@@ -46,7 +46,7 @@ class Scenario:
     assets: list = field(default_factory=lambda: ABCD)
     data: dict = field(default_factory=dict)
     leaves: dict = field(default_factory=dict)
-    unselected: tuple = ()  # assets that serve only as factors
+    unselected: tuple = ()  # assets that serve only as factors, or as members of the benchmark
     remembers: bool = False  # the answer depends on an earlier decision
     band: float = 0.0
 
@@ -63,7 +63,9 @@ class Scenario:
         names = list(dict.fromkeys([*self.assets, *([index] if isinstance(index, str) else []), *self.unselected]))
         ends = pd.to_datetime([self.leaves.get(name) for name in self.assets])
         members = pd.DataFrame({"asset": self.assets, "start": SESSIONS[0], "end": ends})
-        return drsr.load_market(prices=PRICES[names], members=members, frequency="weekly", **self.data, **options)
+        return drsr.load_market(
+            prices=PRICES[names], members=members, frequency="weekly", offline=True, **self.data, **options
+        )
 
 
 def failing(answer, *weeks):
@@ -97,6 +99,15 @@ def stepping(window):
 
 EQUAL = drsr.EqualWeight().allocate
 TILT = {"g": {"coefficients": {"A": 1.0, "C": 2.0}, "upper": 0.5}}
+INDEX = {"benchmark_weights": {"A": 0.1, "B": 0.4, "C": 0.1, "D": 0.4}}
+# The last two dates are a Wednesday and a Sunday.
+DATED = pd.DataFrame(
+    [[0.25, 0.25, 0.25, 0.25], [0.1, 0.4, 0.1, 0.4], [0.1, 0.5, 0.2, 0.2], [0.2, 0.2, 0.1, 0.5]],
+    pd.to_datetime(["2020-01-03", "2020-03-31", "2020-04-29", "2020-05-17"]),
+    ABCD,
+)
+WIDER = DATED.mul(0.8).assign(INDEX=0.1, GONE=[0.1, 0.1, 0.0, 0.0], LATE=[0.0, 0.0, 0.1, 0.1])
+ACTIVE_GROUP = {"g": {"assets": ["B", "INDEX"], "active": 0.02}}
 SCENARIOS = {
     "holidays": Scenario({}),
     "untraded days": Scenario({"min_weight": 0.1}, ["A", "B", "UNTRADED"]),
@@ -123,6 +134,33 @@ SCENARIOS = {
     "the benchmark as the factor": Scenario({"asset_factors": ["benchmark"]}, data={"benchmark": PRICES["INDEX"]}),
     "an unselected factor": Scenario({"asset_factors": ["INDEX"]}, unselected=("INDEX",)),
     "exposures": Scenario({"statistical_factors": None, "exposures": {"F": {"lower": 0.6}}}, data={"factors": FACTORS}),
+    "cash under a risk budget": Scenario({"max_risk": 0.002, "max_cash": 1.0, "expected_returns": {"D": 0.5}}),
+    "a volatility budget without daily_rows": Scenario(
+        {"max_volatility": 0.08, "max_cash": 1.0, "daily_rows": False, "expected_returns": {"D": 0.5}}
+    ),
+    "a fixed loan": Scenario({"min_cash": -0.3, "max_cash": -0.3}),
+    "few assets": Scenario({"max_assets": 2, "min_position": 0.45}),
+    "a tracking budget on a blend": Scenario({"max_tracking_error": 0.03, "expected_returns": {"A": 0.5}}, data=INDEX),
+    "active weights": Scenario({"max_active_weight": 0.05}, data=INDEX),
+    "dated active weights": Scenario({"max_active_weight": 0.05}, data={"benchmark_weights": DATED}),
+    "unselected members of the benchmark": Scenario(
+        {"max_active_weight": 0.2, "groups": ACTIVE_GROUP, "relative": True},
+        data={"benchmark_weights": WIDER},
+        unselected=("INDEX", "GONE", "LATE"),
+    ),
+    "a locked asset that is not held": Scenario({"locked": ["C"]}),
+    "a whole mandate": Scenario(
+        {
+            "asset_factors": ["B"],
+            "max_tracking_error": 0.08,
+            "max_cash": 0.1,
+            "max_assets": 3,
+            "max_active_weight": 0.25,
+            "groups": {"g": {"assets": ["A", "B"], "active": 0.1}},
+            "locked": ["C"],
+        },
+        data={"benchmark_weights": DATED, "benchmark": PRICES["INDEX"]},
+    ),
 }
 
 
@@ -217,7 +255,8 @@ def in_skfolio(scenario, request):
     from drsr_backtest.plugins.skfolio import DRSROptimization
 
     market, targets = in_the_engine(scenario).market, {}
-    optimizer = DRSROptimization.daily(frequency="weekly", factors=scenario.data.get("factors"), **scenario.strategy)
+    tables = {key: scenario.data.get(key) for key in ("factors", "benchmark_weights")}
+    optimizer = DRSROptimization.daily(frequency="weekly", **tables, **scenario.strategy)
     for week in WEEKS:
         days = market.daily_returns.loc[week - pd.Timedelta(weeks=WINDOW, days=-1) : week, scenario.selected(week)]
         index = None if market.benchmark is None else market.daily_benchmark.loc[days.index]
@@ -290,7 +329,7 @@ def test_skfolio_keeps_the_engines_band(make_frames):
 def test_each_scenario_is_solved_and_its_settings_matter(name):
     scenario = SCENARIOS[name]
     result = in_the_engine(scenario)
-    assert set(result.periods["status"]) == {"certified"}
+    assert set(result.periods["status"]) <= {"certified", *["bounded"] * ("max_assets" in scenario.strategy)}
     if scenario.strategy.keys() - {"min_weight"}:
         without = drsr.backtest(result.market, {"s": drsr.DRSR.daily()}, window=WINDOW)
         assert (result.weights["s"] - without.weights["s"]).abs().max(axis=None) > 0.01

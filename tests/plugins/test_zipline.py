@@ -1,6 +1,8 @@
 """Against the real zipline, on a bundle that the tests write."""
 
 import doctest
+import warnings
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -159,7 +161,8 @@ def test_it_waits_for_a_full_window(run):
 
 def test_assets_that_list_halt_and_delist_are_held_as_in_the_engine(run):
     names, strategy = ["A", "LATE", "GONE", "HALT"], drsr.DRSR(min_weight=0.1)
-    targets, _ = run(strategy, names=names)
+    with pytest.warns(RuntimeWarning, match="min_weight is not kept"):
+        targets, _ = run(strategy, names=names)
     assert targets["LATE"].iloc[0] == targets["GONE"].iloc[-1] == 0 < targets["LATE"].iloc[-1]
     # GONE has a return for that week, so the engine can still choose it. zipline knows that it is delisted.
     assert_as_engine(targets.drop("2018-05-11"), engine_targets(strategy, names).drop("2018-05-11"))
@@ -294,3 +297,35 @@ def test_a_benchmark_is_a_symbol_an_asset_or_a_series_also_through_a_split(simul
     simulate(initialize, start=pd.Timestamp("2018-04-09"), end=pd.Timestamp("2018-05-04"))
     market = drsr.load_market(prices=PRICES.loc[:"2018-05-04", ["A", "C"]], benchmark=PRICES["B"])
     assert_as_engine(made[0].targets, drsr.backtest(market, {"s": strategy}, window=26).target_weights("s"))
+
+
+def test_the_benchmarks_members_need_not_be_among_the_assets(run):
+    index, names = {"A": 0.3, "B": 0.3, "C": 0.2, "HALT": 0.2}, [*ABC, "HALT"]
+    strategy = drsr.DRSR(groups={"g": {"assets": ["B", "HALT"], "active": 0.01}}, relative=True)
+    members = pd.DataFrame({"asset": ABC, "start": pd.NaT, "end": pd.NaT})
+    data = {"prices": PRICES[names], "factors": FACTORS, "members": members, "benchmark_weights": index}
+    result = drsr.backtest(drsr.load_market(**data, frequency="weekly", offline=True), {"s": strategy}, window=26)
+    targets, _ = run(strategy, benchmark_weights=index)
+    assert_as_engine(targets, result.target_weights("s")[ABC])
+    assert targets["B"].between(0.49 - 1e-6, 0.51 + 1e-6).all()
+
+
+@pytest.mark.parametrize("names", [ABC, ["B", "C"]])
+def test_a_locked_position_gets_no_order_even_if_it_is_not_selected(simulate, names):
+    def initialize(context):
+        def select(context):
+            return api.symbols(*names)
+
+        Rebalancer(context, drsr.DRSR(locked=["A"]), select, FACTORS, 26, frequency="weekly").schedule()
+
+    def buy_once(context, data):
+        if context.get_datetime().date() == START.date():
+            api.order_target_percent(api.symbol("A"), 0.3)
+
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        performance = simulate(initialize, end=pd.Timestamp("2018-03-29"), handle_data=buy_once)
+    orders = Counter({order["id"]: order["sid"].symbol for day in performance["orders"] for order in day}.values())
+    codes = [getattr(warning.message.args[0], "code", None) for warning in caught]
+    assert orders["A"] == 1
+    assert (orders["B"] + orders["C"] > 4) == ("A" in names)
+    assert codes.count("sale-forbidden") == ("A" not in names)

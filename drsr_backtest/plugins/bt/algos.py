@@ -10,6 +10,7 @@ from bt import Algo
 from drsr_backtest.engine.settings import run_settings
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.calendar import Frequency
+from drsr_backtest.plugins.benchmark_weights import BenchmarkWeights, stated_weights
 from drsr_backtest.plugins.decider import Decider
 from drsr_backtest.plugins.feed import make_feed
 from drsr_backtest.readers import checked_request
@@ -34,6 +35,7 @@ class WeighStrategy(Algo):  # type: ignore[misc]
         seed, factor_lag, expanding, band: as in `backtest`.
         factor_units, periods_per_year: as in `Market`.
         benchmark: a Series of prices or returns, its key in `additional_data`, or the name of an asset of the universe.
+        benchmark_weights: as in `Market`. Its members are assets of the universe, and need not be selected.
 
     Examples:
         >>> import bt, drsr_backtest as drsr
@@ -59,6 +61,7 @@ class WeighStrategy(Algo):  # type: ignore[misc]
         factor_units: str | None = None,
         periods_per_year: float | None = None,
         benchmark: pd.Series | str | None = None,
+        benchmark_weights: BenchmarkWeights | None = None,
     ) -> None:
         super().__init__()
         self._strategy, self._factors, self._benchmark = as_strategy(strategy), factors, benchmark
@@ -66,7 +69,12 @@ class WeighStrategy(Algo):  # type: ignore[misc]
             {"window": window, "seed": seed, "factor_lag": factor_lag, "expanding": expanding, "band": band}
         )
         self._request = checked_request(
-            {"frequency": frequency, "factor_units": factor_units, "periods_per_year": periods_per_year}
+            {
+                "frequency": frequency,
+                "factor_units": factor_units,
+                "periods_per_year": periods_per_year,
+                "benchmark_weights": benchmark_weights,
+            }
         )
         self._prepared: tuple[object, Decider] | None = None
 
@@ -98,7 +106,8 @@ class WeighStrategy(Algo):  # type: ignore[misc]
             if isinstance(benchmark, str) and benchmark not in assets:
                 benchmark = _table(target, benchmark, "benchmark")
             factors = _table(target, self._factors, "factors") if isinstance(self._factors, str) else self._factors
-            feed = make_feed(target.data.index[blank:], factors, benchmark, self._request)
+            weights = stated_weights(self._request, assets)
+            feed = make_feed(target.data.index[blank:], factors, benchmark, self._request, weights=weights)
             self._prepared = target, Decider(self._strategy, feed, self._run, assets, target.name, self.name)
         return self._prepared[1]
 
@@ -129,6 +138,7 @@ class WeighDRSR(WeighStrategy, DRSRSettings):
         seed, factor_lag, expanding, band: as in `backtest`.
         factor_units, periods_per_year: as in `Market`.
         benchmark: a Series of prices or returns, its key in `additional_data`, or the name of an asset of the universe.
+        benchmark_weights: as in `Market`. Its members are assets of the universe, and need not be selected.
 
     Examples:
         >>> import bt, drsr_backtest as drsr
@@ -150,6 +160,7 @@ class WeighDRSR(WeighStrategy, DRSRSettings):
     factor_units: str | None = None
     periods_per_year: float | None = None
     benchmark: pd.Series | str | None = None
+    benchmark_weights: BenchmarkWeights | None = None
 
     def __post_init__(self) -> None:
         WeighStrategy.__init__(
@@ -165,6 +176,7 @@ class WeighDRSR(WeighStrategy, DRSRSettings):
             factor_units=self.factor_units,
             periods_per_year=self.periods_per_year,
             benchmark=self.benchmark,
+            benchmark_weights=self.benchmark_weights,
         )
 
     @classmethod

@@ -110,7 +110,8 @@ def _by_asset(value: Any, assets: tuple[str, ...], key: str, default: float | st
 
 def is_invested(optimizer: Any) -> bool:
     """Return whether the optimizer's weights must sum to 1. Any other budget is among the rows of its limits."""
-    return bool(getattr(optimizer, "budget", 1.0) == 1)
+    holds_cash = getattr(optimizer, "min_cash", 0.0) or getattr(optimizer, "max_cash", 0.0)
+    return bool(getattr(optimizer, "budget", 1.0) == 1) and not holds_cash
 
 
 def forced_turnover(optimizer: Any, assets: tuple[str, ...], holdings: Mapping[str, float]) -> float:

@@ -4,6 +4,7 @@ skfolio has already cut the rows of X. They are checked here and never realigned
 return with another period's factors. That also keeps a fit about as quick as the solve.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
 from drsr_backtest.market.market import Market
 from drsr_backtest.market.spellings import is_risk_free
-from drsr_backtest.readers import checked_request
+from drsr_backtest.plugins.benchmark_weights import BenchmarkWeights, stated_weights
+from drsr_backtest.readers import checked_request, weights_by_row
 
 _ALIGN = "Align them first: market = drsr_backtest.Market(X, factors), then use market.returns and market.factors."
 # A table is refused if most of its values are larger, as prices, gross returns and most tables in percent are.
@@ -97,6 +99,30 @@ def compounded(market: Market, frequency: calendar.Frequency) -> Market:
         periods_per_year=market.stated_periods_per_year,
         benchmark=market.benchmark,
     )
+
+
+def with_benchmark_weights(market: Market, given: BenchmarkWeights, returns: Any) -> Market:
+    """Return the market with the benchmark's weights for the period after `returns`, which is the X of the fit.
+
+    Dated weights are the last that are known by then, drifted since their date.
+    """
+    stated = stated_weights(checked_request({"benchmark_weights": given}), market.returns.columns)
+    assert stated is not None
+    if stated.dates is not None:
+        if not has_dates(returns):
+            raise InputError("A dated table of benchmark_weights needs dates. Give X as a DataFrame with dates.")
+        days = calendar.as_index(_rows(returns.index))
+        # Weights that are dated on a weekend are those of Friday's close, unless X has weekends too.
+        next_day = pd.offsets.Day() if days.day_of_week.max() > calendar.FRIDAY else pd.offsets.BDay()
+        known = stated.dates < days[-1] + next_day
+        if not (stated.dates[known] >= market.returns.index[0]).any():
+            raise InputError(
+                f"benchmark_weights have no date from {calendar.span(market.returns.index)}, the rows of X, so their "
+                "drift is unknown. Give weights of such a date, or weights without dates."
+            )
+        stated = replace(stated, weights=stated.weights[known], dates=stated.dates[known])
+    weights, coming = weights_by_row(stated, market.returns, [], market.frequency)
+    return Market.from_aligned(**vars(market) | {"benchmark_weights": weights, "next_benchmark_weights": coming})
 
 
 def _factor_matrix(factors: Any, returns: Any) -> tuple[Floats, list[str]]:

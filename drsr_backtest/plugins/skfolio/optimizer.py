@@ -14,7 +14,6 @@ from skfolio.utils.tools import input_to_array
 from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from drsr_backtest.engine.answers import read_weights
 from drsr_backtest.engine.band import is_within_band
 from drsr_backtest.engine.decide import checked
 from drsr_backtest.engine.settings import run_settings
@@ -26,8 +25,11 @@ from drsr_backtest.market.calendar import Frequency
 from drsr_backtest.market.market import Market
 from drsr_backtest.market.sample import BENCHMARK
 from drsr_backtest.models.protocol import Scenarios
+from drsr_backtest.notice import Notice
 from drsr_backtest.optimize.solution import Solution
-from drsr_backtest.plugins.skfolio.market import compounded, has_dates, market_of, rows_on_dates
+from drsr_backtest.plugins.benchmark_weights import BenchmarkWeights
+from drsr_backtest.plugins.kept_assets import forbidden_sale
+from drsr_backtest.plugins.skfolio.market import compounded, has_dates, market_of, rows_on_dates, with_benchmark_weights
 from drsr_backtest.strategies.declaration import documents_settings, setting_names
 from drsr_backtest.strategies.drsr import DRSR, DRSRSettings, adaptive_settings, daily_settings
 from drsr_backtest.strategies.protocol import DetailedAllocation
@@ -36,7 +38,7 @@ from drsr_backtest.strategies.window import held_weights
 from drsr_backtest.validation import plain
 from drsr_backtest.wording import listed
 
-_YEARLY = ("half_life_years", "expected_returns", "min_return")
+_YEARLY = ("half_life_years", "expected_returns", "min_return", "max_volatility", "max_tracking_error")
 
 
 @documents_settings
@@ -55,12 +57,13 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
         frequency: compound X to these periods, such as "weekly", and keep its days for `daily_rows`. Periods that X
             holds only part of, at either end, are left out. By default a period is one row of X.
         periods_per_year: the periods in a year, for yearly settings. By default they are counted from the dates of X.
+        benchmark_weights: for active limits, as in `Market`. Its members are columns of X.
         previous_weights, portfolio_params, fallback, raise_on_failure: as for every skfolio optimizer.
 
     Attributes:
-        weights_: one for each column of X; zero for an asset that lacks a full window.
-        solution_: the Solution, with its status, risk, lower bound and certificate. None after a fallback, or if the
-            band kept the weights.
+        weights_: one for each column of X; zero for an asset that lacks a full window. What they leave of 1 is cash.
+        solution_: the Solution, with its status, risk, lower bound and certificate. None after a fallback, or if
+            `previous_weights` were kept.
 
     Examples:
         >>> import drsr_backtest as drsr
@@ -79,6 +82,7 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
     band: float = 0
     frequency: Frequency | None = None
     periods_per_year: float | None = None
+    benchmark_weights: BenchmarkWeights | None = None
     previous_weights: Any = None
     portfolio_params: dict[str, Any] | None = None
     fallback: Any = None
@@ -123,7 +127,8 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
     def needs_previous_weights(self) -> bool:
         """Whether skfolio must pass each fold's weights on to the next."""
         views_read_them = callable(self.expected_returns) and getattr(self.expected_returns, "uses_holdings", True)
-        return bool(self.band or plain(self.turnover_penalty) or views_read_them or super().needs_previous_weights)
+        limits_read_them = plain(self.turnover_penalty) or plain(self.locked)
+        return bool(self.band or limits_read_them or views_read_them or super().needs_previous_weights)
 
     @property
     def worst_case_(self) -> pd.DataFrame | None:
@@ -157,8 +162,8 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
 
         Args:
             X: row x asset, simple decimal returns. NaN means that an asset had no price.
-            y: the benchmark's returns, on the rows of X. Only `relative`, `asset_factors` and a function of
-                `expected_returns` read it.
+            y: the benchmark's returns, on the rows of X. Only `relative`, `max_tracking_error`, `asset_factors` and a
+                function of `expected_returns` read it.
             factors: row x factor, on the dates of X, if the constructor got none. skfolio cuts this table's columns
                 whenever it cuts those of X, so prefer the constructor.
         """
@@ -181,7 +186,8 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
     def _market(self, strategy: DRSR, X: Any, y: Any, factors: Any) -> Market:
         views = strategy.expected_returns
         if strategy.relative and y is None:
-            raise InputError("relative needs a benchmark. Give its returns as y, as in fit(X, y).")
+            key = "relative" if strategy.max_tracking_error is None else "max_tracking_error"
+            raise InputError(f"{key} needs a benchmark. Give its returns as y, as in fit(X, y).")
         is_factor = BENCHMARK in (strategy.asset_factors or ())
         if is_factor and y is None and BENCHMARK not in getattr(X, "columns", ()):
             raise InputError("asset_factors names the benchmark. Give its returns as y, as in fit(X, y).")
@@ -199,7 +205,9 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
             yearly=[key for key in _YEARLY if getattr(strategy, key) is not None],
             daily_rows=strategy.daily_rows,
         )
-        return market if self.frequency is None else compounded(market, self.frequency)
+        if self.frequency is not None:
+            market = compounded(market, self.frequency)
+        return market if self.benchmark_weights is None else with_benchmark_weights(market, self.benchmark_weights, X)
 
     def _factors_for(self, X: Any, given: Any, strategy: DRSR) -> Any:
         if self.factors is not None:
@@ -229,20 +237,23 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
         assets, rows = tuple(market.returns.columns.tolist()), len(market.returns)
         strategy.check(run_info(market, rows))
         settings = run_settings({"window": rows, "seed": self.seed, "band": self.band})
-        holdings = self._holdings(assets) if strategy.uses_holdings or settings.band else None
+        names_assets = any(isinstance(limit, Mapping) for limit in (strategy.min_weight, strategy.max_weight))
+        holdings = self._holdings(assets) if strategy.uses_holdings or settings.band or names_assets else None
         snapshot = Snapshot.of(Timeline(market, settings), held_weights(holdings, assets))
         window = snapshot.window()
         with OneThread() as threads:
             threads.renew()
             allocation = cast(DetailedAllocation, strategy.allocate(window))
-        weights = read_weights(allocation, window.assets)
+        decision = checked(allocation, window)
         must_sell = bool(snapshot.held_outside) or self._holds_others_than(assets)
-        if is_within_band(settings.band, checked(allocation, window), snapshot.holdings, must_sell=must_sell):
-            weights = snapshot.holdings
-        else:
+        self.weights_ = snapshot.held.copy()
+        if reason := forbidden_sale(strategy, decision, snapshot.held_outside):
+            text = f"DRSROptimization kept previous_weights: {reason}"
+            warnings.warn(RuntimeWarning(Notice("sale-forbidden", text)), stacklevel=4)
+        elif not is_within_band(settings.band, decision, snapshot.holdings, must_sell=must_sell):
             self.solution_, self._scenarios = allocation.solution, allocation.scenarios
-        by_name = dict(zip(window.assets, weights.tolist(), strict=True))
-        self.weights_ = np.array([by_name.get(asset, 0.0) for asset in assets])
+            self.weights_ = np.zeros(len(assets))
+            self.weights_[snapshot.columns] = decision.weights
         for notice in allocation.notices:
             warnings.warn(notice, stacklevel=4)
 

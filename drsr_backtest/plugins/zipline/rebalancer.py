@@ -11,6 +11,7 @@ from zipline.errors import SymbolNotFound
 from drsr_backtest.engine.settings import run_settings
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.calendar import Frequency
+from drsr_backtest.plugins.benchmark_weights import BenchmarkWeights, members_of, stated_weights
 from drsr_backtest.plugins.decider import Decider
 from drsr_backtest.plugins.feed import make_feed
 from drsr_backtest.readers import checked_request
@@ -34,6 +35,7 @@ class Rebalancer:
         seed, factor_lag, expanding, band: as in `backtest`.
         factor_units, periods_per_year: as in `Market`.
         benchmark: a Series of prices or returns, or an asset of the bundle or its symbol.
+        benchmark_weights: as in `Market`, by symbol. Its members are in the bundle, and need not be in `assets`.
 
     Examples:
         >>> import drsr_backtest as drsr
@@ -59,21 +61,32 @@ class Rebalancer:
         factor_units: str | None = None,
         periods_per_year: float | None = None,
         benchmark: "pd.Series | Asset | str | None" = None,
+        benchmark_weights: BenchmarkWeights | None = None,
     ) -> None:
         self._run = run_settings(
             {"window": window, "seed": seed, "factor_lag": factor_lag, "expanding": expanding, "band": band}
         )
         request = checked_request(
-            {"frequency": frequency, "factor_units": factor_units, "periods_per_year": periods_per_year}
+            {
+                "frequency": frequency,
+                "factor_units": factor_units,
+                "periods_per_year": periods_per_year,
+                "benchmark_weights": benchmark_weights,
+            }
         )
         if not hasattr(context, "trading_calendar"):
             raise InputError(f"context is a {type(context).__name__}. Give the argument of initialize first.")
         self._context = context
         self._assets = assets if callable(assets) else _checked(assets)
         finder = context.asset_finder
-        universe = finder.retrieve_all(finder.sids) if callable(self._assets) else self._assets
+        needs_bundle = callable(self._assets) or benchmark_weights is not None
+        bundle = finder.retrieve_all(finder.sids) if needs_bundle else []
+        universe = bundle if callable(self._assets) else self._assets
         if not universe:
             raise InputError("assets is empty. Give some, as in symbols('AAPL', 'MSFT').")
+        weights = stated_weights(request, map(_symbol, bundle))
+        unlisted = set(members_of(weights)).difference(map(_symbol, universe))
+        universe = [*universe, *(asset for asset in bundle if asset.symbol in unlisted)]
         self._benchmark = _benchmark_asset(benchmark, context)
         sessions = context.trading_calendar.sessions
         first, last = min(asset.start_date for asset in universe), context.sim_params.end_session
@@ -81,7 +94,7 @@ class Rebalancer:
         self._in_minutes = context.get_environment("data_frequency") == "minute"
         names, name = dict.fromkeys(asset.symbol for asset in universe), type(self).__name__
         index = benchmark if self._benchmark is None else _symbol(self._benchmark)
-        feed = make_feed(self._sessions, factors, index, request, overnight=self._in_minutes)
+        feed = make_feed(self._sessions, factors, index, request, weights=weights, overnight=self._in_minutes)
         self._decider = Decider(as_strategy(strategy), feed, self._run, names, name, name)
         self._always_needed = [asset for asset in universe if self._decider.always_needs(asset.symbol)]
         self._always_needed += [] if self._benchmark is None else [self._benchmark]
@@ -132,17 +145,19 @@ class Rebalancer:
         held = {asset.symbol: share for asset, share in context.portfolio.current_portfolio_weights.items()}
         weights = self._decider.targets(prices.iloc[: bar + 1 - first], assets, bar, held, session)
         if weights is not None:
-            _order(context, data, {assets[name]: weight for name, weight in weights.items()})
+            kept = {assets[name] for name, weight in weights.items() if weight == held.get(name)}
+            _order(context, data, {assets[name]: weight for name, weight in weights.items()}, kept)
             self._targets[session] = weights
 
 
-def _order(context: Any, data: Any, weights: dict[Asset, float]) -> None:
+def _order(context: Any, data: Any, weights: dict[Asset, float], kept: set[Asset]) -> None:
+    """Order the weights, and sell every other position. The `kept` assets get no order."""
     # Cancel the open orders. A target order ignores them, so the unfilled part of a trade would be made twice.
     for orders in context.get_open_orders().values():
         for order in orders:
             context.cancel_order(order)
     for asset, weight in (dict.fromkeys(context.portfolio.positions, 0.0) | weights).items():
-        if data.can_trade(asset):  # zipline itself closes a position in a delisted asset.
+        if asset not in kept and data.can_trade(asset):  # zipline itself closes a position in a delisted asset.
             context.order_target_percent(asset, weight)
 
 

@@ -65,6 +65,7 @@ def test_parameters_keep_in_step_with_the_strategy():
         "frequency",
         "periods_per_year",
     }
+    others |= {"benchmark_weights"}
     assert set(DRSROptimization().get_params()) - others == set(drsr.DRSR().settings)
     assert DRSROptimization()._strategy().settings == drsr.DRSR().settings
 
