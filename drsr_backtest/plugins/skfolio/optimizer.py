@@ -35,7 +35,6 @@ from drsr_backtest.strategies.drsr import DRSR, DRSRSettings, adaptive_settings,
 from drsr_backtest.strategies.protocol import DetailedAllocation
 from drsr_backtest.strategies.signals import Signals
 from drsr_backtest.strategies.window import held_weights
-from drsr_backtest.validation import plain
 from drsr_backtest.wording import listed
 
 _YEARLY = ("half_life_years", "expected_returns", "min_return", "max_volatility", "max_tracking_error")
@@ -126,9 +125,10 @@ class DRSROptimization(DRSRSettings, BaseOptimization):  # type: ignore[misc]
     @property
     def needs_previous_weights(self) -> bool:
         """Whether skfolio must pass each fold's weights on to the next."""
-        views_read_them = callable(self.expected_returns) and getattr(self.expected_returns, "uses_holdings", True)
-        limits_read_them = plain(self.turnover_penalty) or plain(self.locked)
-        return bool(self.band or limits_read_them or views_read_them or super().needs_previous_weights)
+        with suppress(InputError):  # `fit` reports a wrong setting.
+            if self._strategy().uses_holdings:
+                return True
+        return bool(self.band or super().needs_previous_weights)
 
     @property
     def worst_case_(self) -> pd.DataFrame | None:
