@@ -1,4 +1,4 @@
-"""What trading and holding cost. Each model has a column of its own in the table of periods."""
+"""Compute the costs of trading and of holding. Each model has a column of its own in the table of periods."""
 
 from collections.abc import Callable, Mapping
 from typing import Generic, NamedTuple, Protocol, TypeVar
@@ -49,7 +49,7 @@ class CostModel(Protocol[Event]):
     """One kind of cost, of a Trade or of a Holding. All the strategies of a run share it."""
 
     def cost(self, event: Event, /) -> float:
-        """The share of wealth that is paid; negative for income."""
+        """Return the share of wealth that is paid, which is negative for income."""
         ...
 
 
@@ -117,7 +117,7 @@ class Impact:
         return float(self._impact * total * (self._capital * trade.growth) ** 0.5)
 
     def _illiquidity(self, stop: int) -> Floats:
-        """Each asset's deviation over the root of its mean volume. It is NaN if the price moves and has no volume."""
+        """Return each asset's deviation over the root of its mean volume: NaN if it moves and has no volume."""
         rows = slice(max(stop - self._rows, 0), stop)
         centred = self._returns[rows] - self._returns[rows].sum(axis=0) / (count := rows.stop - rows.start)
         deviations = np.sqrt(np.einsum("ij,ij->j", centred, centred) / (count - 1))  # quicker than np.std
@@ -132,6 +132,7 @@ class Impact:
         return np.asarray(deviations / np.sqrt(volumes))
 
     def _note_lapses(self, notices: list[str]) -> None:
+        """Add a notice for assets whose prices moved while they had no volume in any of the rows that are used."""
         seen = np.cumsum(self._volumes > 0, axis=0, dtype=np.int32)
         now, before = seen[self._rows :], seen[: -self._rows]
         lapsed = ((now == before) & (now > 0) & (self._returns[self._rows :] != 0)).any(axis=0)

@@ -69,8 +69,12 @@ def run_with_records(
         workers = workers_for(seconds)
         if advance:
             advance(len(decided))
-    walk = timeline, roster.strategies, first, advance, decided, roster.optional
-    records = walk_in_parallel(*walk, workers, helpers) if workers > 1 else walk_forward(*walk)
+    if workers > 1:
+        records = walk_in_parallel(
+            timeline, roster.strategies, first, advance, decided, roster.optional, workers, helpers
+        )
+    else:
+        records = walk_forward(timeline, roster.strategies, first, advance, decided, roster.optional)
     for name, record in list(records.items()):
         if failure := record.failure or _never_decided(name, record):
             if not roster.can_spare(name):

@@ -29,7 +29,11 @@ class Failure(NamedTuple):
 
 
 class Record:
-    """What happened to one strategy, in arrays with one row for each period."""
+    """What happened to one strategy, in arrays with one row for each period.
+
+    `claims` holds what its decisions stated, `promises` the loss that followed each stated risk, and `flows` its
+    turnover, costs and returns. `figures` gives their columns by name.
+    """
 
     def __init__(self, periods: int, account: Account) -> None:
         self.account = account
@@ -153,7 +157,7 @@ class Simulation:
         row, target, decision, columns = self._pending.popleft()
         timeline, account = self._timeline, self.account
         stop, stopped = row - timeline.settings.lag, None if timeline.stopped is None else timeline.stopped[row - 1]
-        if target is None:
+        if target is None:  # Keep the holdings, but sell those that have stopped trading or left the universe.
             kept = np.ones(len(account.held), dtype=bool) if stopped is None else ~stopped
             if timeline.members is not None:
                 kept &= timeline.members[stop - 1]

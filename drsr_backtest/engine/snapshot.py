@@ -16,12 +16,12 @@ from drsr_backtest.wording import counted, listed, option
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """What a backtest with one more row would show its strategies.
+    """The window and the holdings for the period after the last row, as a longer backtest would see them.
 
     Attributes:
         held: the share of wealth in each of the market's assets, whether or not it is in the window.
         columns: the market's columns of the window's assets.
-        left: the assets that the user keeps apart.
+        left: the assets named in `leave`, which are neither traded nor counted.
     """
 
     timeline: Timeline
@@ -45,7 +45,7 @@ class Snapshot:
         Args:
             cover_held: the window must also have every asset that is held, as the risk of the holdings needs.
             universe: all the run's assets, where the market holds only a selection of them.
-            left: the assets that the user keeps apart, which no decision may hold.
+            left: the assets named in `leave`, which no decision may hold.
 
         Raises:
             InputError: the market is too short, or with `cover_held` a held asset lacks a full window.

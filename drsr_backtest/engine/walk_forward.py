@@ -1,4 +1,8 @@
-"""The loop over dates. All strategies on a date share one Sample, and with it their fits."""
+"""Loop over the dates: ask each strategy for its decision, and then let its simulation trade and earn the row.
+
+A decision is made at the start of row `now`, from the rows before it, and is traded at the start of `row`, which is
+`lag` rows later. All strategies on a date share one Sample, and with it their fits.
+"""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace

@@ -21,20 +21,23 @@ from drsr_backtest.wording import option
 
 
 class Timeline:
-    """A market as arrays. A decision is named by `stop`, the number of rows that it may see.
+    """A market as arrays, with a run's rules for when to trade, what can be held and what it costs.
+
+    Its methods take a decision as `stop`: that decision sees only the rows before row `stop`. `sample` gives those
+    rows as a `Sample` of arrays, which all strategies share. Each gets it inside a `Window`, with its own holdings.
 
     Args:
-        strategies: those that will see its samples, which hold no daily rows if none of them uses any.
+        strategies: the run's strategies. If none of them reads daily rows, the samples have none.
 
     Attributes:
         info: what the strategies' own checks are told of the run.
-        benchmark: its return in each row, or None.
+        benchmark: the benchmark's return in each row, or None.
         missing: row x asset, true where the market has no value; None for a market without gaps.
         stopped: row x asset, true where it cannot be traded at the row's end: it is missing, or has lost everything.
         delisted: row x asset, true after a last return that includes a delisting return; None if none does.
         members: row x asset, true where it belongs to the universe; None if all do.
-        trading_costs, holding_costs: the cost models in force, by their columns.
-        notices: what those models have to say.
+        trading_costs, holding_costs: the cost models in force, by their columns in the table of periods.
+        notices: the notices of the cost models.
     """
 
     def __init__(self, market: Market, settings: RunSettings, strategies: Collection[object] | None = None) -> None:
@@ -73,13 +76,13 @@ class Timeline:
         self._interest = known_rates(market) if settings.is_set("cash_rate") else None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """joblib hands large arrays to its workers as memory maps, a subclass that must not reach the samples."""
+        """Restore the timeline in a worker. joblib's memory maps become plain arrays, which the samples need."""
         for name, value in state.items():
             setattr(self, name, np.asarray(value) if isinstance(value, np.ndarray) else value)
 
     @property
     def returns(self) -> Floats:
-        """Row x asset, with zeros where the market has no value."""
+        """The assets' returns as row x asset, with zeros where the market has no value."""
         return self._history.returns.values
 
     def benchmark_weights(self, row: int) -> Floats | None:
@@ -88,24 +91,24 @@ class Timeline:
         return None if weights is None else weights[row]
 
     def day(self, row: int) -> str:
-        """The date of a row, as YYYY-MM-DD."""
+        """Return the date of a row, as YYYY-MM-DD."""
         return day(self.dates[row])
 
     def rows(self, stop: int) -> tuple[slice, slice]:
-        """The rows of the latest returns, and the rows of the factors with the returns paired to them."""
+        """Return the rows of a decision's returns, and the rows of its factors, which end `factor_lag` earlier."""
         factor_stop = stop - self.settings.factor_lag
         if self.settings.expanding:
             return slice(0, stop), slice(0, factor_stop)
         return slice(stop - self.settings.window, stop), slice(factor_stop - self.settings.window, factor_stop)
 
     def trade_rows(self, first: int) -> Sequence[int]:
-        """The rows at whose start a trade is made, in a run that begins with row `first`."""
+        """Return the rows at whose start a trade is made, in a run that begins with row `first`."""
         if self._period_starts is None:
             return range(first, len(self.dates), self.settings.rebalance_every)
         return [first, *self._period_starts[self._period_starts > first].tolist()]
 
     def has_window(self, stop: int) -> NDArray[np.bool_]:
-        """For each asset, whether it can be traded and has the history that a decision needs."""
+        """Return, for each asset, whether it can be traded and has the history that a decision needs."""
         usable = np.ones(len(self.assets), dtype=bool) if self.stopped is None else ~self.stopped[stop - 1]
         if self.missing is not None:
             (latest, paired), gaps = self.rows(stop), self._gaps_before
@@ -115,25 +118,25 @@ class Timeline:
         return usable
 
     def available(self, stop: int) -> Indices:
-        """The columns of the assets that a decision may hold."""
+        """Return the columns of the assets that a decision may hold."""
         if self.members is not None:
             return np.flatnonzero(self.has_window(stop) & self.members[stop - 1])
         return self._every_column if self.stopped is None else np.flatnonzero(self.has_window(stop))
 
     def no_assets(self, stop: int) -> UnsolvableError:
-        """Why no asset is available."""
+        """Return the error that says why no asset is available."""
         if self.has_window(stop).any():
             return UnsolvableError("No asset is available: none with a full window is a member. Check their dates.")
         return UnsolvableError(NO_ASSETS)
 
     def names(self, columns: Indices) -> tuple[str, ...]:
-        """The assets in `columns`."""
+        """Return the names of the assets in `columns`."""
         if len(columns) == len(self.assets):
             return self.assets
         return tuple([self.assets[column] for column in columns.tolist()])
 
     def sample(self, stop: int, columns: Indices) -> Sample:
-        """What a decision sees of the assets in `columns`."""
+        """Return the rows that a decision sees of the assets in `columns`, with the last known rates on cash."""
         latest, paired = self.rows(stop)
         sample = self._history.sample(latest, paired, columns)
         if self._interest is None and not self.settings.margin_bps:
@@ -173,12 +176,12 @@ class Timeline:
 
 
 def may_use_daily_rows(strategies: Iterable[object]) -> bool:
-    """Whether some strategy does not rule out that it reads the daily rows."""
+    """Return whether any strategy may read the daily rows. One that does not say is taken to read them."""
     return any(getattr(strategy, "uses_daily_rows", True) for strategy in strategies)
 
 
 def run_info(market: Market, window: int) -> RunInfo:
-    """What a strategy's check is told of a run on this market."""
+    """Describe a run on this market for a strategy's `check`."""
     is_daily, has_benchmark = market.frequency == "daily", market.benchmark is not None
     return RunInfo(
         tuple(market.returns.columns.tolist()),
@@ -193,7 +196,7 @@ def run_info(market: Market, window: int) -> RunInfo:
 
 
 def _period_starts(market: Market, settings: RunSettings) -> Indices | None:
-    """The rows that open a calendar period of `rebalance`."""
+    """Return the rows that open a calendar period of `rebalance`, or None if that is not set."""
     if settings.rebalance is None:
         return None
     chosen = option("rebalance", settings.rebalance)
@@ -209,5 +212,5 @@ def _period_starts(market: Market, settings: RunSettings) -> Indices | None:
 
 
 def day(date: object) -> str:
-    """A date of any type, as YYYY-MM-DD."""
+    """Return a date of any type, as YYYY-MM-DD."""
     return str(date)[:10]

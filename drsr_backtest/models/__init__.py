@@ -10,5 +10,7 @@ worst_case    the worst case of given weights in a moment program
 factor_fit    the settings of the fit to factors
 shortfall     the loss function and the level that define a shortfall risk
 rows          which rows and factors an estimate is made from
+asset_factors assets' returns as the factors
+forecast      the simulation behind a forecast of volatility or tracking error
 cash          cash as further assets of an estimate
 """

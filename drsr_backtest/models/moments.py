@@ -47,7 +47,10 @@ class MomentEstimator(Estimator):
             raise InputError(f"max_order is too low: degree {degree} starts at order {(degree + 1) // 2}. Raise it.")
 
     def program(self, assets: tuple[str, ...], returns: ReturnModel, rng: GeneratorSource) -> Model:
-        """Estimate the support and the moment bounds, and return the moment program over long-only portfolios."""
+        """Estimate the support and the moment bounds, and return the moment program.
+
+        Its portfolios are all the long-only ones. `MomentModel.minimise` replaces them by those within the limits.
+        """
         points, coefficients, shock = returns.variables.points, returns.coefficients, returns.residuals is not None
         design = returns.design if self.moment_degree == returns.degree else monomials(points, self.moment_degree)
         seen = Observations(returns.variables, self.moment_degree, design[:, 1:], returns.rows.periods, shock, rng)

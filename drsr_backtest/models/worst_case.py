@@ -53,7 +53,7 @@ class GivenPortfolio:
         return self.solution.worst_case
 
     def worst_point(self) -> Floats:
-        """The point of the support with the lowest return.
+        """Return the point of the support at which the portfolio's return is lowest.
 
         It is the worst case of the mean loss, where nothing is known of the moments.
         """
@@ -69,12 +69,12 @@ class GivenPortfolio:
         return worst
 
     def asset_returns(self, points: Floats) -> Floats:
-        """Point x asset. Each asset's residual is its mean, given that of the portfolio."""
+        """Return each asset's return at each point. Its residual is the expected one, given the portfolio's."""
         returns: Floats = monomials(points, self.model.degree) @ self.model.returns.T
         return returns + np.outer(points[:, -1], self.shock_loadings)
 
     def returns(self, points: Floats) -> Floats:
-        """The portfolio's return at each point."""
+        """Return the portfolio's return at each point."""
         returns: Floats = monomials(points, self.model.degree) @ (self.weights @ self.model.returns)
         return returns + points[:, -1] * self.residual_deviation
 

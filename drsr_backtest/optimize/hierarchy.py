@@ -105,7 +105,11 @@ def _rescaled(scaled: ScaledModel, relaxed: RelaxedSolution | None) -> ScaledMod
 
 
 class _Hierarchy:
-    """Chooses the relaxations of one scaled model to solve, and the routes to a worst case from each."""
+    """Chooses the relaxations of one scaled model to solve, and the routes to a worst case from each.
+
+    `bounds.try_upper` calls the relaxation that it is given, which runs the conic solver, and checks the answer as an
+    upper bound on the risk. A route is a method to find a worst-case distribution, which proves a lower bound.
+    """
 
     def __init__(self, bounds: BestBounds, solver: str, max_order: int | None, seed: int, careful: bool) -> None:
         self.bounds, self.scaled, self.routes = bounds, bounds.scaled, Routes(bounds, solver, max_order, seed)
@@ -117,7 +121,7 @@ class _Hierarchy:
         scaled, bounds, routes = self.scaled, self.bounds, self.routes
         tries = attempts(self.solver, scaled.variables + 1, self.careful)
         relaxations = [partial(relax, scaled, 1, attempt) for attempt in tries]
-        if marginals.applies(scaled):
+        if marginals.applies(scaled):  # classic DRO on many assets, which has a quicker relaxation to try first
             tries = attempts(self.solver, 1)[:2]
             relaxations[:0] = [partial(marginals.relax_marginals, scaled, support, attempt) for attempt in tries]
         for relaxation in relaxations:

@@ -63,35 +63,35 @@ class ReturnHistory:
         )
 
     def only(self, names: list[str]) -> Self:
-        """Select some strategies. If none of them has days, only the last row of each period is kept."""
+        """Return the history of these strategies alone."""
         without_days = tuple(name for name in self.without_days if name in names)
         returns = self.returns[names] if len(without_days) < len(names) else self.returns.loc[self.closing_days, names]
         return replace(self, returns=returns, without_days=without_days)
 
     def covers(self, start: pd.Timestamp, end: pd.Timestamp) -> bool:
-        """Whether every trading day from `start` to `end` lies in the run."""
+        """Return whether every trading day from `start` to `end` lies in the run."""
         lacks_start = self._has_trading_day(start, self.first_day - _DAY)
         return not lacks_start and not self._has_trading_day(self.last_day + _DAY, end)
 
     def by_year(self) -> pd.DataFrame:
-        """Year x strategy: the compounded return of each calendar year, or of the part that the run has."""
+        """Return year x strategy: the compounded return of each calendar year, or of the run's part of it."""
         return self._compounded(self.returns.index.year.astype(int).rename("year"))
 
     def by_month(self) -> pd.DataFrame:
-        """Month x strategy, like `by_year`. It has no rows if the run is known only by the quarter or the year."""
+        """Return month x strategy, like `by_year`. It is empty if the run's rows are quarters or years."""
         months = self._compounded(self.returns.index.to_period("M").rename("month"))
         return months if self._months_in_a_row() <= 1 else months.iloc[:0]
 
     def partial_years(self) -> list[int]:
-        """The calendar years of which the run has only a part."""
+        """Return the calendar years of which the run has only a part."""
         return [year.year for year in self._partial("Y")]
 
     def partial_months(self) -> list[pd.Period]:
-        """The calendar months of which the run has only a part."""
+        """Return the calendar months of which the run has only a part."""
         return self._partial("M")
 
     def trailing(self) -> pd.DataFrame:
-        """Span x strategy: the return up to the last date, as a yearly rate over spans of more than a year.
+        """Return span x strategy: the return up to the last date, as a yearly rate for spans over a year.
 
         A span is left out if the run does not cover it, or if it is shorter than one row.
         """
@@ -118,7 +118,7 @@ class ReturnHistory:
         return (1 + self.returns).groupby(labels).prod() - 1
 
     def _months_in_a_row(self) -> int:
-        """The whole months in one row of `returns`: 0 for days and weeks."""
+        """Return the number of whole months in one row of `returns`, which is 0 for days and weeks."""
         return 0 if self.has_days else MONTHS.get(self.frequency, 0)
 
     def _partial(self, length: str) -> list[pd.Period]:
@@ -126,7 +126,7 @@ class ReturnHistory:
         return [period for period in ends if not self.covers(period.start_time, period.end_time.normalize())]
 
     def _has_trading_day(self, start: pd.Timestamp, end: pd.Timestamp) -> bool:
-        """Whether the market is open on some day from `start` to `end`. One that trades at weekends always is."""
+        """Return whether the market is open on some day from `start` to `end`. Weekends count if it trades on any."""
         if start > end:
             return False
         if self.has_days and (self.returns.index.day_of_week >= SATURDAY).any():
@@ -140,6 +140,6 @@ def last_of_each_period(days: pd.DatetimeIndex, frequency: Frequency) -> pd.Date
 
 
 def _months_before(day: pd.Timestamp, months: int) -> pd.Timestamp:
-    """The same day of an earlier month. From a month's last day it is the earlier month's last."""
+    """Return the same day of an earlier month. From a month's last day, that is the earlier month's last."""
     earlier = day - pd.DateOffset(months=months)
     return earlier + pd.offsets.MonthEnd(0) if day.is_month_end else earlier

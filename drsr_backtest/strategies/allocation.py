@@ -75,7 +75,7 @@ def allocate(specification: Specification, window: Window) -> DetailedAllocation
 
 
 def _chosen_point(specification: Specification, program: Program) -> tuple[Minimum, tuple[LimitCheck, ...]]:
-    """Return the point of the frontier that the settings ask for, and how it stands to any budget or floor."""
+    """Solve for the portfolio, and compare it with any budget or floor. With neither, it is that of least risk."""
     if specification.has_budget:
         point = within_budgets(program, specification.max_risk)
         return point.found, tuple(point.checks)

@@ -34,23 +34,23 @@ class Adapter:
 
 
 def without_adapter(strategy: object) -> Any:
-    """What the user gave."""
+    """Return the user's own function or object, without any Adapter around it."""
     return strategy.given if isinstance(strategy, Adapter) else strategy
 
 
 def unwrapped(function: Any) -> Any:
-    """The function itself, without the arguments that `partial` has bound."""
+    """Return the function itself, without the arguments that `partial` has bound."""
     return function.func if isinstance(function, partial) else function
 
 
 def optional_members(source: object) -> dict[str, Any]:
-    """Those of `OPTIONAL_MEMBERS` that the object has."""
+    """Return those of `OPTIONAL_MEMBERS` that the object has, by name."""
     members = {name: getattr(source, name) for name in OPTIONAL_MEMBERS if hasattr(source, name)}
     return members | ({"uses_holdings": not ignores_holdings(source)} if "uses_holdings" in members else {})
 
 
 def ignores_holdings(strategy: object) -> bool:
-    """Whether the strategy says that its periods can be decided in any order.
+    """Return whether the strategy says that its periods can be decided in any order.
 
     A wrapper or a subclass with an `allocate` of its own may keep a state. So it must say so itself, and cannot
     inherit or pass on the claim of a built-in strategy.
@@ -70,13 +70,13 @@ def factor_assets(strategies: Iterable[object]) -> set[str]:
 
 
 def is_estimator(kind: type) -> bool:
-    """Whether this is a class of skfolio optimizers. It cannot be one unless skfolio is already loaded."""
+    """Return whether this is a class of skfolio optimizers. It cannot be unless skfolio is already loaded."""
     optimization = sys.modules.get("skfolio.optimization")
     return optimization is not None and issubclass(kind, optimization.BaseOptimization)
 
 
 def as_strategy(given: object) -> Strategy:
-    """An object with `allocate` as it is, or a function of the window wrapped as such an object."""
+    """Return an object with `allocate` as it is, and wrap a function of the window as such an object."""
     if isinstance(given, type):
         raise InputError(f"{given.__name__} is a class. Give an instance, as in {given.__name__}().")
     if callable(allocate := getattr(given, "allocate", None)):

@@ -12,7 +12,7 @@ from drsr_backtest.strategies.custom import Adapter
 
 @singledispatch
 def describe(strategy: object) -> dict[str, Any]:
-    """The strategy's `model` and its settings, as JSON can hold them. A plugin registers its own way."""
+    """Return the strategy's `model` and settings as JSON values. A plugin may register its own function."""
     settings = getattr(strategy, "settings", None)
     kind = type(strategy)
     model = next((name for name, built_in in BUILT_IN.items() if built_in is kind), None) or import_path(kind)
@@ -25,12 +25,12 @@ def _describe_adapted(strategy: Adapter) -> dict[str, Any]:
 
 
 def description(model: str, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The model, and then the settings."""
+    """Return one table of JSON values, with the model's name first and then the settings."""
     return {"model": model, **{key: value for key, value in jsonable(settings).items() if key != "model"}}
 
 
 def kept_arguments(strategy: object) -> dict[str, Any]:
-    """The constructor's arguments that the object keeps under their own names, as a dataclass does."""
+    """Return the constructor's arguments that the object keeps under their own names, as a dataclass does."""
     try:
         names = inspect.signature(type(strategy)).parameters
     except ValueError:

@@ -24,11 +24,11 @@ class EqualWeight:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Empty: there is nothing to set."""
+        """An empty table, as it has no settings."""
         return {}
 
     def allocate(self, window: Window) -> Allocation:
-        """The weight 1/n for each of the window's n assets."""
+        """Return the weight 1/n for each of the window's n assets."""
         count = len(window.assets)
         return Allocation(NamedWeights(np.full(count, 1.0 / count), window.assets))
 

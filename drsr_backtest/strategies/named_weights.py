@@ -1,4 +1,4 @@
-"""An array of weights that knows whose they are."""
+"""An array of weights that carries the names of its assets."""
 
 from collections.abc import Sequence
 from typing import Any, Self
@@ -63,15 +63,15 @@ class NamedWeights(np.ndarray[Any, Any]):
         return repr(_bare(self))
 
     def copy(self, *arguments: Any, **options: Any) -> "NamedWeights":
-        """A copy with the same names."""
+        """Return a copy with the same names."""
         return NamedWeights(_bare(self).copy(*arguments, **options), self.assets)
 
     def round(self, *arguments: Any, **options: Any) -> "NamedWeights":  # type: ignore[override]
-        """The rounded weights, with the same names."""
+        """Return the rounded weights, with the same names."""
         return NamedWeights(_bare(self).round(*arguments, **options), self.assets)
 
     def astype(self, *arguments: Any, **options: Any) -> "NamedWeights":
-        """The weights in another type, with the same names."""
+        """Return the weights in another type, with the same names."""
         return NamedWeights(_bare(self).astype(*arguments, **options), self.assets)
 
     def sort(self, *arguments: Any, **options: Any) -> None:

@@ -12,7 +12,7 @@ class Strategies(dict[str, Strategy]):
 
 
 def optional_names(strategies: object) -> frozenset[str]:
-    """The names of the strategies that a run may leave out."""
+    """Return the names of the strategies that a run may leave out."""
     if not isinstance(strategies, Strategies):
         return frozenset()
     return frozenset(
@@ -21,12 +21,12 @@ def optional_names(strategies: object) -> frozenset[str]:
 
 
 def left_out(name: str, reason: object) -> Notice:
-    """The notice for a strategy that failed."""
+    """Return the notice that a strategy failed, and was left out of the run."""
     return Notice("left-out", f"The default line-up leaves out {name}, which cannot run. {reason}")
 
 
 def too_slow(model: str, asset_count: int) -> str:
-    """The notice for a model that would take most of a run's time on this many assets; otherwise empty."""
+    """Return the notice for a model that would take most of a run's time on this many assets, or else no text."""
     if model != "classic-dro" or asset_count <= CLASSIC_DRO_SLOW_ASSETS:
         return ""
     return Notice(

@@ -24,6 +24,7 @@ _REACHED = 1e-10
 class Program:
     """Everything that a decision needs but its floor on the return, and the weight of the return in its objective.
 
+    `portfolios` is `feasible` as the arrays that the solvers take. The conic program is built later, by `model`.
     Any deposit and loan follow the assets, in `model`, in `portfolios` and in every array of weights.
 
     Attributes:
