@@ -13,7 +13,7 @@ START, REBALANCE_EVERY = "2005", 4
 
 def main() -> None:
     """One run of weekly rows, with every strategy at its defaults and no costs."""
-    market = drsr.load_market(prices=load_sp500_dataset(), benchmark=load_sp500_index(), start=START)
+    market = drsr.load_market(prices=load_sp500_dataset().loc[START:], benchmark=load_sp500_index(), offline=True)
     strategies = {
         "DRSR.daily(relative=True)": drsr.DRSR.daily(relative=True),
         "BenchmarkTracker()": SkfolioStrategy(BenchmarkTracker()),
