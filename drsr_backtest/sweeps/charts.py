@@ -15,6 +15,7 @@ from drsr_backtest.sweeps.table import Findings, as_numbers
 from drsr_backtest.sweeps.wording import GAP_WORDS, by_setting, compared_settings, ranked, seeds_of, setting_name
 
 MOST_BOXES = 30
+_LEAST_STEPS = 10  # the least width of a colour scale, in units of the last printed digit
 _ROW_HEIGHT = 28  # at least, in pixels
 # The pixels that a heat map needs for its labels, and for each column of figures such as -12.3%.
 _LABELS_WIDTH, _COLUMN_WIDTH = 155, 42
@@ -81,13 +82,12 @@ def heat_maps(findings: Findings) -> list[Chart]:
     for name, (title, style, (low, high)) in maps.items():
         grid = settings[name].set_axis(pd.MultiIndex.from_arrays([rows, settings[across]])).unstack()
         grid = grid.reindex(index=rows.unique(), columns=settings[across].unique())
-        # Colour by the printed figures, so that cells that read alike look alike.
-        decimals = int(style[1:-1]) + (2 if style.endswith("%") else 0)
         trace = {
             "type": "heatmap",
             "x": [chart_text(value) for value in grid.columns],
             "y": [chart_text(row) for row in grid.index],
-            "z": grid.astype(float).round(decimals).to_numpy().tolist(),
+            "z": grid.to_numpy().tolist(),
+            **_colour_range(settings[name], style),
             "text": grid.map(number, spec=style).to_numpy().tolist(),
             "texttemplate": "%{text}",
             "hovertemplate": f"%{{y}}, {chart_text(across)}=%{{x}}: %{{text}}<extra></extra>",
@@ -101,6 +101,13 @@ def heat_maps(findings: Findings) -> list[Chart]:
         chart = spec([trace], xaxis=xaxis | {"title": {"text": chart_text(across)}}, yaxis=yaxis, height=70 + height)
         charts.append(Chart(title, chart, key=name, least_width=_LABELS_WIDTH + _COLUMN_WIDTH * len(grid.columns)))
     return charts
+
+
+def _colour_range(values: pd.Series, style: str) -> dict[str, float]:
+    """Choose the ends of a colour scale, so far apart that cells which print alike also look alike."""
+    last_digit = 10.0 ** -(int(style[1:-1]) + (2 if style.endswith("%") else 0))
+    middle, width = (values.max() + values.min()) / 2, max(values.max() - values.min(), _LEAST_STEPS * last_digit)
+    return {"zmin": middle - width / 2, "zmax": middle + width / 2} if values.notna().any() else {}
 
 
 def _settings_axis(names: list[str]) -> tuple[dict[str, Any], int]:

@@ -133,10 +133,10 @@ def test_the_fullest_first_page_of_a_tear_sheet_is_still_one_page(visit, make_fr
     assert "10 years" in first and "12 others" in first and second.strip().startswith("Through time")
 
 
-def test_cells_of_a_heat_map_that_read_alike_have_one_colour(visit, pages):
+def test_cells_of_a_heat_map_that_read_alike_look_alike(visit, pages):
     (turnover,) = visit(pages["sweep"]).evaluate("document.getElementById('turnover').data")
     texts, values = ({cell for row in turnover[key] for cell in row} for key in ("text", "z"))
-    assert len(texts) == len(values) == 1
+    assert len(texts) == 1 and max(values) - min(values) < 0.1 * (turnover["zmax"] - turnover["zmin"])
 
 
 def test_a_frontier_keeps_a_right_to_left_name_apart_from_its_weight(visit, pages):
