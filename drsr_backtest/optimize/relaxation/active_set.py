@@ -66,7 +66,8 @@ def solve_in_parts(
     schedule: GrowthSchedule,
 ) -> PricedT:
     """Solve over all portfolios, a part of them at a time. `solve_on` passes its selection to `add_portfolio`."""
-    if residuals is None or len(portfolios.lower) < (many := _many_positions(residuals)):
+    few = len(portfolios.lower) < _FROM_CORRELATED_ASSETS  # the usual case, which is spared the cost of a median
+    if few or residuals is None or len(portfolios.lower) < (many := _many_positions(residuals)):
         return generate_columns(solve_on, portfolios, approximation, schedule)
     growing = rounds(solve_on, portfolios, approximation, schedule)
     if _least_working_set(portfolios) < many:
