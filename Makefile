@@ -37,6 +37,7 @@ bench: .venv/installed
 	.venv/bin/python benchmarks/report.py
 	.venv/bin/python benchmarks/tracking.py
 	.venv/bin/python benchmarks/wide_index.py
+	.venv/bin/python benchmarks/order_four.py
 
 .venv/installed: EXTRAS = [dev]
 .venv/installed .venv-demo/installed: pyproject.toml setup.py

@@ -1,5 +1,6 @@
 """The cost of one period, on one thread, against what people use today."""
 
+import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -46,7 +47,7 @@ def in_bt(market: drsr.Market) -> Run:
 
 def compare(work: str, rival: str, backtest: Run, other: Run, rounds: int = 5) -> list[Any]:
     """Print one row. The ratio is the slower side's time over the faster side's."""
-    seconds, answers = race(backtest[0], other[0], rounds=rounds)
+    seconds, answers = race(backtest[0], other[0], rounds=rounds, clock=time.process_time)
     mine, theirs = 1e3 * seconds[0] / backtest[1], 1e3 * seconds[1] / other[1]
     for answer in answers:
         if isinstance(answer, drsr.Result) and not answer.periods["status"].isin(["certified", "ok"]).all():

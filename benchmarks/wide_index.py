@@ -1,7 +1,7 @@
 """Track an index of 1,000 or 3,000 synthetic stocks with all of them, against a long-short decision and skfolio.
 
 Both of our decisions hold nearly every stock. Each row runs in a process of its own, which reports its CPU seconds
-and its peak memory. skfolio is timed once at each size, since it takes long.
+and its peak memory. skfolio is timed once, and only at the smaller size, since it takes long.
 """
 
 import json
@@ -21,7 +21,11 @@ from timing import heading, race, row
 import drsr_backtest as drsr
 
 SIZES = (1000, 3000)
-MODELS = {"DRSR.adaptive": drsr.DRSR.adaptive, "DRSR.daily": drsr.DRSR.daily, "MinVariance": drsr.MinVariance}
+MODELS = {
+    "DRSR.adaptive": partial(drsr.DRSR.adaptive, statistical_factors=4),
+    "DRSR.daily": drsr.DRSR.daily,
+    "MinVariance": drsr.MinVariance,
+}
 PEER = "BenchmarkTracker"
 
 
@@ -67,12 +71,13 @@ def in_own_process(model: str, assets: int) -> Any:
 def main() -> None:
     """Print one row for each size and model."""
     heading("Tracking with", "Assets", "ms", "Times long-short", f"Times faster than {PEER}", "MB", "Held", "Status")
+    peer = in_own_process(PEER, SIZES[0])["tracking"]
     for assets in SIZES:
-        peer = in_own_process(PEER, assets)["tracking"]
         for model in MODELS:
             case = in_own_process(model, assets)
             seconds = case["tracking"]
-            times = f"{1e3 * seconds:,.0f}", f"{seconds / case['long_short']:.1f}", f"{peer / seconds:,.0f}"
+            faster = f"{peer / seconds:,.0f}" if assets == SIZES[0] else ""
+            times = f"{1e3 * seconds:,.0f}", f"{seconds / case['long_short']:.1f}", faster
             row(f"`{model}`", f"{assets:,}", *times, f"{case['MB']:.0f}", f"{case['held']:,}", case["status"])
 
 
