@@ -4,21 +4,26 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from drsr_backtest.account.exchange import Exchange
 from drsr_backtest.account.left import left_total
+from drsr_backtest.account.mending import Breaches, Mending
 from drsr_backtest.account.rounding import Terms, kept_positions, whole_lots
 from drsr_backtest.account.valuation import Valuation
 from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.latest import Target
 from drsr_backtest.errors import InputError
-from drsr_backtest.limits.constraint import LimitCheck
+from drsr_backtest.limits.constraint import CashBound, LimitCheck
+from drsr_backtest.limits.positions import PositionLimit
+from drsr_backtest.limits.units import in_units
 from drsr_backtest.text import html_table
 from drsr_backtest.wording import listed
 
 # The parts of a trade that are given up, in turn, until its rounded orders keep `max_turnover`.
 _CUTS = np.geomspace(1e-6, 1, 61)
 _TURNOVER = "max_turnover"
+_MENDED = (PositionLimit, CashBound)
 _DIGITS = 12  # of a number of shares, so that three lots of 0.1 are 0.3
 
 
@@ -103,7 +108,10 @@ def make_orders(
     needed = (target.weights != 0) | (valuation.shares != 0)
     terms = Terms(exchange.prices(needed), lots, costs)
     quotes.require_known_scales(needed)
-    orders = np.zeros(len(lots)) if target.is_held else _rounded(valuation, target, terms)
+    orders: Floats = np.zeros(len(lots))
+    is_kept = kept_positions(valuation, target.weights, terms) | target.locked
+    if not target.is_held:
+        orders = _mended(_rounded(valuation, target, terms, is_kept), valuation, target, terms, is_kept)
     weights, traded, shares = terms.weights_after(valuation, orders), orders != 0, _tidy(orders * lots)
     columns = {
         "side": np.where(orders > 0, "buy", "sell"),
@@ -118,7 +126,7 @@ def make_orders(
     table = pd.DataFrame(columns, pd.Index(quotes.assets, name="asset"))[traded]
     table.insert(4, "price_date", quotes.dates(traded))
     unrounded = {breach[:2] for breach in target.breaches(target.weights)}
-    broken = target.breaches(weights, valuation.values / valuation.wealth)
+    broken = _breaches(orders, valuation, target, terms)
     return Orders(
         table.sort_values(["side", "value"], ascending=False),
         pd.Series(weights, quotes.assets),
@@ -132,15 +140,43 @@ def make_orders(
     )
 
 
-def _rounded(valuation: Valuation, target: Target, terms: Terms) -> Floats:
+def _breaches(orders: Floats, valuation: Valuation, target: Target, terms: Terms) -> list[LimitCheck]:
+    """Return the strategy's limits that some orders, or the weights after them, break."""
+    held, cost = valuation.values / valuation.wealth, terms.cost(orders) / valuation.wealth
+    return target.breaches(terms.weights_after(valuation, orders), held, cost)
+
+
+def _mended(orders: Floats, valuation: Valuation, target: Target, terms: Terms, is_kept: NDArray[np.bool_]) -> Floats:
+    """Return nearby orders that break the limits less. They may spend any cash that `min_cash` lets them.
+
+    This is for limits on positions, on cash or on active weights. Other strategies keep the nearest orders.
+    """
+
+    def breaches(trial: Floats) -> Breaches:
+        return {(each.key, each.asset): each.excess for each in _breaches(trial, valuation, target, terms)}
+
+    limits = target.decision.limits
+    if limits is None or not any(isinstance(each, _MENDED) or each.is_active for each in limits.constraints):
+        return orders
+    least_share, most_share = limits.cash_range()
+    least_cash = (least_share if least_share < most_share else target.decision.cash) * valuation.wealth
+    largest_first = np.argsort(-np.abs(target.weights), kind="stable")
+    free = largest_first[((target.weights != 0) & ~is_kept)[largest_first]]
+    return Mending(valuation, terms, free, min(least_cash, terms.cash_after(valuation, orders)), breaches).mended(
+        orders
+    )
+
+
+def _rounded(valuation: Valuation, target: Target, terms: Terms, is_kept: NDArray[np.bool_]) -> Floats:
     """Return the orders in lots. Where rounding would pass `max_turnover`, a slightly smaller trade is rounded."""
-    held, is_kept = valuation.values / valuation.wealth, kept_positions(valuation, target.weights, terms)
+    held = valuation.values / valuation.wealth
 
     def excess(weights: Floats, holdings: Floats | None = held) -> float:
-        return round(sum(abs(breach.value - breach.limit) for breach in target.breaches(weights, holdings)), 12)
+        # A locked asset gets no order, though the costs move its weight.
+        return round(sum(breach.excess for breach in target.breaches(weights, holdings) if breach.key != "locked"), 12)
 
     def trades_too_much(orders: Floats) -> bool:
-        return any(breach.key == _TURNOVER for breach in target.breaches(terms.weights_after(valuation, orders), held))
+        return any(breach.key == _TURNOVER for breach in _breaches(orders, valuation, target, terms))
 
     nearest = whole_lots(valuation, target.weights, terms, is_kept, excess)
     if not trades_too_much(nearest):
@@ -171,4 +207,5 @@ def _sentence(breach: LimitCheck, by_rounding: bool) -> str:
     """Say which limit is broken, by how much, and whether rounding or the target breaks it."""
     subject = f" for {breach.asset}" if breach.asset else ""
     cause = "Rounding" if by_rounding else "The target itself"
-    return f"{cause} breaks {breach.key}{subject}: {breach.value:z.4%} against a limit of {breach.limit:z.4%}"
+    value, limit = (in_units(breach.key, figure, digits=4) for figure in (breach.value, breach.limit))
+    return f"{cause} breaks {breach.key}{subject}: {value} against a limit of {limit}"

@@ -16,7 +16,7 @@ from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.costs import rates_by_asset
 from drsr_backtest.engine.latest import Target, latest_targets
 from drsr_backtest.engine.roster import Roster
-from drsr_backtest.engine.settings import run_settings
+from drsr_backtest.engine.settings import CashRate, run_settings
 from drsr_backtest.engine.windows import Timeline
 from drsr_backtest.errors import InputError
 from drsr_backtest.market.market import Market
@@ -47,6 +47,8 @@ def latest_weights(
     expanding: bool = False,
     factor_lag: int = 0,
     band: float = 0,
+    cash_rate: CashRate = "zero",
+    margin_bps: float = 0,
     lot: float | ByAsset = 1,
     leave: str | Sequence[str] | None = None,
     price_scale: float | ByAsset | None = None,
@@ -74,6 +76,8 @@ def latest_weights(
         expanding: let the window start at the first row.
         factor_lag: the number of rows by which the factors are published late.
         band: keep the holdings unless some weight is further than this from its target, as in `backtest`.
+        cash_rate: "zero" or "risk-free": what cash earns in the model of a strategy with `min_cash` or `max_cash`.
+        margin_bps: the yearly fee on a loan in that model, above `cash_rate`.
         lot: the shares that every order is a multiple of: one number, or by asset with "*" for the others.
         leave: the holdings that are not traded, and are outside the wealth and the risk, such as options or a young
             fund. Each is a name, a pattern such as "SPY 2506*", or a line of the file, as in "line 7".
@@ -106,7 +110,7 @@ def latest_weights(
         ({'buy'}, True)
     """
     timing = {"window": window, "expanding": expanding, "factor_lag": factor_lag, "seed": seed}
-    trading = {"capital": capital, "cost_bps": cost_bps, "band": band}
+    trading = {"capital": capital, "cost_bps": cost_bps, "band": band, "cash_rate": cash_rate, "margin_bps": margin_bps}
     settings = run_settings(timing | trading)
     timeline = Timeline(market, settings)
     lots = np.nan_to_num(for_each_asset(parse(_Lot, {"lot": lot}, spell=option).lot, timeline.assets, "lot"), nan=1.0)

@@ -27,7 +27,7 @@ from drsr_backtest.text import html_table
 
 SHOWN = 5e-5  # the least weight that does not print as 0.00%
 SCENARIO_FIGURES = ("probability", "portfolio_return", "residual")
-_COMPLIANCE_COLUMNS = ["strategy", "portfolio", "key", "asset", "limit", "value", "kept"]
+_COMPLIANCE_COLUMNS = ["strategy", "portfolio", "limit", "asset", "threshold", "value", "kept"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,8 +54,9 @@ class LatestWeights:
         currency: the account's, or None if nothing names it.
         wealth: the value of the positions and the cash in that currency, or None if it is not known.
         left: the value of each line in `leave`, by its label. These are outside the wealth and the risk.
-        compliance: a row for each `strategy`, limit and `portfolio`: the "target", or that after the "orders".
-            It has the limit's `key`, `asset` and `limit`, the portfolio's `value`, and whether the limit is `kept`.
+        compliance: a row for each `strategy`, stated `limit` and `portfolio`: the "target", or that after the "orders".
+            It has the `threshold`, the portfolio's `value`, and whether the limit is `kept`. A limit by asset has a row
+            for each `asset` that breaks it, or else for the nearest. Budgets and `min_return` apply to the target.
     """
 
     as_of: str
@@ -208,13 +209,15 @@ def _compliance(targets: Mapping[str, Target], orders: Mapping[str, Orders], hel
     rows = []
     for name, target in targets.items():
         before = np.zeros(len(target.weights)) if held.weights is None else held.weights.to_numpy()
-        portfolios = {"target": target.weights} | (
-            {"orders": orders[name].weights.to_numpy()} if name in orders else {}
-        )
-        for portfolio, weights in portfolios.items():
-            for check, is_kept in target.checks(weights, before):
-                rows.append((name, portfolio, check.key, check.asset, check.limit, check.value, is_kept))
-    return pd.DataFrame(rows, columns=_COMPLIANCE_COLUMNS).astype({"limit": float, "value": float, "kept": bool})
+        checks = {"target": target.checks(before)}
+        if made := orders.get(name):
+            checks["orders"] = target.checks_after_orders(made.weights.to_numpy(), before, made.cost / made.wealth)
+        rows += [
+            (name, portfolio, check.key, check.asset, check.limit, check.value, target.decision.keeps(check))
+            for portfolio, found in checks.items()
+            for check in found
+        ]
+    return pd.DataFrame(rows, columns=_COMPLIANCE_COLUMNS).astype({"threshold": float, "value": float, "kept": bool})
 
 
 def _span(dates: Any) -> dict[str, Any]:

@@ -25,7 +25,7 @@ _ORDERS_HEADER = b"asset,side,shares,price,value,price_date,"
 
 @with_data
 @with_holdings
-@with_settings("window", "expanding", "factor_lag", "cost_bps", "band", "capital", "seed")
+@with_settings("window", "expanding", "factor_lag", "cost_bps", "band", "capital", "cash_rate", "margin_bps", "seed")
 def weights(
     data: DataOptions,
     settings: dict[str, Any],

@@ -11,6 +11,7 @@ from drsr_backtest.account.orders import Orders
 from drsr_backtest.account.statements.statement import ROUNDING
 from drsr_backtest.api.latest_tables import SCENARIO_FIGURES, SHOWN, LatestWeights, ranked
 from drsr_backtest.cli.console import show_table
+from drsr_backtest.limits.units import beside_threshold, in_units
 from drsr_backtest.stats.merged_scenarios import merge_near_points
 from drsr_backtest.text import printable
 from drsr_backtest.wording import listed
@@ -19,6 +20,7 @@ MOST_SCENARIOS = 12
 MOST_VARIABLES = 8
 MOST_NOTES = 12
 _LABEL_WIDTH = 40
+_PORTFOLIOS = {"target": "Target", "orders": "After the orders"}
 _MEANINGS = {
     "certified": "no portfolio within the limits does better",
     "bounded": "the risk is a verified upper bound, but a better portfolio may exist",
@@ -38,6 +40,7 @@ def show_latest(latest: LatestWeights, name: str) -> None:
         _show_orders(latest.orders[name])
     elif latest.holdings is not None:
         print("\nNo orders: a notice says why.")
+    _show_limits(latest.compliance[latest.compliance["strategy"] == name])
     if name in latest.scenarios:
         _show_scenarios(latest.scenarios[name], latest.tail_scenarios.get(name))
     if len(latest.decisions) > 1:
@@ -52,6 +55,10 @@ def _show_heading(latest: LatestWeights, name: str) -> None:
     in_cash = f" with {cash:.0%} in cash" * bool(abs(cash) >= ROUNDING)
     change = f", so trading changes the risk by {risk - held:+z.6f}" * math.isfinite(risk)
     meaning = reason or _MEANINGS.get(status)
+    if status == "bounded" and not math.isfinite(risk):
+        meaning = "the weights keep the limits, but a better portfolio may exist"
+    if status == "certified" and not latest.compliance.query("strategy == @name and portfolio == 'target'").kept.all():
+        meaning = "the solve was checked, but the target fails a limit"
     used = "{start} to {end}, {rows} rows"
     lines = [
         f"{name}: weights to hold after {latest.as_of}",
@@ -124,6 +131,28 @@ def _show_orders(orders: Orders) -> None:
     print(printable("\n".join(orders.remarks())))
 
 
+def _show_limits(checks: pd.DataFrame) -> None:
+    """Print pass or fail for each stated limit, with its worst value in the target and after the orders."""
+    portfolios = {key: title for key, title in _PORTFOLIOS.items() if (checks["portfolio"] == key).any()}
+    rows = []
+    for limit, own in checks.groupby("limit", sort=False):
+        ordered = own.assign(distance=(own["value"] - own["threshold"]).abs().where(~own["kept"], 0.0))
+        ordered = ordered.sort_values("distance", ascending=False, kind="stable")
+        worst, threshold = ordered.drop_duplicates("portfolio").set_index("portfolio"), ordered["threshold"].iloc[0]
+        values = [_value(limit, worst.loc[key], threshold) if key in worst.index else "-" for key in portfolios]
+        rows.append([limit, in_units(limit, threshold), *values, "pass" if own["kept"].all() else "FAIL"])
+    if rows:
+        print()
+        show_table(["Limit", "Threshold", *portfolios.values(), "Check"], rows)
+
+
+def _value(limit: str, check: pd.Series, shown_threshold: float) -> str:
+    """Write a limit's value with its asset, and with that asset's own threshold if it is not the one shown."""
+    value = beside_threshold(limit, check["value"], check["threshold"], kept=check["kept"])
+    own = f" of {in_units(limit, check['threshold'])}" if check["threshold"] != shown_threshold else ""
+    return f"{check['asset']} {value}{own}".lstrip()
+
+
 def _show_scenarios(exact: pd.DataFrame, tail: pd.Series | None) -> None:
     """Print the tail scenario and the first points of the worst case. Points that are nearly equal are merged."""
     points, _ = merge_near_points(exact.to_numpy(), np.zeros(len(exact)))
@@ -156,6 +185,9 @@ def _show_lineup(latest: LatestWeights) -> None:
         rows.append(["Turnover", *(f"{turnover:.2%}" for turnover in decisions["turnover"])])
     if (decisions["cash"].abs() >= SHOWN).any():
         rows.append(["Cash", *(f"{cash:z.2%}" for cash in decisions["cash"])])
+    if len(latest.compliance):
+        kept = latest.compliance.groupby("strategy")["kept"].all().map({True: "pass", False: "FAIL"})
+        rows.append(["Limits", *(kept.get(name, "-") for name in decisions.index)])
     rows.append([""])
     for asset, *weights in ranked(latest.weights).itertuples(name=None):
         rows.append([asset, *(f"{weight:z.2%}" for weight in weights)])

@@ -53,12 +53,17 @@ class Decision:
     def checks(self, weights: Floats, holdings: Floats) -> list[LimitCheck]:
         """Compare a trade from the holdings to these weights with each limit that the user stated.
 
-        Budgets and `min_return` are judged on the strategy's own weights. A fallback's are judged on the given ones.
+        Budgets and `min_return` are judged on the strategy's own weights. Where it has none, as in a fallback, the
+        budgets are judged on the given ones.
         """
         if self.limits is None or (stated := self.limits.stated) is None:
             return list(self.target_checks)
-        targets = stated.budget_checks(weights) if self.failed else self.target_checks
+        targets = stated.budget_checks(weights) if self.failed or self.weights is None else self.target_checks
         return [*stated.checks(weights, holdings), *targets]
+
+    def keeps(self, check: LimitCheck) -> bool:
+        """Return whether one of the `checks` passes, to within the solver's accuracy."""
+        return check.excess <= (FeasibleSet if self.limits is None else self.limits).accuracy
 
     @property
     def is_rescalable(self) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drsr_backtest.arrays import Floats, Indices
 from drsr_backtest.engine.band import is_within_band
@@ -15,6 +16,7 @@ from drsr_backtest.engine.threads import OneThread
 from drsr_backtest.engine.windows import Timeline
 from drsr_backtest.errors import DRSRError, InputError, SolveError, UnsolvableError
 from drsr_backtest.limits.constraint import LimitCheck
+from drsr_backtest.limits.locked import Pinned
 from drsr_backtest.market.sample import Sample
 from drsr_backtest.notice import Notice
 from drsr_backtest.strategies.custom import without_adapter
@@ -35,18 +37,39 @@ class Target(NamedTuple):
         """Whether the band skips the trade, so that the weights are the holdings."""
         return self.decision.status == "held"
 
-    def checks(self, weights: Floats, holdings: Floats) -> list[tuple[LimitCheck, bool]]:
-        """Compare weights, and the trade to them, with each of the strategy's limits. Each has whether it is kept."""
-        if (limits := self.decision.limits) is None:
-            return []
-        broken = self.breaches(weights, holdings)
-        return [(check, check not in broken) for check in limits.checks(weights[self.columns], holdings[self.columns])]
+    @property
+    def locked(self) -> NDArray[np.bool_]:
+        """Marks the market's assets that must not be traded."""
+        locked = np.zeros(len(self.weights), dtype=bool)
+        for constraint in self.decision.limits.constraints if self.decision.limits else ():
+            if isinstance(constraint, Pinned):
+                locked[self.columns] = constraint.pinned
+        return locked
 
-    def breaches(self, weights: Floats, holdings: Floats | None = None) -> list[LimitCheck]:
+    def checks(self, holdings: Floats) -> list[LimitCheck]:
+        """Compare the target, and the trade to it, with each limit that the user stated."""
+        return self.decision.checks(self.weights[self.columns], holdings[self.columns])
+
+    def checks_after_orders(self, weights: Floats, holdings: Floats, cost: float) -> list[LimitCheck]:
+        """Compare the weights that some orders leave with each stated limit on weights or on trading.
+
+        `cost` is the share of wealth that the orders spend.
+        """
+        if (limits := self.decision.limits) is None or limits.stated is None:
+            return []
+        return limits.stated.checks(weights[self.columns], self._before(holdings, cost))
+
+    def breaches(self, weights: Floats, holdings: Floats | None = None, cost: float = 0.0) -> list[LimitCheck]:
         """Return the strategy's limits that other weights break. With `holdings`, the trade is judged too."""
         if (limits := self.decision.limits) is None:
             return []
-        return limits.breaches(weights[self.columns], None if holdings is None else holdings[self.columns])
+        broken = limits.breaches(weights[self.columns], None if holdings is None else self._before(holdings, cost))
+        # Whole shares leave some cash, which is no breach for a strategy that is meant to be fully invested.
+        return [check for check in broken if check.key != "max_cash" or check.limit]
+
+    def _before(self, holdings: Floats, cost: float) -> Floats:
+        """Return the window's holdings before a trade. Its cost raises a locked weight, which is no trade."""
+        return np.where(self.locked, holdings / (1.0 - cost), holdings)[self.columns]
 
 
 def latest_targets(

@@ -18,6 +18,8 @@ from drsr_backtest.wording import listed, option
 
 # The settings of a run that change today's decision.
 _DECIDING = ("window", "expanding", "factor_lag", "seed", "band")
+# These do so only for a strategy that chooses its cash.
+_INTEREST = ("cash_rate", "margin_bps")
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,12 @@ class StoredLineup:
             raise InputError(f"The run in {folder} has no strategy to take. {cause} Give its line-up file instead.")
         text = f"Only the built-in strategies of the run are taken. {cause}"
         notices = (Notice("run-strategies-left-out", text),) if others else ()
-        settings = run_settings({key: run.settings[key] for key in _DECIDING if key in run.settings})
-        return cls(folder, tables, _conditions(settings, run.market), notices)
+        settings = run_settings({key: run.settings[key] for key in _DECIDING + _INTEREST if key in run.settings})
+        has_cash = any(table.get("min_cash") or table.get("max_cash") for table in tables.values())
+        conditions = {
+            key: value for key, value in _conditions(settings, run.market).items() if has_cash or key not in _INTEREST
+        }
+        return cls(folder, tables, conditions, notices)
 
     def differences(self, settings: RunSettings, market: Market) -> list[Notice]:
         """Return a notice if these settings or this market differ from the run's in a way that changes a decision."""
@@ -67,7 +73,7 @@ class StoredLineup:
 def _conditions(settings: RunSettings, market: Market) -> dict[str, Any]:
     """Return what a decision depends on besides its strategy and its assets, by the keyword that sets it."""
     of_data = {"frequency": market.frequency, "currency": market.currency, "factors": list(market.factors.columns)}
-    return {key: getattr(settings, key) for key in _DECIDING} | of_data
+    return {key: getattr(settings, key) for key in _DECIDING + _INTEREST} | of_data
 
 
 def _table(run: Run, name: str) -> dict[str, Any] | None:

@@ -49,7 +49,7 @@ def test_each_limit_passes_or_fails_for_the_target_and_after_the_orders(two_stoc
     table = pd.read_csv(latest.save(tmp_path / "record") / "compliance.csv")
     assert table.loc[table["portfolio"] == "target", "kept"].all()
     broken = table[~table["kept"]]
-    assert set(broken["portfolio"]) == {"orders"} and set(broken["key"]) == {"min_weight"}
+    assert set(broken["portfolio"]) == {"orders"} and set(broken["limit"]) == {"min_weight"}
     assert broken["value"].tolist() == pytest.approx(latest.orders["least"].weights[broken["asset"]].tolist())
     assert len(broken) == len(latest.orders["least"].breaches) > 0
 
