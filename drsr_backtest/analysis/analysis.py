@@ -58,6 +58,7 @@ class RiskAnalysis:
     simulated: Floats
     simulated_active: Floats | None
     what_if: WhatIf
+    yearly_forecast: pd.Series
 
     @property
     def market(self) -> Market:
@@ -193,8 +194,11 @@ def analyse(
     outcomes = portfolio.returns(portfolio.worst_case.points), estimate.rows.returns
     notices += model.estimator.shortfall.notices_for(parts.risk, *outcomes)
     periods = len(sample.dates)
-    simulated = simulated_portfolio(sample, weights, relative=strategy.relative)
+    simulated_own = simulated_portfolio(sample, weights, relative=False)
     simulated_active = None if market.benchmark is None else simulated_portfolio(sample, weights, relative=True)
+    simulated = simulated_active if strategy.relative and simulated_active is not None else simulated_own
+    deviations = {"volatility": simulated_own, "tracking_error": simulated_active}
+    yearly = {key: each.std() * sample.periods_per_year**0.5 for key, each in deviations.items() if each is not None}
     notices += doubts.beyond_total_loss(parts, greatest_loss(weights, relative=strategy.relative))
     notices += doubts.below_the_forecast(portfolio, simulated)
     notices += doubts.too_short_for_a_forecast(separate_observations(len(simulated), periods))
@@ -211,6 +215,7 @@ def analyse(
         simulated=simulated,
         simulated_active=simulated_active,
         what_if=WhatIf(market, portfolio, model, market.benchmark if strategy.relative else None),
+        yearly_forecast=pd.Series(yearly, name="yearly_forecast"),
     )
 
 

@@ -138,7 +138,7 @@ def _points(program: Program, first_floor: float | None, count: int, notices: li
             notices.append(Notice("point-left-out", f"The point at a return of {floor:.2%} is left out. {error}"))
     notices += [notice for point in found for notice in point.notices]
     if bounded := sum(point.status != "certified" for point in found):
-        text = f"At {counted(bounded, 'point')} the risk is a bound, and another portfolio may have a little less."
+        text = f"At {counted(bounded, 'point')} the risk is a bound, and another portfolio may have less."
         notices.append(Notice("bounded-points", text))
     return found
 

@@ -10,7 +10,7 @@ from drsr_backtest.account.holdings import current_holdings
 from drsr_backtest.analysis.analysis import default_strategy
 from drsr_backtest.analysis.frontier import FrontierPoints, trace_frontier, with_distinct_means
 from drsr_backtest.api.risk import as_frame
-from drsr_backtest.engine.settings import run_settings
+from drsr_backtest.engine.settings import CashRate, run_settings
 from drsr_backtest.errors import InputError
 from drsr_backtest.json_values import jsonable
 from drsr_backtest.market.market import Market
@@ -50,13 +50,16 @@ class Frontier(FrontierPoints):
         table: one row for each point, in rising order. `expected_return` is yearly. `risk` is one period's, and for
             minimum variance it is the deviation. `ratio` is one period's return above `hurdle`, over the risk of
             that excess return. `status` is `certified` or `bounded`, and `best` is true at the greatest ratio above 0.
+            With `min_cash` or `max_cash`, `cash` is the share of wealth in it.
         weights: point x asset.
         expected_returns: each available asset's, yearly, with any views.
         hurdle: the median risk-free rate of the last two months as a yearly one, or 0. With `relative`, the benchmark's
             expected return, which follows any shrinkage of the assets' means and any views on them.
-        holdings: their `expected_return`, `risk` and `ratio`, or None. Cash earns nothing.
+        holdings: their `expected_return`, `risk` and `ratio`, or None. Cash earns `cash_rate`.
         notices: what to know of the data, the holdings and the model.
         held_weights: the holdings as shares of wealth by asset, or None.
+        budget: for a strategy with a budget, the same figures and the `status` of the point that it takes; or None.
+        budget_weights: that point's weights by asset, or None.
     """
 
     def save(self, path: str | Path) -> Path:
@@ -70,6 +73,7 @@ class Frontier(FrontierPoints):
         """Return everything as plain values: the content of `drsr frontier --json`."""
         table = self.table.astype(object).where(self.table.notna(), None)
         rows = zip(table.to_dict("records"), self.weights.to_dict("records"), strict=True)
+        budget = None if self.budget is None else self.budget.astype(object).where(self.budget.notna(), None).to_dict()
         content = {
             "as_of": f"{self.as_of:%Y-%m-%d}",
             "frequency": self.frequency,
@@ -78,6 +82,7 @@ class Frontier(FrontierPoints):
             "hurdle": self.hurdle,
             "points": [row | {"weights": weights} for row, weights in rows],
             "best": self.best,
+            "budget": budget and budget | {"weights": self.budget_weights},
             "holdings": self.holdings,
             "notices": self.notices,
         }
@@ -106,6 +111,8 @@ def frontier(
     seed: int = 0,
     expanding: bool = False,
     factor_lag: int = 0,
+    cash_rate: CashRate = "zero",
+    margin_bps: float = 0,
     leave: str | Sequence[str] | None = None,
     price_scale: float | ByAsset | None = None,
     holdings_columns: Mapping[str, str | list[str]] | None = None,
@@ -118,8 +125,9 @@ def frontier(
 
     Args:
         market: the returns, with any factors and benchmark.
-        strategy: a built-in optimizer, with its limits and views. Its own `min_return` is where the frontier starts.
-            By default it is the model of `portfolio_risk`, without its shrinkage if that makes all means equal.
+        strategy: a built-in optimizer, with its limits and views. Its own `min_return` is where the frontier starts,
+            and the point that any budget takes is marked. By default it is the model of `portfolio_risk`, without its
+            shrinkage if that makes all means equal.
         window: the number of rows in the estimate.
         points: the number of portfolios, from 2 to 1,000.
         holdings: shares of wealth by asset, or a file such as a broker's export. They are marked beside the frontier,
@@ -130,6 +138,8 @@ def frontier(
         seed: with the date, fixes the draws of bootstrapped bounds.
         expanding: let the window start at the first row.
         factor_lag: the number of rows by which the factors are published late.
+        cash_rate: "zero" or "risk-free": what cash earns, as in `backtest`.
+        margin_bps: the yearly fee on a loan, above `cash_rate`.
         leave: the holdings to leave out of the wealth and the risk, by name or as patterns such as "SPY 2506*".
         price_scale: the factor for the market's last prices, as for `latest_weights`.
         holdings_columns: the role of each column of a file whose header is not known, as for `latest_weights`.
@@ -148,7 +158,8 @@ def frontier(
     """
     if not isinstance(market, Market):
         raise InputError(f"market is a {type(market).__name__}. Wrap your tables in Market(returns, factors).")
-    settings = run_settings({"window": window, "seed": seed, "expanding": expanding, "factor_lag": factor_lag})
+    timing = {"window": window, "seed": seed, "expanding": expanding, "factor_lag": factor_lag}
+    settings = run_settings(timing | {"cash_rate": cash_rate, "margin_bps": margin_bps})
     points = parse(_Points, {"points": points}, spell=option).points
     held = current_holdings(
         market,

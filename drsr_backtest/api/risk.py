@@ -42,6 +42,7 @@ class PortfolioRisk(RiskAnalysis):
         weights: of every asset in the estimate, held or not.
         betas: asset x factor, from one linear regression on all the factors.
         returns_used: the window's `start`, `end` and `rows`.
+        yearly_forecast: the portfolio's own `volatility` and any `tracking_error` over a year, as budgets limit them.
         notices: what to know of the data, the holdings and the model.
     """
 
@@ -92,6 +93,7 @@ class PortfolioRisk(RiskAnalysis):
             "cash": self.cash,
             **_plain_parts(self.parts),
             "forecast": self.forecast,
+            "yearly_forecast": self.yearly_forecast,
             "money": self.wealth and {key: self.wealth * value for key, value in money.items() if value is not None},
             "exposures": self.exposures,
             "betas": self.betas.to_dict("index"),

@@ -22,7 +22,7 @@ _WIDTH = 100
 
 @with_data
 @with_holdings
-@with_settings("window", "expanding", "factor_lag", "capital", "seed")
+@with_settings("window", "expanding", "factor_lag", "capital", "cash_rate", "margin_bps", "seed")
 def frontier(
     data: DataOptions,
     account: dict[str, Any],
@@ -36,7 +36,7 @@ def frontier(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a page with charts, as frontier.html.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print everything as JSON, in full precision.")] = False,
 ) -> None:
-    """Print the least risk for each expected return. The best ratio is marked, and so are any holdings.
+    """Print the least risk for each expected return. The best ratio is marked, and so are any budget and holdings.
 
     The model is that of `drsr risk`. Give it limits and views with --set, such as --set max_weight=0.2.
     """

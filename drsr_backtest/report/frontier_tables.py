@@ -23,24 +23,34 @@ def risk_name(found: FrontierPoints) -> str:
 
 
 def points_table(found: FrontierPoints) -> TextTable:
-    """Tabulate each point of the frontier, and then the holdings."""
+    """Tabulate each point of the frontier, and then any budget's point and the holdings."""
     rows = [
         [f"{point}{' (best)' * bool(row['best'])}", *_figures(row), row["status"], _largest(found.weights.loc[point])]
         for point, row in found.table.iterrows()
     ]
+    if found.budget is not None:
+        rows.append(["Budget", *_figures(found.budget), found.budget["status"], _largest(found.budget_weights)])
     rows += [] if found.holdings is None else [["Holdings", *_figures(found.holdings), "", ""]]
-    return TextTable(["Point", "Expected return", "Risk", "Ratio", "Status", "Largest weights"], rows, wrapped=[5])
+    header = ["Point", "Expected return", "Risk", "Ratio", *["Cash"] * ("cash" in found.table), "Status"]
+    return TextTable([*header, "Largest weights"], rows, wrapped=[len(header)])
 
 
 def note(found: FrontierPoints) -> str:
     """Explain the columns of the table and their units."""
     hurdle = "the benchmark's expected" if found.strategy.relative else "a risk-free"
     source = "the window's estimates" if found.strategy.expected_returns is None else "your views where you gave any"
+    budget = "has the most expected return within your budget"
+    if _is_over_budget(found):
+        budget = "has the least risk, and is still over your budget"
     return (
         f"Expected returns are yearly, and are {source}. Risk is the {risk_name(found)}. The ratio is one "
         f"{PERIOD_NOUNS[found.frequency]}'s return above {hurdle} {number(found.hurdle, '.2%')} a year, over the "
         "risk of that excess return."
-    )
+    ) + f" The row Budget {budget}." * (found.budget is not None)
+
+
+def _is_over_budget(found: FrontierPoints) -> bool:
+    return any(notice.code == "over-budget" for notice in found.notices)
 
 
 def lead(found: FrontierPoints) -> list[str]:
@@ -58,6 +68,9 @@ def lead(found: FrontierPoints) -> list[str]:
         sentences.append(f"No point is expected to return more than {number(found.hurdle, '.2%')} a year.")
     else:
         sentences.append(f"Point {found.best} has the best ratio, with {in_words(table.loc[found.best])}.")
+    if found.budget is not None:
+        taken = "Even the least risk is over your budget. That" if _is_over_budget(found) else "Your budget's"
+        sentences.append(f"{taken} point has {in_words(found.budget)}.")
     if found.holdings is not None:
         sentences.append(f"Your holdings have {in_words(found.holdings)}.{_why_off_the_frontier(found)}")
     return sentences
@@ -94,7 +107,7 @@ def _why_off_the_frontier(found: FrontierPoints) -> str:
 
 def _figures(row: pd.Series) -> list[str]:
     percentages = [number(row[key], ".2%") for key in ("expected_return", "risk")]
-    return [*percentages, number(row["ratio"], ".3f")]
+    return [*percentages, number(row["ratio"], ".3f"), *([number(row["cash"], ".0%")] if "cash" in row else [])]
 
 
 def _largest(weights: pd.Series) -> str:

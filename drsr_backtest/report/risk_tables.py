@@ -18,6 +18,9 @@ _FORECASTS = {
     "volatility": "Volatility",
     "value_at_risk": f"Value at risk, {_CONFIDENCE}",
     "cvar": f"CVaR, {_CONFIDENCE}",
+    "tracking_error": "Tracking error",
+    "yearly volatility": "Volatility a year",
+    "yearly tracking_error": "Tracking error a year",
 }
 _MOST_ASSETS = 10
 SHOWN = 5e-5  # the least share of wealth that does not print as 0.00%
@@ -125,16 +128,20 @@ def _how_much(found: RiskAnalysis, held: RiskAnalysis | None) -> TextTable:
 
 def _figures(found: RiskAnalysis) -> pd.Series:
     active = {"active": found.active_risk} if _shows_active(found) else {}
-    return pd.Series({"risk": found.risk, **active, **found.forecast})
+    # The volatility of a relative model is its tracking error.
+    forecast = found.forecast.drop("volatility") if found.strategy.relative else found.forecast
+    return pd.Series({"risk": found.risk, **active, **forecast, **found.yearly_forecast.add_prefix("yearly ")})
 
 
 def _bound_and_forecast(found: RiskAnalysis) -> str:
     loss = found.strategy.settings["loss"]
     plain = loss["kind"] == "expectile" and not found.strategy.level
     measure = f"{loss['q']:g}-expectile of the loss" if plain else f"shortfall risk under the {loss['kind']} loss"
+    active = " The active risk is such a bound too." * _shows_active(found)
     return (
         f"The worst-case risk is a bound on the {measure}, for every distribution that the model allows. It "
-        "is not the most that you can lose. The last three figures are a forecast, by filtered historical simulation."
+        f"is not the most that you can lose.{active} The other figures are a forecast, by filtered "
+        "historical simulation."
     )
 
 

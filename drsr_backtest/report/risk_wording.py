@@ -43,6 +43,7 @@ def figure_terms(found: RiskAnalysis) -> dict[str, str]:
     }
     if found.active_parts is not None:
         terms["Active risk"] = "is the worst-case risk of falling behind the benchmark."
+        terms["Tracking error"] = "is the volatility of the return less the benchmark's."
     if found.strategy.relative:
         terms["Every loss"] = "on this page is measured against the benchmark's return."
     return terms

@@ -39,13 +39,17 @@ def write_frontier_page(path: Path, found: FrontierPoints) -> Path:
 
 
 def _curve(found: FrontierPoints) -> Chart:
-    """Draw expected return against risk, and mark the best point and the holdings."""
+    """Draw expected return against risk, and mark the best point, any budget's point and the holdings."""
     table = found.table
     points = {"mode": "lines+markers", "line": {"color": PALETTE[0], "width": 2}, "marker": {"size": 6}}
     traces = [_trace("Frontier", table, [f"Point {point}" for point in table.index], points)]
     if found.best is not None:
         star = {"mode": "markers", "marker": {"symbol": "star", "size": 16, "color": PALETTE[2]}}
         traces.append(_trace("Best ratio", table[table["best"]], [f"Point {found.best}"], star))
+    if found.budget is not None:
+        ring = {"symbol": "circle-open", "size": 18, "color": PALETTE[1], "line": {"width": 3}}
+        style = {"mode": "markers", "marker": ring}
+        traces.append(_trace("Your budget", found.budget.to_frame().T, ["Your budget"], style))
     if found.holdings is not None:
         diamond = {"mode": "markers", "marker": {"symbol": "diamond", "size": 12, "color": INK}}
         traces.append(_trace("Your holdings", found.holdings.to_frame().T, ["Your holdings"], diamond))
