@@ -13,6 +13,7 @@ from drsr_backtest.engine.tables import Run, require_strategy
 from drsr_backtest.engine.targets import target_weights
 from drsr_backtest.report.verdict import verdicts
 from drsr_backtest.stats.attribution import attribute
+from drsr_backtest.stats.compliance import budgets_by_year, compliance
 from drsr_backtest.stats.episodes import EpisodesInput, chosen_episodes, episode_drawdowns, episode_returns
 from drsr_backtest.stats.history import ReturnHistory
 from drsr_backtest.stats.metrics import RISK_Q
@@ -40,7 +41,7 @@ class Result(Run):
         daily_returns: day x strategy, net of costs. The days of a period compound to its return. None if the data has
             no daily prices, or if an earlier release saved the run.
         revaluations: the `gain` of each write-down and settlement, by date, strategy and asset; or None.
-        limit_checks: each stated limit at each trade, and at its worst until the next; or None. See `compliance`.
+        limit_checks: each stated limit at each trade, and at the end of each period; or None. See `compliance`.
         daily_baselines: in a run that was read from its folder, the daily returns of the baselines; or None.
 
     Examples:
@@ -141,6 +142,33 @@ class Result(Run):
         """
         require_strategy(self, name)
         return attribute(study_without_baseline(self), name, by, active=active).to_series().rename(name)
+
+    @property
+    def compliance(self) -> pd.DataFrame:
+        """Pass or fail: one row for each `strategy` and each `limit` that it states.
+
+        `kept` says whether all its `trades` kept the limit. `binding` counts those at the limit, and `breaches` those
+        past it. The worst trade has its `threshold`, `value`, `asset` and `date`. The columns that start with `drift_`
+        give the same for the weights at the end of each period. A budget is judged on its forecast, at trades only.
+
+        `kept` is missing where no trade is on record, as in a run of an earlier release. `attrs["note"]` then says so.
+
+        Examples:
+            >>> import drsr_backtest as drsr
+            >>> result = drsr.backtest(drsr.load_market("demo"), {"capped": drsr.MinVariance(max_weight=0.3)})
+            >>> result.compliance[["strategy", "limit", "threshold", "kept"]].values.tolist()
+            [['capped', 'max_weight', 0.3, True]]
+        """
+        return compliance(study_without_baseline(self))
+
+    def budgets_by_year(self) -> pd.DataFrame:
+        """Set each budget beside the risk that followed, in a row for each `strategy`, `limit` and calendar `year`.
+
+        The budget is the `threshold`. `realised` is the yearly volatility or tracking error of the net returns, or for
+        `max_risk` one period's shortfall risk before costs. It rests on that year's `periods`, and `partial` marks a
+        year of which the run has only a part.
+        """
+        return budgets_by_year(study_without_baseline(self))
 
     def between(self, start: DateLike | None = None, end: DateLike | None = None) -> Self:
         """Cut the result to the periods that are dated from `start` to `end`, and their days, with no solving.

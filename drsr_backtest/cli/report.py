@@ -62,8 +62,9 @@ def report(
 
 def show_summary(study: "Study", table: "pd.DataFrame") -> None:
     """Print a study's main figures and its verdicts on stdout."""
-    from drsr_backtest.report import wording
+    from drsr_backtest.report import limit_tables, wording
     from drsr_backtest.report.verdict import verdicts
+    from drsr_backtest.stats.compliance import compliance
 
     tables = [wording.risk_table(study, table, with_promise=False), wording.headline_table(table)]
     tables.append(wording.evidence_table(study, table))
@@ -76,3 +77,7 @@ def show_summary(study: "Study", table: "pd.DataFrame") -> None:
         print()
     print(*map(printable, captions), sep="\n")
     print("", *map(printable, verdicts(study, table)), sep="\n")
+    if len(failed := limit_tables.failed(compliance(study))):
+        print("", *map(printable, limit_tables.failures(failed)), "", sep="\n")
+        shown = limit_tables.limits_table(failed)
+        show_table(shown.header, shown.rows)

@@ -1,4 +1,4 @@
-"""The record of how one strategy's weights stood to its limits: at each trade, and at their worst until the next."""
+"""The record of how one strategy's weights stood to its limits: at each trade, and at the end of each period."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -33,11 +33,10 @@ class LimitLog:
 
     def __init__(self) -> None:
         self._entries: list[Entry] = []
-        self._worst_drift: dict[str, Entry] = {}
         self._in_force: _InForce | None = None
 
     def __iter__(self) -> Iterator[Entry]:
-        return iter([*self._entries, *self._worst_drift.values()])
+        return iter(self._entries)
 
     def __getstate__(self) -> dict[str, object]:
         """Leave the last trade's limits in the worker, since a budget holds on to a whole window."""
@@ -47,24 +46,21 @@ class LimitLog:
         self, period: int, decision: Decision, columns: Indices, before: Floats, after: Floats, benchmark: Floats | None
     ) -> None:
         """Enter a trade between two arrays of the market's weights. The decision saw the assets in `columns`."""
-        self._entries += self._worst_drift.values()
-        self._worst_drift, self._in_force = {}, None
+        self._in_force = None
         if (limits := decision.limits) is None or (limits.stated is None and not decision.target_checks):
             return
         checks = worst_of_each(decision.checks(after[columns], before[columns]))
-        self._entries += [Entry(period, TRADE, check, check.excess <= limits.accuracy) for check in checks]
+        self._entries += [Entry(period, TRADE, check, decision.keeps(check)) for check in checks]
         self._in_force = None if limits.stated is None else _InForce(limits.stated, columns, benchmark)
 
     def note_drift(self, period: int, weights: Floats, benchmark: Floats | None) -> None:
-        """Enter the market's weights at the end of a period, where they are the worst since the last trade."""
+        """Enter the market's weights at the end of a period, against the limits of the last trade."""
         if self._in_force is None:
             return
         limits, columns, benchmark_then = self._in_force
         moved = 0.0 if benchmark is None or benchmark_then is None else (benchmark - benchmark_then)[columns]
-        for check in limits.drift_checks(weights[columns], moved):
-            worst = self._worst_drift.get(check.key)
-            if worst is None or check.excess > worst.check.excess:
-                self._worst_drift[check.key] = Entry(period, DRIFT, check, check.excess <= limits.accuracy)
+        checks = worst_of_each(limits.drift_checks(weights[columns], moved))
+        self._entries += [Entry(period, DRIFT, check, check.excess <= limits.accuracy) for check in checks]
 
 
 def worst_of_each(checks: Iterable[LimitCheck]) -> list[LimitCheck]:

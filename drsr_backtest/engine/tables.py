@@ -138,7 +138,7 @@ def revaluations_table(timeline: Timeline, first: int, records: Mapping[str, Rec
 
 
 def limit_checks_table(timeline: Timeline, first: int, records: Mapping[str, Record]) -> pd.DataFrame | None:
-    """Return one row for each stated limit at each trade, and one for its worst drift until the next; None if none."""
+    """Return one row for each stated limit at each trade, and one at the end of each period; None if none."""
     entries = [(name, entry) for name, record in records.items() for entry in record.limits]
     if not entries:
         return None

@@ -30,7 +30,20 @@ def promised(entry: Entry) -> tuple[pd.DataFrame, Loss | None]:
     Earlier releases stored no realised loss for held periods. It is worked out here, where the function is known.
     """
     periods = entry.periods[entry.periods["level"].notna()]
-    periods = periods.assign(promised_return=_promised_returns(periods, entry.market.benchmark))
+    returns = _promised_returns(periods, entry.market.benchmark)
+    with_interest = returns - periods["interest_cost"] - periods["margin_cost"]
+    if entry.settings.get("min_cash") or entry.settings.get("max_cash"):  # Cash is then part of the model.
+        return _with_loss(entry, periods.assign(promised_return=with_interest))
+    found, loss = _with_loss(entry, periods.assign(promised_return=returns))
+    if loss is not None or with_interest.equals(returns):
+        return found, loss
+    # A user's wrapper does not record its limits on cash, so only its realised losses can show that interest counts.
+    other, other_loss = _with_loss(entry, periods.assign(promised_return=with_interest))
+    return (found, None) if other_loss is None else (other, other_loss)
+
+
+def _with_loss(entry: Entry, periods: pd.DataFrame) -> tuple[pd.DataFrame, Loss | None]:
+    """Return the periods that have a realised loss, and the function that gives it from their `promised_return`."""
     shortfalls, values = -periods["promised_return"] - periods["stated"], periods["realised_loss"]
     stored = values.notna()
     loss = _loss_function(entry, shortfalls[stored].to_numpy(), values[stored].to_numpy()) if stored.any() else None

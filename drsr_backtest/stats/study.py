@@ -40,7 +40,7 @@ class Entry:
         periods: as the run's, but a held period has the `level` of the last rebalance, whose risk is `stated`.
             The benchmark has none, and no weights.
         daily_returns: the return of each day in those periods, or None where the run has no days.
-        revaluations: its rows of the run's table of that name, or None.
+        revaluations, limit_checks: its rows of the run's tables of those names, or None.
     """
 
     market: Market
@@ -55,6 +55,7 @@ class Entry:
     ruined: bool  # by the study's last date
     daily_returns: pd.Series | None = None
     revaluations: pd.DataFrame | None = None
+    limit_checks: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -258,6 +259,7 @@ def _entry(run: Run, name: str, dates: pd.DatetimeIndex) -> Entry:
     periods = periods.assign(stated=rebalances["risk"], level=rebalances["level"].where(rebalances["risk"].notna()))
     days = None if run.daily_returns is None else run.daily_returns[name]
     solvent = dates[dates <= returns.index[len(until_ruin(returns)) - 1]]
+    checks = None if run.limit_checks is None else rows(run.limit_checks)
     return Entry(
         run.market,
         returns.loc[dates],
@@ -271,6 +273,7 @@ def _entry(run: Run, name: str, dates: pd.DatetimeIndex) -> Entry:
         is_ruined(returns.loc[: dates[-1]]),
         _days_within(days, dates, run.market.frequency),
         None if run.revaluations is None else rows(run.revaluations),
+        None if checks is None else checks[checks.index.isin(solvent)],
     )
 
 
@@ -299,6 +302,7 @@ def _benchmark(runs: Mapping[str, Run], dates: pd.DatetimeIndex) -> tuple[Entry,
         ruined=is_ruined(returns),
         daily_returns=_days_within(benchmark_days(runs[label]), dates, like.market.frequency),
         revaluations=None,
+        limit_checks=None,
     )
     if len(benchmarks) == len(runs) and all(map(returns.equals, benchmarks.values())):
         return entry, []

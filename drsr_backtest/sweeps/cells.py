@@ -6,8 +6,10 @@ from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
 
 import cloudpickle
+import pandas as pd
 
 from drsr_backtest.engine.cores import estimate_seconds, workers_for
+from drsr_backtest.engine.limit_log import TRADE
 from drsr_backtest.engine.run import run_with_records
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.engine.windows import Timeline
@@ -58,9 +60,14 @@ def run_cell(market: Market, cell: Cell) -> CellResult:
         turnover=float(result.periods["turnover"].iloc[: len(until_ruin(returns))].mean()),
         fallbacks=int((result.periods["status"] == "fallback").sum()),
         stated_risk=float(result.periods["risk"].mean()),
+        limit_breaches=_trades_that_broke_a_limit(result.limit_checks),
         notices=[notice for notice in notices if notice.code not in unsaid],
         used_seed=records[cell.name].used_seed,
     )
+
+
+def _trades_that_broke_a_limit(checks: pd.DataFrame | None) -> int | None:
+    return None if checks is None else checks.loc[(checks["when"] == TRADE) & (checks["kept"] == 0), "date"].nunique()
 
 
 def failure(error: BaseException) -> CellResult:

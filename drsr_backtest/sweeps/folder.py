@@ -22,7 +22,7 @@ from drsr_backtest.version import __version__
 FORMAT = 1
 RECORD, TABLE, PAGE = "sweep.json", "sweep.csv", "sweep.html"
 # The values of the fields that cells of earlier releases were saved without.
-_UNSAVED = {"stated_risk": None, "version": "0.1.0", "has_corrections": False}
+_UNSAVED = {"stated_risk": None, "version": "0.1.0", "has_corrections": False, "limit_breaches": None}
 # How long to wait for a folder's lock. It is held only to write a few files, so an older one was left by a crash.
 _LOCK_SECONDS = 10.0
 
@@ -40,6 +40,7 @@ class CellResult:
     stated_risk: float | None = None  # the mean; NaN if the strategy states none, and None if it was not saved
     version: str = __version__  # of the package that computed it
     has_corrections: bool = True  # false if it was stored before the changes that `corrections.py` describes
+    limit_breaches: int | None = None  # the number of trades that broke a stated limit; None if there is no record
 
 
 def check_sweep_destination(folder: Path) -> Path:

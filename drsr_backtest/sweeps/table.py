@@ -108,6 +108,8 @@ def tabulate(
     if benchmark is not None:
         columns += ACTIVE_COLUMNS
         figures = {cell: figures[cell] | active_figures(finished[cell].returns, benchmark, year) for cell in finished}
+    if any(outcome.limit_breaches is not None for outcome in finished.values()):
+        columns.append("limit_breaches")
     pairs, remarks = _pairs(market, first, rows, baseline)
     subsets = list(dict.fromkeys(row.subset for row in rows if row.subset is not None))
     numbers = {subset: number for number, subset in enumerate(subsets)}
@@ -157,6 +159,7 @@ def _figures(outcome: CellResult, rate: Floats, year: float, luck: float) -> dic
         "realised_risk": metrics.realised_risk(returns),
         "stated_risk": outcome.stated_risk,
         "cvar": metrics.cvar(returns),
+        "limit_breaches": math.nan if outcome.limit_breaches is None else outcome.limit_breaches,
     }
 
 

@@ -50,7 +50,12 @@ MEAN_GAPS_NOTE = (
 
 
 def _columns(findings: Findings) -> dict[str, tuple[str, str]]:
-    return _COLUMNS if findings.benchmark is None else _COLUMNS | _ACTIVE_COLUMNS
+    columns = _COLUMNS if findings.benchmark is None else _COLUMNS | _ACTIVE_COLUMNS
+    return columns | {"Breaches": ("limit_breaches", ".4g")} if _has_breaches(findings) else columns
+
+
+def _has_breaches(findings: Findings) -> bool:
+    return "limit_breaches" in findings.table and bool(findings.table["limit_breaches"].any())
 
 
 def setting_name(row: pd.Series, keys: list[str]) -> str:
@@ -160,6 +165,8 @@ def legend(findings: Findings) -> str:
         )
     if findings.benchmark is not None:
         said += [benchmark_caption(findings.benchmark), active_caption(findings.period)]
+    if _has_breaches(findings):
+        said.append("Breaches counts the trades that broke a stated limit or budget.")
     return " ".join(said)
 
 

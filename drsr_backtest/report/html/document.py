@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import plotly.graph_objects as go
 
-from drsr_backtest.report import calendar_tables, wording
+from drsr_backtest.report import calendar_tables, limit_tables, wording
 from drsr_backtest.report.charts import evidence as evidence_charts
 from drsr_backtest.report.charts import performance as performance_charts
 from drsr_backtest.report.charts import trading as trading_charts
@@ -17,6 +17,7 @@ from drsr_backtest.report.html import tables
 from drsr_backtest.report.html.page import Block, Chart, Note, Section, render, write_html
 from drsr_backtest.report.verdict import promise_verdict, short_promise_verdict, short_verdict, verdicts
 from drsr_backtest.stats.bootstrap import MIN_PERIODS, RESAMPLES
+from drsr_backtest.stats.compliance import budgets_by_year, compliance
 from drsr_backtest.stats.study import Study
 from drsr_backtest.stats.summary import summarise
 from drsr_backtest.wording import counted
@@ -42,7 +43,8 @@ _SCENARIOS = (
 )
 _CERTIFICATES = (
     "Certified: a checked upper and lower bound on the optimum meet. Bounded: the risk is a valid upper bound, but the "
-    "weights are not shown to be optimal. Fallback: the solve failed, and the drifted holdings were kept."
+    "weights are not shown to be optimal. That is usual under max_assets or min_position, where a search chooses the "
+    "assets. Fallback: the solve failed, and the drifted holdings were kept as far as the limits allow."
 )
 
 
@@ -57,7 +59,7 @@ def write_report(path: Path, study: Study, table: pd.DataFrame, sheets: Mapping[
         subtitle=wording.subtitle(study),
         colours={name: style["color"] for name, style in styles(study).items()},
         links={section.key: labels.get(section.key, section.title) for section in sections},
-        lead=short_verdict(study, table),
+        lead=[*short_verdict(study, table), *limit_tables.failures(compliance(study))],
         evidence=evidence_charts.verdict_gaps(study, table),
         lead_chart=performance_charts.cumulative(study),
         terms=wording.risk_in_plain_words(study.period),
@@ -102,6 +104,7 @@ def _sections(study: Study, table: pd.DataFrame, cases: dict[str, WorstCases]) -
     sections = [
         _returns(study, table),
         Section("Weights", weights, "weights"),
+        _limits(study),
         _years(study),
         _benchmark(study, table),
         Section("Notices", study.notices, "notices"),
@@ -127,6 +130,18 @@ def _returns(study: Study, table: pd.DataFrame) -> Section:
     performance = tables.main_table(study, table), Note(wording.caption(study))
     risk = wording.risk_table(study, table, with_promise=False), Note(wording.stated_risk_caption(study))
     return Section("Returns and risk", [*performance, *risk, performance_charts.drawdown(study)], "summary")
+
+
+def _limits(study: Study) -> Section:
+    checks, budgets = compliance(study), budgets_by_year(study)
+    blocks: list[Block] = []
+    if len(checks):
+        blocks += [limit_tables.limits_verdict(checks), limit_tables.limits_table(checks)]
+        blocks.append(Note(limit_tables.limits_note(checks)))
+    if len(budgets):
+        blocks += ["What followed each budget:", limit_tables.budgets_table(budgets)]
+        blocks.append(Note(limit_tables.budgets_note(budgets, study.period)))
+    return Section("Limits", blocks, "limits")
 
 
 def _years(study: Study) -> Section:

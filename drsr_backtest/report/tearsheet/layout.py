@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from drsr_backtest.report import calendar_tables
+from drsr_backtest.report import calendar_tables, limit_tables
 from drsr_backtest.report.html.page import render
 from drsr_backtest.report.tearsheet import figures, holdings, plots
 from drsr_backtest.report.tearsheet.sheet import Sheet
@@ -40,16 +40,18 @@ def tearsheet_html(sheet: Sheet, report: str) -> str:
     }
     parts = [
         _essentials(sheet, pictures["growth"]),
+        *_limits(sheet),
         _through_time(sheet, pictures["calendar"]),
         _attribution(sheet),
         _holdings(sheet, pictures["holdings"]),
         _risk(sheet, pictures["risk"]),
     ]
+    limits = [limit_tables.limits_verdict(sheet.compliance)] if len(sheet.compliance) else []
     return render(
         "tearsheet.html",
         title=sheet.title,
         subtitle=sheet.subtitle,
-        lead=[_in_one_sentence(sheet), *([" ".join(sheet.verdict)] if sheet.verdict else [])],
+        lead=[_in_one_sentence(sheet), *([" ".join(sheet.verdict)] if sheet.verdict else []), *limits],
         parts_of_sheet=parts,
         report=report,
         notices=counted(sheet.notice_count, "notice") if sheet.notice_count else "",
@@ -91,6 +93,17 @@ def _latest_years(sheet: Sheet) -> Panel:
     if len(shown) < len(years.rows):
         notes.append(f"All {len(years.rows)} years follow.")
     return Panel("Calendar years", TextTable(years.header, shown), " ".join(notes))
+
+
+def _limits(sheet: Sheet) -> list[Part]:
+    """Show pass or fail for each limit and what followed each budget, or nothing if the strategy states no limit."""
+    checks, budgets = sheet.compliance, sheet.budgets
+    rows: list[Panel | list[Panel]] = [
+        Panel("Pass or fail", limit_tables.limits_table(checks, named=False), limit_tables.limits_note(checks))
+    ]
+    table, note = limit_tables.budgets_table(budgets, named=False), limit_tables.budgets_note(budgets, sheet.period)
+    rows += _in_pairs([Panel("What followed each budget", table, note)])
+    return [Part("limits", "Limits", rows)] if len(checks) else []
 
 
 def _through_time(sheet: Sheet, pictures: list[Panel]) -> Part:

@@ -8,6 +8,7 @@ from drsr_backtest.report.verdict import short_verdict
 from drsr_backtest.report.wording import baseline_by_name, caption, subtitle
 from drsr_backtest.stats import positions
 from drsr_backtest.stats.attribution import Attribution, attributions
+from drsr_backtest.stats.compliance import budgets_by_year, compliance
 from drsr_backtest.stats.episodes import DateRange
 from drsr_backtest.stats.history import ReturnHistory
 from drsr_backtest.stats.metrics import HELD
@@ -31,6 +32,7 @@ class Sheet:
         against_benchmark: whether the baseline is the benchmark.
         verdict: the sentences that compare the strategy with the baseline.
         latest, largest, exposure, trading: the tables of `stats.positions`.
+        compliance, budgets: the strategy's rows of the tables of `stats.compliance`.
     """
 
     name: str
@@ -52,6 +54,8 @@ class Sheet:
     largest: pd.DataFrame
     exposure: pd.DataFrame
     trading: pd.DataFrame
+    compliance: pd.DataFrame
+    budgets: pd.DataFrame
 
     @property
     def title(self) -> str:
@@ -99,4 +103,6 @@ def sheet_of(study: Study, name: str, summary: pd.DataFrame) -> Sheet:
         largest=positions.largest_positions(entry),
         exposure=positions.exposure(entry),
         trading=positions.trading_by_year(entry),
+        compliance=compliance(study, name),
+        budgets=budgets_by_year(study, name),
     )
