@@ -101,7 +101,7 @@ def latest_targets(
                 decision = Decision(None, "held", notices=decision.notices, limits=decision.limits)
             simulation = Simulation(timeline, stop)
             simulation.account.held = held
-            simulation.order(stop, decision, columns)
+            simulation.queue(stop, decision, columns)
             simulation.trade()
             targets[name] = Target(decision, simulation.account.held, sample.assets, columns)
     if all(target.decision.failed for target in targets.values()):

@@ -139,7 +139,7 @@ class Simulation:
                 return pending.target
         return self.account.held
 
-    def order(self, row: int, decision: Decision, columns: Indices) -> None:
+    def queue(self, row: int, decision: Decision, columns: Indices) -> None:
         """Queue a decision on the assets in `columns` for the start of `row`, unless the band skips its trade."""
         target, self.last_cash = decision.weights, decision.cash
         if band := self._timeline.settings.band:

@@ -81,7 +81,7 @@ def walk_forward(
                                 raise
                             simulation.record.failure = Failure(str(error), type(error))
                             continue
-                    simulation.order(row, decision, rebalance.columns)
+                    simulation.queue(row, decision, rebalance.columns)
             if now >= first:
                 for simulation in simulations.values():
                     simulation.step(now)

@@ -117,7 +117,7 @@ class Study:
         return CRISES_SOURCE if self.own_episodes is None else ""
 
     def with_tables(self, episodes: EpisodesInput | None, sectors: SectorsInput | None) -> "Study":
-        """The same study with the user's episodes and sectors, which are read and checked against it."""
+        """Read the user's episodes and sectors, check them against the study, and return it with them."""
         assets = dict.fromkeys(asset for run in self.runs.values() for asset in run.market.returns.columns)
         return replace(
             self,
@@ -175,7 +175,7 @@ def find_baseline(runs: Mapping[str, Run], baseline: str | None) -> Baseline:
 
 
 def build_study(runs: Mapping[str, Run], baseline: str, equal_weight: Run | None) -> Study:
-    """The study of labelled runs on their common dates. A run of `equal_weight` is added as the baseline."""
+    """Build the study of labelled runs on their common dates. A run of `equal_weight` is added as the baseline."""
     dates = _common_dates(runs)
     entries: dict[str, Entry] = {}
     notices: list[Notice] = []
@@ -211,18 +211,18 @@ def build_study(runs: Mapping[str, Run], baseline: str, equal_weight: Run | None
 
 
 def benchmark_days(run: Run) -> pd.Series | None:
-    """The benchmark's return on each day of a run, from its market or else as it was stored; or None."""
+    """Return the benchmark's return on each day of a run, from its market or its folder, or else None."""
     days = value_benchmark_daily(run.market, run.returns.index)
     return stored_days(run, BENCHMARK) if days is None else days
 
 
 def stored_days(run: Run, baseline: str) -> pd.Series | None:
-    """The daily returns that a run's folder keeps of `BENCHMARK` or `EQUAL_WEIGHT`, if it does."""
+    """Return the daily returns of `BENCHMARK` or `EQUAL_WEIGHT` that a run's folder keeps, or else None."""
     return None if run.daily_baselines is None else run.daily_baselines.get(baseline)
 
 
 def risk_free_rates(market: Market) -> pd.Series:
-    """The risk-free rate of each row, or zero. Where the last rates are not yet known, the latest stands in."""
+    """Return the risk-free rate of each row, or zero. The latest known rate stands in for later ones."""
     known = market.risk_free
     return pd.Series(0.0, market.returns.index) if known is None else known.ffill().fillna(0.0)
 
@@ -286,7 +286,7 @@ def _benchmarks(runs: Mapping[str, Run]) -> dict[str, pd.Series]:
 
 
 def _benchmark(runs: Mapping[str, Run], dates: pd.DatetimeIndex) -> tuple[Entry, list[Notice]]:
-    """The benchmark of the first run that has one, as an entry that holds and trades nothing."""
+    """Return the benchmark of the first run that has one, as an entry that holds and trades nothing."""
     benchmarks = {label: series.loc[dates] for label, series in _benchmarks(runs).items()}
     label, returns = next(iter(benchmarks.items()))
     like = _entry(runs[label], runs[label].returns.columns[0], dates[:1])
@@ -310,7 +310,7 @@ def _benchmark(runs: Mapping[str, Run], dates: pd.DatetimeIndex) -> tuple[Entry,
 
 
 def _risk_free(runs: Mapping[str, Run], dates: pd.DatetimeIndex) -> tuple[pd.Series, list[Notice]]:
-    """The risk-free rate of the first run that has one. Sharpe ratios over different rates would not compare."""
+    """Return the risk-free rate of the first run that has one. Sharpe ratios need one rate to compare."""
     rates = {label: run.market.risk_free for label, run in runs.items() if run.market.risk_free is not None}
     if not rates:
         text = "The data has no risk-free rate, so it is taken as 0."
