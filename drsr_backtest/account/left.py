@@ -10,6 +10,7 @@ from drsr_backtest.account.statements.columns import giving_cash
 from drsr_backtest.account.statements.line import Line
 from drsr_backtest.account.statements.sides import derivative_entry
 from drsr_backtest.account.statements.statement import Statement
+from drsr_backtest.account.statements.words import has_word
 from drsr_backtest.errors import InputError
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import listed, option
@@ -33,7 +34,8 @@ def _value(line: Line, exchange: Exchange, capital: float | None) -> float:
     if line.asset and not math.isnan(line.quantity) and not derivative_entry(line):
         quotes, column = exchange.quotes, exchange.quotes.column(line.asset)
         return float(line.quantity * quotes.unscaled[column] * quotes.scales[column] * exchange.quote_rate(column))
-    if line.label.isalpha() and not math.isnan(line.worth) and not derivative_entry(line):
+    is_ticker = line.label.isalpha() and line.label.isupper() and not has_word(" ".join(line.row), "bond|bonds")
+    if is_ticker and not math.isnan(line.worth) and not derivative_entry(line):
         return line.worth * exchange.rate(exchange.currency_of(line))
     return math.nan if capital is None else line.weight * capital
 

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drsr_backtest.account.currency_doubts import currency_doubts
 from drsr_backtest.account.exchange import SAME_CURRENCY, Exchange
 from drsr_backtest.account.quotes import DoubtError, factor_between, scaling
 from drsr_backtest.account.statements.columns import giving_cash
 from drsr_backtest.account.statements.line import Line
 from drsr_backtest.account.statements.signs import is_sign
 from drsr_backtest.account.statements.statement import Statement
-from drsr_backtest.account.statements.sums import is_confirmed, unexplained_totals
+from drsr_backtest.account.statements.sums import unexplained_totals
 from drsr_backtest.account.valuation import Valuation
 from drsr_backtest.by_asset import OTHERS
 from drsr_backtest.market.quotation import Doubt, subunits, usual_unit
@@ -65,8 +66,7 @@ def reconcile(
     Raises:
         DoubtError: the statement's amounts are in doubt, or a gap is too large to trade on.
     """
-    about_currencies = [*_unknown_currencies(statement, exchange), *_cash_without_currency(statement, exchange)]
-    if doubts := [*statement.doubts, *about_currencies]:
+    if doubts := [*statement.doubts, *currency_doubts(statement, exchange)]:
         raise DoubtError(" ".join(doubts))
     gaps, ours = _line_gaps(statement, exchange), float(valuation.values.sum())
     _require_near_lines(gaps, exchange)
@@ -111,40 +111,6 @@ def currency_notices(statement: Statement, exchange: Exchange) -> Iterator[Notic
             f"currency's risk is left out. {option('currency', exchange.currency or 'USD')} would include it."
         )
         yield Notice("price-scale-omits-currency-risk", text)
-
-
-def _unknown_currencies(statement: Statement, exchange: Exchange) -> Iterator[str]:
-    """Yield a sentence if a column of currencies has an entry that is not understood, where that can matter."""
-    entries = {line: line.fields.get("currency", "").strip("-") for line in [*statement.positions, *statement.cash]}
-    entries = {line: entry for line, entry in entries.items() if entry.casefold() not in ("", "n/a") and line.worth}
-    if not exchange.is_converted and len(set(entries.values())) < 2:
-        return
-    for line, entry in entries.items():
-        if line.header and entry != line.label and not (line.currency or line.price_currency):
-            yield (
-                f"Line {line.number} of the holdings has the currency {entry!r}, which is not known. Write its code, "
-                f"such as EUR. If all amounts are in the account's, give "
-                f"{line.header.advice(note=line.header.name('currency'))}."
-            )
-            return
-
-
-def _cash_without_currency(statement: Statement, exchange: Exchange) -> Iterator[str]:
-    """Yield a sentence if some cash names no currency, while the other lines leave two that it could be in."""
-    balances = [line for line in statement.cash if line.number and line.worth]
-    unnamed = [line for line in balances if line.currency is None]
-    in_positions = {line.currency for line in statement.positions if abs(line.worth) > 0}
-    if exchange.is_converted:
-        is_open = exchange.unnamed in in_positions - {None, exchange.currency}
-        is_open = is_open and not is_confirmed([*statement.positions, *statement.left, *balances], statement.lines)
-    else:
-        unnamed = [line for line in unnamed if line.cash_kind == "balance"]
-        is_open = in_positions <= {None} and any(line.currency and line.cash_kind == "balance" for line in balances)
-    if unnamed and is_open:
-        yield (
-            f"Line {unnamed[0].number} of the holdings names no currency, and may be in another than the other "
-            "amounts. Write its currency in its label, as in 'Cash (USD)'."
-        )
 
 
 def _priced_lines(statement: Statement, exchange: Exchange) -> Iterator[tuple[Line, float]]:

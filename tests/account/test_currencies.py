@@ -234,3 +234,59 @@ def test_dollars_are_not_taken_for_the_euros_that_a_broker_shows(ending_at, writ
     prices = ending_at({"AAA": 50.5, "BBB.DE": 101})
     stated = drsr.load_market(prices=prices, frequency="daily", currencies="AAA=USD,BBB.DE=USD")
     assert "AAA (USD), BBB.DE (USD)" in reason(drsr.latest_weights(stated, EQUAL, 30, write(text)))
+
+
+DESCRIBED = "Symbol,Name,Quantity,Currency,Value\nAAA,,120,USD,7500\nBBB,,10,JPY,160000\n"
+
+
+@pytest.mark.parametrize("name", ["Lombard loan", "Credit line, unused", "FX forward"])
+def test_a_currency_that_is_described_as_credit_or_a_contract_is_not_spent(name, in_euros):
+    text = DESCRIBED + f'EUR,Euro,,EUR,3000\nGBP,"{name}",,GBP,500\n'
+    assert name in reason(in_euros(text))
+    assert traded(in_euros(text, leave="line 5")) == ORDERS
+    assert in_euros(text, holdings_columns={"note": "Name"}).orders["equal"].wealth == pytest.approx(11_000)
+
+
+@pytest.mark.parametrize(
+    ("name", "wealth"), [("Available to borrow", 10_000), ("Loan", 9000), ("Margin account", 11_000)]
+)
+def test_a_description_says_which_kind_of_money_a_plain_label_is(name, wealth, in_euros):
+    latest = in_euros(DESCRIBED + f"EUR,Girokonto,,EUR,3000\nGBP,{name},,GBP,500\n")
+    assert latest.orders["equal"].wealth == pytest.approx(wealth)
+    assert "EUR (Girokonto)" in said(latest, "holdings-cash")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Symbol,Quantity,Price,Currency,Value\nAAA,120,62.5,USD,6000\nBBB,10,16000,JPY,1000\nCash,,,GBP,3000\n",
+        "Symbol,Currency,Value\nAAA,USD,6000\nBBB,JPY,1000\nCash,EUR,3000\nTotal,,10000\n",
+        "Symbol,Quantity,Currency,Value\nAAA,120,USD,6000\nBBB,10,JPY,1000\nCash,,GBP,3000\nTotal,,,10000\n",
+        "Symbol,Currency,Value,Weight\nAAA,USD,6000,60%\nBBB,JPY,1000,10%\nCash,EUR,3000,30%\n",
+    ],
+)
+def test_values_that_the_broker_has_converted_are_not_converted_again(text, in_euros):
+    assert "may be converted already" in reason(in_euros(text))
+    assert traded(in_euros(text, holdings_columns={"note": "Currency"})) == ORDERS
+
+
+def test_local_values_are_converted_even_if_a_total_adds_them_as_written(in_euros):
+    assert traded(in_euros(LOCAL + "Cash,,1500,GBP\nTotal,,169000,\n")) == ORDERS
+
+
+def test_cash_beside_its_parts_in_several_currencies_is_not_counted_twice(in_euros):
+    parts = "EUR,,1000,EUR\nGBP,,1000,GBP\n"
+    assert "may be their sum" in reason(in_euros(LOCAL + "Cash,,3000,EUR\n" + parts))
+    assert traded(in_euros(LOCAL + "Cash,,3000,EUR\n" + parts, leave="line 4")) == ORDERS
+    assert traded(in_euros(LOCAL + "Total cash,,3000,EUR\n" + parts)) == ORDERS
+    assert traded(in_euros(LOCAL + "Cash,,1500,EUR\nCash,,500,GBP\nCash,,625,USD\n")) == ORDERS
+
+
+def test_a_quantity_of_cash_in_pence_is_not_taken_for_pounds(in_euros):
+    assert traded(in_euros("Symbol,Quantity,Currency\nAAA,120,USD\nBBB,10,JPY\nCash,150000,GBX\n")) == ORDERS
+
+
+@pytest.mark.parametrize(("label", "kind"), [("Bund", ""), ("BTP", "Bond")])
+def test_a_bond_that_is_left_is_not_valued_at_its_nominal_times_its_price(label, kind, in_euros):
+    text = f"Symbol,Type,Quantity,Price\nAAA,,120,62.5\nBBB,,10,16000\n{label},{kind},10000,83\n"
+    assert in_euros(text, leave=label, cash=3000).left.isna().all()

@@ -96,3 +96,42 @@ def test_a_future_is_not_worth_nothing_for_having_no_value(line, decide):
 )
 def test_an_amount_of_zero_asks_no_question(text, decide):
     assert traded(decide(text)) == ORDERS
+
+
+BBB, CASH = "BBB,,,10,100,1000\n", "Cash,,,,,3000\n"
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        AAA + BBB + "Equities,,,,,7000\n" + CASH,
+        "Aktien,,,,,7000\n" + AAA + BBB + CASH,
+        AAA + BBB + ",,,,,7000\n" + CASH,
+        AAA + "Europe,,,,,6000\n" + BBB + "Asia,,,,,1000\n" + CASH + "Liquid assets,,,,,3000\n" + TOTAL,
+    ],
+)
+def test_a_subtotal_is_known_by_its_amount_whatever_its_label(lines, decide):
+    latest = decide(HEAD + lines)
+    assert traded(latest) == ORDERS
+    assert said(latest, "holdings-total-assumed")
+
+
+def test_a_subtotal_that_shows_only_its_currency_is_not_cash(decide):
+    held = "Symbol,Quantity,Currency,Value\nAAA,120,USD,6000\nBBB,10,USD,1000\n"
+    assert traded(decide(held + ",,USD,7000\nCash,,USD,3000\n")) == ORDERS
+    unnamed = held + ",,USD,6500\nCash,,USD,3000\n"
+    assert 'leave="line 4"' in reason(decide(unnamed))
+    assert traded(decide(unnamed, leave="line 4")) == ORDERS
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        HEAD + AAA + "Deposit 2027,,,,,6000\n" + REST,
+        HEAD + AAA + BBB + "Deposit 2027,,,,,7000\n" + CASH + "Total,,,,,17000\n",
+        "Symbol,Value\nAAA,6000\nBBB,1000\nDeposit 2027,7000\n",
+    ],
+)
+def test_an_amount_that_may_add_up_by_chance_is_no_subtotal(text, decide):
+    with pytest.raises(drsr.InputError, match="Deposit 2027"):
+        decide(text)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from drsr_backtest.account.statements.columns import giving_cash
 from drsr_backtest.account.statements.figures import adds_up, amounts_in
+from drsr_backtest.account.statements.kinds import is_described_as_no_cash, names_only_a_currency
 from drsr_backtest.account.statements.labels import cash_kind, is_no_cash, is_no_wealth, is_subtotal, speaks_of_cash
 from drsr_backtest.account.statements.line import Line, of_kind, worth_of
 from drsr_backtest.account.statements.sums import is_confirmed, one_sums_up_the_others
@@ -120,6 +121,25 @@ def _question(line: Line, amount: str, label: str, has_cash: bool) -> str:
             f"give {option('leave', label)} if it changes nothing."
         )
     return f"The holdings state no cash, but {found}. Give the cash as {giving_cash()}, even if it is 0."
+
+
+def unproven_cash(lines: list[Line]) -> Iterator[str]:
+    """A question on each line of cash that has no name, or is described as something else, unless a total has it."""
+    if is_confirmed([line for line in lines if line.is_part], lines):
+        return
+    for line in of_kind(lines, "cash"):
+        if line.header is None or not line.worth:
+            continue
+        found = f"Line {line.number} of the holdings has {line.worth:,.2f}"
+        leave = option("leave", f"line {line.number}")
+        if names_only_a_currency(line):
+            yield f"{found} under no name, and may be a subtotal. Name it 'Cash' if it is cash, or else give {leave}."
+        elif is_described_as_no_cash(line):
+            yield (
+                f"{found} as {line.fields['description']!r}, which may not be your own cash. Name it 'Margin loan' if "
+                f"you owe it, or give {leave} if it is no part of the wealth. If it is cash, give "
+                f"{line.header.advice(note=line.header.name('description'))}."
+            )
 
 
 def misread_cash(lines: list[Line]) -> Iterator[str]:

@@ -64,6 +64,8 @@ def read_amounts(lines: list[Line], decimal: str | None) -> None:
             raise InputError(f"line {line.number} has an infinite number. Correct it.")
         price *= multiplier if multiplier > 0 else 1.0
         unit, price_unit = _units(line, quantity, price, value)
+        if cash_kind(line.label) and math.isnan(price) and math.isnan(value):  # Its quantity is its amount.
+            quantity /= subunits(price_unit)
         line.quantity, line.value = float(quantity), float(value) / subunits(unit)
         line.price = float(price) / subunits(price_unit)
         line.currency, line.price_currency = (name and currency_of(name) for name in (unit, price_unit))
@@ -112,6 +114,12 @@ def _sign(line: Line, value: float, at_price: float) -> str | None:
     if not is_converted and len(entry := line.fields.get("currency", "")) <= _LONGEST_SIGN:
         texts.append(entry)
     return next(filter(None, (unit_in(text) or sign_in(text) for text in texts)), None)
+
+
+def has_currency_from_column(line: Line) -> bool:
+    """Whether only the line's column of currencies says which one its value is in. That column may be the price's."""
+    is_named = line.currency is not None and line.currency == line.price_currency
+    return is_named and bool(line.fields.get("currency")) and not _stated_unit(line, "value") and abs(line.value) > 0
 
 
 def _stated_unit(line: Line, role: str) -> str | None:

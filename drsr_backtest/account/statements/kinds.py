@@ -16,15 +16,17 @@ from drsr_backtest.account.statements.labels import (
 from drsr_backtest.account.statements.line import Line, of_kind
 from drsr_backtest.account.statements.lots import find_lots
 from drsr_backtest.account.statements.sides import derivative_entry
+from drsr_backtest.account.statements.subtotals import mark_subtotals
 from drsr_backtest.account.statements.words import has_word
 from drsr_backtest.errors import InputError, suggestion
-from drsr_backtest.market.quotation import is_coin, local_ticker
+from drsr_backtest.market.quotation import CURRENCIES, is_coin, local_ticker
 from drsr_backtest.market.spellings import NameMatcher, fold
 from drsr_backtest.readers import is_total, looks_like_date
 
 # A line with one of these words can have a value of 0, and still carry risk.
 _UNFUNDED = "fut|future|futures|forward|swap|cfd"
 _CENT = 0.01
+_NO_WEALTH = "no part of the wealth"
 LOT, WORTHLESS, AT_PAR = "a lot of a position that has its own line", "worth nothing", "no ticker, and a price of 1"
 
 
@@ -48,7 +50,7 @@ def classify(lines: list[Line], assets: NameMatcher) -> None:
         elif line.kind == "left":
             line.asset = asset or local.find(line.label) or ""
         elif kind := _cash_kind(line, asset):
-            line.kind, line.cash_kind = "cash", kind
+            _mark_cash(line, kind)
         elif _is_total(line, asset, lines[:place]):
             line.kind = "total"
         elif derivative_entry(line) and is_worthless(line):
@@ -58,7 +60,7 @@ def classify(lines: list[Line], assets: NameMatcher) -> None:
         elif (listing := local.find(line.label)) and _is_listing(line, listing):
             line.kind, line.asset, line.remark = "position", listing, f"taken as {listing}"
         elif is_no_wealth(line.label):
-            line.remark = "no part of the wealth"
+            line.remark = _NO_WEALTH
         elif line.is_empty:
             line.remark = "closed"
         elif is_worthless(line):
@@ -67,6 +69,7 @@ def classify(lines: list[Line], assets: NameMatcher) -> None:
             line.kind, line.cash_kind, line.remark = "cash", "fund", AT_PAR
         else:
             unknown.append(line)
+    mark_subtotals(lines, [*unknown, *filter(names_only_a_currency, of_kind(lines, "cash"))])
     # A total settles what the lines themselves leave open.
     unmarked = [lot for run in runs if not run.are_marked for lot in run.lines]
     unvalued = [
@@ -78,6 +81,34 @@ def classify(lines: list[Line], assets: NameMatcher) -> None:
     for line in unknown:
         if not line.remark:
             raise _unknown_line(line, assets)
+
+
+def _mark_cash(line: Line, kind: CashKind) -> None:
+    """Make a line cash. Under a plain label, such as Cash or EUR, its description may show a loan or a credit limit."""
+    description = line.fields.get("description", "") if kind == "balance" else ""
+    if is_no_wealth(description):
+        line.remark = _NO_WEALTH
+    else:
+        described = cash_kind(description)
+        line.kind, line.cash_kind = "cash", described if described in ("loan", "available") else kind
+
+
+def names_only_a_currency(line: Line) -> bool:
+    """Whether a line of a table has an amount and a currency, but no name, no count and no word for cash."""
+    has_name = any(line.fields.get(role, "").strip("-") for role in ("asset", "description"))
+    says_cash = any(cash_kind(text) for text in [*line.row, line.title] if text != line.label)
+    is_currency = line.header is not None and line.label.upper() in CURRENCIES
+    return is_currency and math.isnan(line.quantity) and not has_name and not says_cash
+
+
+def is_described_as_no_cash(line: Line) -> bool:
+    """Whether a line's description speaks of a contract such as a forward, or of credit beside a positive amount."""
+    description = line.fields.get("description", "")
+    if line.cash_kind != "balance" or cash_kind(description):
+        return False
+    # An account's type may well be "Margin".
+    is_credit = line.worth > 0 and speaks_of_credit(fold(description).replace("margin", ""))
+    return is_credit or has_word(description, "forward|swap")
 
 
 def _unknown_line(line: Line, assets: NameMatcher) -> InputError:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from drsr_backtest.account.statements.kinds import AT_PAR, LOT, WORTHLESS
+from drsr_backtest.account.statements.labels import cash_kind
 from drsr_backtest.account.statements.line import Line, of_kind
 from drsr_backtest.account.statements.split import is_header
 from drsr_backtest.account.statements.statement import Statement
@@ -27,12 +28,13 @@ def reading_notices(statement: Statement) -> Iterator[Notice]:
     if len(accounts := list(dict.fromkeys(filter(None, (line.fields.get("account") for line in held))))) > 1:
         yield Notice("holdings-accounts-added", f"Holdings: added up the accounts {listed(accounts)}.")
     if statement.has_amounts and (cash := of_kind(lines, "cash")):
-        names = [f"line {line.number} ({AT_PAR})" if line.remark == AT_PAR else line.label for line in cash]
-        yield Notice("holdings-cash", f"Holdings: counted as cash {listed(list(dict.fromkeys(names)))}.")
+        yield Notice(
+            "holdings-cash", f"Holdings: counted as cash {listed(list(dict.fromkeys(map(_cash_name, cash))))}."
+        )
     if listings := [f"{line.label} as {line.asset}" for line in held if line.remark]:
         yield Notice("holdings-listing-assumed", f"Holdings: took {listed(listings)}.")
     if totals := [line for line in of_kind(lines, "total") if line.remark]:
-        text = f"Holdings: took for a total, as it sums up the lines above, {_labels(totals)}."
+        text = f"Holdings: took for a total, as it sums up the lines beside it, {_labels(totals)}."
         yield Notice("holdings-total-assumed", text)
     for header in dict.fromkeys(line.header for line in held):
         if header and header.alternatives:
@@ -42,6 +44,15 @@ def reading_notices(statement: Statement) -> Iterator[Notice]:
             yield Notice("holdings-column-chosen", f"Holdings: {text}. To choose another, give it as in {advice}.")
     for fault in statement.faults:
         yield Notice("holdings-columns-unused", f"Holdings: some columns are not used, because {fault}")
+
+
+def _cash_name(line: Line) -> str:
+    """Name a line of cash, with any description that is on no list, so that the user can see a wrong reading."""
+    if line.remark == AT_PAR:
+        return f"line {line.number} ({AT_PAR})"
+    description = line.fields.get("description", "").strip("-")
+    is_unknown = line.cash_kind == "balance" and description not in ("", line.label) and not cash_kind(description)
+    return f"{line.label} ({description})" if is_unknown else line.label
 
 
 def _numbers(lines: list[Line]) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from drsr_backtest.account.statements import figures
 from drsr_backtest.account.statements.activity import rows_of_holdings
-from drsr_backtest.account.statements.cash import misread_cash, settle_cash, unread_amounts
+from drsr_backtest.account.statements.cash import misread_cash, settle_cash, unproven_cash, unread_amounts
 from drsr_backtest.account.statements.columns import PLAIN_DATE, Columns, Header, naming
 from drsr_backtest.account.statements.kinds import classify
 from drsr_backtest.account.statements.labels import cash_kind
@@ -134,7 +134,7 @@ def _statement(
 def _doubts(lines: list[Line], sides: dict[Line, str], is_cash_given: bool) -> list[str]:
     """Settle which lines are the cash, and return a sentence on each amount that is too uncertain to trade on."""
     about_cash = settle_cash(lines, is_cash_given)
-    doubts = [*repeated_lines(lines), *about_cash, *open_meanings(sides), *misread_cash(lines)]
+    doubts = [*repeated_lines(lines), *about_cash, *open_meanings(sides), *misread_cash(lines), *unproven_cash(lines)]
     return doubts if is_cash_given and not of_kind(lines, "cash") else [*doubts, *unread_amounts(lines)]
 
 
