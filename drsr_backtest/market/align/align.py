@@ -104,7 +104,7 @@ def align(inputs: Unaligned, frequency: Frequency, request: Request, factor_lag:
     returns, factors = _shared_rows(history, measured, frequency, request, factor_lag, notices)
     notices += conversion.notices(returns.index) if conversion else []
     returns, factors, benchmark = _with_benchmark(measured, returns, factors, frequency, notices)
-    weights, next_weights = _benchmark_weights(measured, history, returns, frequency, notices)
+    weights, next_weights = _benchmark_weights(measured, history, returns, frequency, conversion, notices)
     if weights is not None:
         returns, factors = returns.loc[weights.index], factors.loc[weights.index]
         benchmark = blend.blended_returns(weights, returns) if benchmark is None else benchmark.loc[weights.index]
@@ -204,7 +204,12 @@ def _with_benchmark(
 
 
 def _benchmark_weights(
-    inputs: Unaligned, history: pd.DataFrame, returns: pd.DataFrame, frequency: Frequency, notices: list[Notice]
+    inputs: Unaligned,
+    history: pd.DataFrame,
+    returns: pd.DataFrame,
+    frequency: Frequency,
+    conversion: Conversion | None,
+    notices: list[Notice],
 ) -> tuple[pd.DataFrame | None, pd.Series | None]:
     """The benchmark's weights in those rows of `returns` that have any, and in the coming row.
 
@@ -218,6 +223,9 @@ def _benchmark_weights(
     weights = weights.loc[max(first, returns.index[0]) :]
     notices += stated.notices + blend.dropped_rows_notices(returns.index[returns.index < first], cause, frequency)
     notices += blend.missing_returns_notices(weights, returns.loc[weights.index])
+    if conversion and stated.dates is not None:
+        at = blend.in_force_by_row(stated.dates, weights.index, inputs.assets, frequency)[0]
+        notices += conversion.drift_notices(stated.weights.iloc[at], stated.dates[at])
     if gives_returns:
         notices += index_notices(weights.columns[weights.any()].tolist(), inputs.assets)
     return weights, next_weights

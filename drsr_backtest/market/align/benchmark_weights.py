@@ -28,9 +28,16 @@ def weights_by_row(
     if stated.dates is None:
         values = np.tile(given, (len(returns) + 1, 1))
     else:
-        in_force = stated.dates.searchsorted(_first_days(returns.index, assets, frequency), side="left") - 1
+        in_force = in_force_by_row(stated.dates, returns.index, assets, frequency)
         values = _drifted(given, in_force, np.nan_to_num(returns.to_numpy()))
     return pd.DataFrame(values[:-1], returns.index, returns.columns), pd.Series(values[-1], returns.columns)
+
+
+def in_force_by_row(
+    dates: pd.DatetimeIndex, labels: pd.DatetimeIndex, assets: list[Table], frequency: Frequency
+) -> np.ndarray:
+    """The position among the weights' `dates` of those in force in each row and in the coming one, or -1 for none."""
+    return np.asarray(dates.searchsorted(_first_days(labels, assets, frequency), side="left")) - 1
 
 
 def _first_days(labels: pd.DatetimeIndex, assets: list[Table], frequency: Frequency) -> pd.DatetimeIndex:

@@ -37,6 +37,7 @@ class Conversion:
         self.rates, self._frequency, self._request = rates, frequency, request
         self.start = request.start
         self._latest_to_start: Leg | None = None
+        self._missing: list[tuple[Leg, list[str], pd.Series]] = []  # the series of each rate, and the days it lacks
         self._converted: dict[str, list[str]] = defaultdict(list)
 
     def series(self, table: Table) -> Table:
@@ -88,6 +89,24 @@ class Conversion:
             notices.append(Notice("exchange-rate-jumps", text))
         return notices
 
+    def drift_notices(self, weights: pd.Series, day: pd.Timestamp) -> list[Notice]:
+        """Say if the benchmark's weights of this day, from which they drift, hold an asset that has no rate on it."""
+        held = set(weights.index[weights != 0])
+        lacking = [
+            leg.name
+            for leg, names, is_missing in self._missing
+            # Weights from before the assets' first day drift only from that day on.
+            if held.intersection(names) and is_missing.iloc[max(is_missing.index.searchsorted(day, "right") - 1, 1)]
+        ]
+        if not lacking:
+            return []
+        text = (
+            f"{option('benchmark_weights')} of {day:%Y-%m-%d} are in force in the first row, but that day has no "
+            f"exchange rate {listed(list(dict.fromkeys(lacking)))}. They have drifted without a part of the currency's "
+            f"move, and are inexact until the next ones. Give rates from that day in {option('fx')}, or later weights."
+        )
+        return [Notice("benchmark-weights-without-rates", text)]
+
     def _describe(self, code: str, legs: list[Leg], day: pd.Timestamp) -> str:
         """Name the series in a currency and its rates. Its price on `day` lets a user see a pair that is inverted."""
         price = np.prod([leg.quotes.asof(day) ** (-1 if leg.is_inverted else 1) for leg in legs])
@@ -118,6 +137,7 @@ class Conversion:
             found = leg.on(days, table)
             if np.isnan(found).any():
                 self._require_rates(leg, table, columns, days, np.isnan(found))
+                self._missing.append((leg, table.frame.columns[columns].tolist(), pd.Series(np.isnan(found), days)))
                 # The rates that are still missing belong to rows outside the market, whose values are never used.
                 found = pd.Series(found).ffill().bfill().fillna(1.0).to_numpy()
             rates *= found

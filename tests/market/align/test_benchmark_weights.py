@@ -190,3 +190,17 @@ def test_a_stored_run_keeps_the_weights_and_its_fingerprint_follows_them(prices,
     stored = drsr.load_result(tmp_path / "run").market
     np.testing.assert_array_equal(every_row(stored), every_row(market))
     assert fingerprint(stored) == fingerprint(market) != fingerprint(load({"AAA": 1}))
+
+
+@pytest.mark.parametrize(("day", "has_rate"), [("2021-01-15", False), ("2020-06-30", False), ("2021-02-05", True)])
+def test_weights_from_before_the_first_exchange_rate_get_a_notice(prices, day, has_rate):
+    fx = pd.DataFrame({"USDEUR": np.linspace(0.8, 1.0, len(prices))}, prices.index)
+    given = {"prices": prices, "currency": "EUR", "currencies": "AAA=USD,*=EUR", "start": "2021-02-19"}
+    whole, late = (
+        load_market(**given, fx=rates, benchmark_weights=dated({day: BLEND})) for rates in (fx, fx["2021-02-01":])
+    )
+    assert "benchmark-weights-without-rates" not in codes(whole)
+    assert np.allclose(late.benchmark_weights, whole.benchmark_weights) == has_rate
+    assert ("benchmark-weights-without-rates" in codes(late)) != has_rate
+    in_euros = load_market(**given, fx=fx["2021-02-01":], benchmark_weights=dated({day: {"CCC": 1.0}}))
+    assert "benchmark-weights-without-rates" not in codes(in_euros)
