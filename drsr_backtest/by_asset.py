@@ -10,6 +10,7 @@ from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.validation import is_number, is_whole
 
 OTHERS = "*"  # In a table by asset or by sector, this key stands for every one that is not named.
+OTHER_NAMES = "other_names"  # The entry of a Series' `attrs` that maps an asset's further names to its first.
 
 
 def by_asset(value: Any, key: str, default: float, least: float = -np.inf) -> dict[str, float]:

@@ -122,9 +122,9 @@ class Sectors(_SumsLimit):
 
     def _sectors_of(self, assets: tuple[str, ...]) -> dict[str, str | None]:
         """Return each asset's sector. The table may spell a name in another way, such as BRK.B for BRK-B."""
-        sectors, others = self.sectors, self.sectors.get(OTHERS)
-        if others is not None or all(name in sectors for name in assets):
-            return {name: sectors.get(name, others) for name in assets}
+        sectors = self.sectors
+        if all(name in sectors for name in assets):
+            return {name: sectors[name] for name in assets}
         spellings = NameMatcher(sectors)
         return {name: sectors.get(spellings.find(name) or OTHERS) for name in assets}
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.arrays import Floats
+from drsr_backtest.by_asset import OTHER_NAMES
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market.sample import Sample
 from drsr_backtest.market.spellings import NameMatcher
@@ -27,13 +28,19 @@ Views: TypeAlias = dict[str, float | str] | Signals | Callable[[Window], Any]
 _SMALL_RETURN, _SMALL_SHARPE = 0.02, 0.05
 
 
+class _ViewsUnderSeveralNames(dict[str, float | str]):
+    """Views from a file with several columns of names. `first_names` maps each further name to the asset's first."""
+
+    first_names: Mapping[str, str]
+
+
 def as_views(given: object) -> Views | None:
     """Return the setting in the form that a strategy keeps. A file is read now, so that a run records its content."""
     if isinstance(given, str | os.PathLike):
         from drsr_backtest.readers import read_expected_returns
 
         given = read_expected_returns(given)
-    if given is None or isinstance(given, Signals) or callable(given):
+    if given is None or isinstance(given, Signals | _ViewsUnderSeveralNames) or callable(given):
         return given
     if isinstance(given, pd.DataFrame):
         return Signals.of(given)
@@ -44,6 +51,9 @@ def as_views(given: object) -> Views | None:
                 f"expected_returns gives {name} {value:g}, which would be {value:.0%} a year. {PERCENT_OR_PRICES} "
                 f"If {value:.0%} is meant, write it as the text '{value * 100:g}%'."
             )
+    if isinstance(given, pd.Series) and OTHER_NAMES in given.attrs:
+        views = _ViewsUnderSeveralNames(views)
+        views.first_names = given.attrs[OTHER_NAMES]
     return views
 
 
@@ -68,8 +78,9 @@ def check_names(views: Views | None, assets: Sequence[str]) -> None:
 
 def _unused(table: Mapping[str, object], universe: Sequence[str]) -> list[Notice]:
     """Return a notice of the views on assets that the run does not have, and of a likely slip among their names."""
-    known = set(universe)
-    if not (unused := [name for name in table if name not in known]):
+    first_names = table.first_names if isinstance(table, _ViewsUnderSeveralNames) else {}
+    known = {first_names.get(name, name) for name in universe}
+    if not (unused := [name for name in table if name not in known and name not in first_names]):
         return []
     text = f"The expected_returns of {listed(unused)} are not used, as the run has no such asset."
     without_view = [name for name in universe if name not in table]

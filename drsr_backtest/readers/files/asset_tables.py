@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.arrays import Floats
+from drsr_backtest.by_asset import OTHER_NAMES
 from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
 from drsr_backtest.market.inputs.date_spellings import is_whole_month, looks_like_date
@@ -77,7 +78,8 @@ class _InFrame(Origin):
 def read_expected_returns(source: str | os.PathLike[str]) -> pd.Series | pd.DataFrame:
     """Read a file's values by asset, or date x asset with the dates in order. They are as written, and "8%" is 0.08.
 
-    A month stands for its last day. The path may end in options, as "views.csv::date_order=dmy" does.
+    A month stands for its last day. The path may end in options, as "views.csv::date_order=dmy" does. Where
+    several columns may name the assets, each value stands under all its names.
     """
     return _read_values(source, _VIEWS)
 
@@ -119,6 +121,9 @@ def _read_values(
         entries = _one_spelling(table.columns[key].map(asset_name))
         entries = _told_apart(table, entries, assets, table.columns[dated]) if assets else entries
         frame = Pivot(entries, days, label, table.place).frame(values)
+        aliases = {} if assets else table.other_names(key, keys)
+        aliases = {other: name for other, name in aliases.items() if name in frame and other not in frame}
+        frame = frame[[*frame, *aliases.values()]].set_axis([*frame, *aliases], axis=1) if aliases else frame
     elif request.column:
         raise InputError(f"{label} has one column for each asset, so it cannot use the option column. Leave it out.")
     elif others and all(names := [asset_name(table.names[at]) for at in others]):
@@ -151,7 +156,9 @@ def read_sectors(source: str | os.PathLike[str] | pd.DataFrame | pd.Series | Map
         table.require((assets != "") & ~assets.isin(assets[is_whole]), "sector")
     pairs = dict.fromkeys(zip(assets[is_whole], sectors[is_whole], strict=True))
     _check_once(pd.Index([asset for asset, _ in pairs]), table.label)
-    return dict(pairs.keys())
+    found = dict(pairs.keys())
+    aliases = table.other_names(key, [at for at in table.columns if at != column])
+    return found | {other: found[name] for other, name in aliases.items() if name in found}
 
 
 def _sector_table(source: str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, str]) -> EntryTable:
@@ -296,7 +303,11 @@ def _by_asset(table: EntryTable, columns: list[int], quantity: _Quantity, assets
     pairs = pd.DataFrame({"asset": names.tolist(), "value": values}).drop_duplicates()
     pairs = pairs[pairs["asset"] != ""]
     _check_once(index := pd.Index(pairs["asset"]), table.label)
-    return pd.Series(pairs["value"].to_numpy(), index)
+    found = pd.Series(pairs["value"].to_numpy(), index)
+    if not assets and (aliases := table.other_names(key, columns)):
+        found = found[[*index, *aliases.values()]].set_axis([*index, *aliases])
+        found.attrs[OTHER_NAMES] = aliases
+    return found
 
 
 def _value_column(table: EntryTable, columns: list[int], quantity: _Quantity) -> Floats:

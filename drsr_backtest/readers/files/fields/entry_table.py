@@ -87,6 +87,24 @@ class EntryTable:
             return asked
         return min(columns, key=lambda at: (not is_ticker_name(self.names[at]), not is_asset_name(self.names[at])))
 
+    def other_names(self, key: int, columns: list[int]) -> dict[str, str]:
+        """Map each name in the other columns that may name the assets to that of its row in the column `key`.
+
+        A strategy reads its files before it knows the assets. So unless the user or a header such as Ticker has chosen
+        the column, each value is kept under all its names. A column in which one name has two meanings is left out.
+        """
+        if self.request.asset_column or is_ticker_name(self.names[key]):
+            return {}
+        own = self.columns[key].map(asset_name)
+        meanings = {name: name for name in own}
+        for at in columns:
+            if at != key and is_asset_name(self.names[at]):
+                pairs = [pair for pair in zip(self.columns[at].map(asset_name), own, strict=True) if all(pair)]
+                merged = dict(pairs) | meanings
+                if all(merged[other] == name for other, name in pairs):
+                    meanings = merged
+        return {other: name for other, name in meanings.items() if other != name}
+
     def column_naming(self, assets: NameMatcher, columns: list[int]) -> int:
         """The column that was asked for as that of the assets, or else the one whose entries are the most `assets`."""
         counts = {at: len({assets.find(asset_name(e)) for e in self.columns[at].unique()} - {None}) for at in columns}
