@@ -28,9 +28,8 @@ def reading_notices(statement: Statement) -> Iterator[Notice]:
     if len(accounts := list(dict.fromkeys(filter(None, (line.fields.get("account") for line in held))))) > 1:
         yield Notice("holdings-accounts-added", f"Holdings: added up the accounts {listed(accounts)}.")
     if statement.has_amounts and (cash := of_kind(lines, "cash")):
-        yield Notice(
-            "holdings-cash", f"Holdings: counted as cash {listed(list(dict.fromkeys(map(_cash_name, cash))))}."
-        )
+        names = list(dict.fromkeys(map(_cash_name, cash)))
+        yield Notice("holdings-cash", f"Holdings: counted as cash {listed(names)}.")
     if listings := [f"{line.label} as {line.asset}" for line in held if line.remark]:
         yield Notice("holdings-listing-assumed", f"Holdings: took {listed(listings)}.")
     if totals := [line for line in of_kind(lines, "total") if line.remark]:

@@ -37,7 +37,7 @@ def in_force_by_row(
     dates: pd.DatetimeIndex, labels: pd.DatetimeIndex, assets: list[Table], frequency: Frequency
 ) -> np.ndarray:
     """The position among the weights' `dates` of those in force in each row and in the coming one, or -1 for none."""
-    return np.asarray(dates.searchsorted(_first_days(labels, assets, frequency), side="left")) - 1
+    return np.asarray(dates.searchsorted(_first_days(labels, assets, frequency), side="left") - 1)
 
 
 def _first_days(labels: pd.DatetimeIndex, assets: list[Table], frequency: Frequency) -> pd.DatetimeIndex:
