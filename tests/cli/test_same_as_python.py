@@ -1,5 +1,7 @@
 """The command keeps no policy of its own: Python gives the same notices."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -41,6 +43,6 @@ def test_a_risk_page_says_why_it_leaves_out_holdings_that_cannot_be_measured(mak
     returns.iloc[:-5, 0] = float("nan")
     market, strategy = drsr.Market(returns, factors), drsr.MinVariance()
     latest = drsr.latest_weights(market, {"s": strategy}, 60, holdings={"A0": 1.0})
-    target, held = target_and_held_risk(latest, "s", market, strategy, {"window": 60, "capital": 1e6})
+    target, held = target_and_held_risk(replace(latest, wealth=1e6), "s", market, strategy, {"window": 60})
     assert held is None and "holdings-not-measured" in codes(target.notices)
     assert (target.risk, target.wealth) == (drsr.portfolio_risk(market, latest.weights["s"], window=60).risk, 1e6)

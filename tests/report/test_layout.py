@@ -121,7 +121,7 @@ def test_a_tear_sheet_prints_on_a_few_pages_with_the_essentials_on_the_first(vis
     assert all(sheet.strip().splitlines()[-1].strip().startswith(STRATEGY) for sheet in (first, second, *others))
     for title in ("Drawdown", "Key figures", "Calendar years", "Trailing returns", "Latest positions", "CVaR the mean"):
         assert title in " ".join(first.split())
-    assert second.strip().startswith("Through time") and len(others) <= 3
+    assert second.strip().startswith("Limits") and "Through time" in second and len(others) <= 3
 
 
 def test_the_fullest_first_page_of_a_tear_sheet_is_still_one_page(visit, make_frames, tmp_path):

@@ -264,7 +264,7 @@ def test_a_failed_report_does_not_lose_the_run(result, tmp_path, monkeypatch):
 def test_damage_to_any_table_is_named(funded, tmp_path):
     saved = funded.save(tmp_path, report=False)
     names = [name for name in run_folder._KINDS if (saved / name).exists()]
-    assert len(names) == 10
+    assert len(names) == 11
     for name in names:
         path = saved / name
         whole = path.read_bytes()
