@@ -5,13 +5,15 @@ import numpy as np
 from drsr_backtest.arrays import Floats
 from drsr_backtest.engine.decide import Decision
 from drsr_backtest.limits.linear_programs import ROUNDING
+from drsr_backtest.strategies.protocol import SUM_TOLERANCE
 
 
 def is_within_band(band: float, decision: Decision, holdings: Floats, *, must_sell: bool) -> bool:
     """Return whether the holdings are near enough to a decision's weights that no trade is due.
 
-    A first purchase is always due, and so is a trade from holdings that break a limit. For a strategy that holds no
-    cash, more cash or debt than the band counts as a broken limit. A band of 0 skips nothing.
+    A first purchase is always due, and so is a trade from holdings that break a limit. Where the limits fix the share of
+    cash, as they do at zero by default, any drift would break them. So they count as broken only beyond the band.
+    A band of 0 skips nothing.
 
     Args:
         holdings: the shares of wealth in the assets that the decision saw.
@@ -19,9 +21,15 @@ def is_within_band(band: float, decision: Decision, holdings: Floats, *, must_se
     """
     if not band or must_sell or decision.failed or decision.weights is None or not holdings.any():
         return False
-    unwanted_cash = 0.0 if decision.cash else abs(1.0 - holdings.sum())
+    limits = decision.limits
+    least_cash, most_cash = (0.0, 0.0) if limits is None else limits.cash_range()
+    cash_is_fixed = least_cash == most_cash and abs(decision.cash - least_cash) <= SUM_TOLERANCE
+    unwanted_cash = abs(1.0 - holdings.sum() - least_cash) if cash_is_fixed else 0.0
     if max(np.abs(decision.weights - holdings).max(), unwanted_cash) > band + ROUNDING:
         return False
-    if (limits := decision.limits) is None:
+    if limits is None:
         return True
-    return not limits.breaches(holdings) and all(check.excess <= 0 for check in limits.budget_checks(holdings))
+    excused = ("min_cash", "max_cash") if cash_is_fixed else ()
+    if any(breach.key not in excused for breach in limits.breaches(holdings)):
+        return False
+    return all(check.excess <= 0 for check in limits.budget_checks(holdings))

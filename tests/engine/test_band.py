@@ -107,3 +107,11 @@ def test_a_sweep_varies_the_band_and_the_weights(make_frames):
 def test_a_bad_band_is_refused(make_frames, band):
     with pytest.raises(drsr.InputError, match="band must be a number of at least 0 and below 1"):
         drsr.backtest(drsr.Market(make_frames()[0]), {"s": drsr.EqualWeight()}, window=10, band=band)
+
+
+def test_a_fixed_share_of_cash_may_drift_within_the_band(make_frames):
+    market, band = drsr.Market(*make_frames(rows=100)), 0.02
+    fixed = drsr.MinVariance(min_cash=0.4, max_cash=0.4, max_weight=0.9)
+    periods = drsr.backtest(market, {"s": fixed}, window=60, band=band).periods
+    assert 1 < (periods["status"] != "held").sum() < 30
+    assert 0 < (periods["cash"] - 0.4).abs().max() <= band
