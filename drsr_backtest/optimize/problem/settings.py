@@ -118,7 +118,7 @@ def build_model(settings: ProblemSettings) -> Model:
     check_size(variables, highest, len(loss.slopes))
     order = (highest + 1) // 2
     _check_inequality_count(len(cuts), len(loss.slopes) * monomial_count(variables, order - 1) ** 2)
-    constraints = _parsed_constraints(moments.constraints, monomial_count(variables, order))
+    constraints = _parsed_constraints(moments.constraints)
     for asset, coefficients in settings.returns.items():
         _check_count(f"returns.{asset}", coefficients, variables, settings.degree)
     if settings.factors is not None and len(settings.factors) != variables:
@@ -148,7 +148,7 @@ def _check_inequality_count(count: int, entries_each: int) -> None:
         )
 
 
-def _parsed_constraints(tables: list[Any], moment_side: int) -> dict[str, _Kind]:
+def _parsed_constraints(tables: list[Any]) -> dict[str, _Kind]:
     """Check the tables of `moments.constraints` and their size, and return them by their place in the file."""
     if len(tables) > tolerances.MAX_CONSTRAINTS:
         raise InputError(
@@ -158,8 +158,7 @@ def _parsed_constraints(tables: list[Any], moment_side: int) -> dict[str, _Kind]
     places = [f"moments.constraints[{index}]" for index in range(len(tables))]
     parsed = {where: parse_kind(_CONSTRAINTS, table, where) for where, table in zip(places, tables, strict=True)}
     sides = [len(each.matrix) for each in parsed.values() if isinstance(each, _Matrix)]
-    # The moment matrix's side chooses the solver, so a larger matrix must be one that Clarabel can take.
-    largest = max(moment_side, tolerances.MAX_CLARABEL_SIDE)
+    largest = tolerances.MAX_SIDE
     if max(sides, default=0) > largest or sum(side**2 for side in sides) > tolerances.MAX_CONSTRAINT_ENTRIES:
         raise InputError(
             f"The problem is too large: a matrix in moments.constraints may have {largest} rows, and all of them "

@@ -121,7 +121,7 @@ def test_returns_that_do_not_vary():
         ({"support": polynomials(*[DISC] * 1001), "factors": ["x", "y"]}, "1,001 polynomials.*is 1,000"),
         ({"support": polynomials(*[DISC] * 500), "moments": {"degree": 28}, "loss": NEUTRAL}, "polynomials.*is 181"),
         ({"moments": {"constraints": [{"kind": "nonnegative", "rows": [DISC]}] * 10_001}}, "limit is 10,000"),
-        ({"moments": {"constraints": [semidefinite(61)]}}, "may have 60 rows"),
+        ({"moments": {"constraints": [semidefinite(151)]}}, "may have 150 rows"),
         ({"moments": {"constraints": [semidefinite(60)] * 14}}, "together 50,000 entries"),
     ],
 )
