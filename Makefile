@@ -36,6 +36,8 @@ bench: .venv/installed
 	.venv/bin/python benchmarks/long_short.py
 	.venv/bin/python benchmarks/report.py
 	.venv/bin/python benchmarks/tracking.py
+	.venv/bin/python benchmarks/budgets.py
+	.venv/bin/python benchmarks/few_assets.py
 	.venv/bin/python benchmarks/wide_index.py
 	.venv/bin/python benchmarks/order_four.py
 

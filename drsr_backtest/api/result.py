@@ -218,7 +218,7 @@ class Result(Run):
         Args:
             folder: a new or empty folder. It is filled whole or not at all.
             report: also write report.html.
-            tearsheets: also write one quantstats sheet for each strategy.
+            tearsheets: also write one tear-sheet for each strategy.
             baseline: as for `summary`.
             jobs: the number of processes that draw tear-sheets, or -1 for one on each core.
             episodes: those that the pages show, in the forms that the method `episodes` takes.

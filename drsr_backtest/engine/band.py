@@ -11,8 +11,8 @@ from drsr_backtest.strategies.protocol import SUM_TOLERANCE
 def is_within_band(band: float, decision: Decision, holdings: Floats, *, must_sell: bool) -> bool:
     """Return whether the holdings are near enough to a decision's weights that no trade is due.
 
-    A first purchase is always due, and so is a trade from holdings that break a limit. Where the limits fix the share of
-    cash, as they do at zero by default, any drift would break them. So they count as broken only beyond the band.
+    A first purchase is always due, and so is a trade from holdings that break a limit. Where the limits fix the share
+    of cash, as they do at zero by default, any drift would break them. So they count as broken only beyond the band.
     A band of 0 skips nothing.
 
     Args:
