@@ -11,6 +11,7 @@ from drsr_backtest.optimize.conic.solvers import check_solver
 from drsr_backtest.spelling import nearest
 from drsr_backtest.strategies.allocation import allocate
 from drsr_backtest.strategies.declaration import checked_settings, documents_settings, setting_names
+from drsr_backtest.strategies.own_attributes import own_attributes
 from drsr_backtest.strategies.protocol import Allocation, RunInfo, Window
 from drsr_backtest.strategies.shared_settings import OptimizerSettings, limits_of
 from drsr_backtest.strategies.specification import Specification
@@ -19,10 +20,17 @@ from drsr_backtest.validation import checks_keywords, require_known
 
 
 class _Checked(NamedTuple):
-    """A copy of the settings as they were last checked, and the values that they gave."""
+    """A copy of the settings as they were last checked, and the values that they gave.
+
+    Attributes:
+        own: the names of settings that are a subclass's own attributes instead. They are not among `settings`.
+        overridden: what was given for each setting that another one implies. It counts again once that one goes.
+    """
 
     settings: dict[str, Any]
     specification: Specification
+    own: frozenset[str]
+    overridden: dict[str, Any]
 
 
 class Optimizer(OptimizerSettings):
@@ -82,7 +90,7 @@ class Optimizer(OptimizerSettings):
         def __setattr__(self, name: str, value: Any) -> None:
             names = () if self._checked is None else self._checked.settings
             if name in names:
-                self._adopt(self._given() | {name: value})
+                self._adopt({name: value})
                 return
             if type(self) is self._declared_by and name[0] != "_" and nearest(name, names):
                 require_known([name], names)
@@ -97,8 +105,10 @@ class Optimizer(OptimizerSettings):
         views = specification_of(self).views
         return callable(views) and bool(getattr(views, member, True))
 
-    def _given(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in setting_names(self._declared_by)}
+    def _given(self, own: frozenset[str]) -> dict[str, Any]:
+        kind = self._declared_by
+        given = {key: getattr(kind if key in own else self, key) for key in setting_names(kind)}
+        return given if self._checked is None else given | self._checked.overridden
 
     def _current(self) -> _Checked:
         """Return the checked settings. They are checked again if a table has been edited in place."""
@@ -107,18 +117,21 @@ class Optimizer(OptimizerSettings):
                 return self._checked
         except ValueError:  # An array was put into a table, and cannot be compared.
             pass
-        return self._adopt(self._given())
+        return self._adopt({})
 
-    def _adopt(self, given: dict[str, Any]) -> _Checked:
-        """Check the settings, and make them this strategy's. If one is refused, nothing changes."""
-        settings, draft = checked_settings(self._declared_by, given), copy(self)
+    def _adopt(self, changes: dict[str, Any], own: frozenset[str] | None = None) -> _Checked:
+        """Check the settings with these changes, and make them this strategy's. If one is refused, nothing changes."""
+        if own is None:
+            own = own_attributes(type(self), self._declared_by) if self._checked is None else self._checked.own
+        settings, draft, overridden = checked_settings(self._declared_by, self._given(own) | changes), copy(self), {}
         if settings["max_tracking_error"] is not None:
-            settings["relative"] = True
+            overridden["relative"], settings["relative"] = settings["relative"], True
         vars(draft).update(settings, solver=check_solver(settings["solver"]))
         estimator = draft._estimator()
         limits, views = limits_of(draft, estimator.rows), as_views(draft.expected_returns)
         targets = draft.min_return, draft.return_weight, settings.get("max_risk")
-        checked = _Checked(settings, Specification(estimator, limits, views, *targets))
+        settings = {key: value for key, value in settings.items() if key not in own}
+        checked = _Checked(settings, Specification(estimator, limits, views, *targets), own, overridden)
         vars(self).update(_copied(settings), _checked=checked)
         return checked
 
@@ -142,8 +155,13 @@ def built_in_optimizer(kind: OptimizerT) -> OptimizerT:
 
     @wraps(construct)
     def checked(self: Optimizer, /, **settings: Any) -> None:
+        own = own_attributes(type(self), kind, passed_on=settings)
+        earlier = {key: value for key, value in vars(self).items() if key in own}
         construct(self, **settings)
-        self._current()
+        for key in own:  # The constructor gave them the settings' defaults.
+            vars(self).pop(key, None)
+        vars(self).update(earlier)
+        self._adopt({}, own)
 
     kind._declared_by = kind
     type.__setattr__(kind, "__init__", checked)
