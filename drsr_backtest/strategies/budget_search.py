@@ -3,7 +3,9 @@
 Each point is a checked solve with a floor on the return, and Brent's method finds the floor that spends a budget.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from drsr_backtest.errors import SolveError
@@ -19,6 +21,8 @@ _RISK_SPENT, _FORECAST_SPENT = 1e-5, 1e-4
 # A frontier whose yearly returns differ by less than this is one point.
 _ROUNDING = 1e-7
 _MOST_SOLVES = 30
+# The one budget that more cash can mend, where the least risk is over it.
+_VOLATILITY = "max_volatility"
 # Few assets are chosen for these shares of the way from the least risk's return to the aim, until a choice fits.
 _SHARES_OF_THE_AIM = (1.0, 0.8, 0.5)
 
@@ -72,48 +76,84 @@ def _with_few_assets(program: Program, max_risk: float | None) -> Point:
 
 
 class _Frontier:
-    """The points of one program's frontier that have been solved so far. `lowest` is the least risk's return."""
+    """One program's frontier. `lowest` is the least risk's return."""
 
     def __init__(self, program: Program, max_risk: float | None) -> None:
         self._program, self._max_risk = program, max_risk
-        self._least = self._solve(None)
+        self._least = self._solve(program, None)
         self.lowest = float(program.expected_returns @ self._least.found.weights)
-        self._points: dict[float, Point | None] = {self.lowest: self._least}
 
     def best(self) -> Point:
-        """Return the point with the greatest floor that keeps the budgets, or else the point of least risk."""
-        from scipy.optimize import brentq
-
+        """Return the point with the greatest floor that keeps the budgets, or else a point of least risk."""
         least, highest = self._least, self._program.greatest_return
-        if self._overspent(self.lowest) >= 0:
+        if not least.is_within:
+            return self._with_more_cash() or least
+        if _overspent(least.checks) == 0:
             return least
         if highest - self.lowest <= _ROUNDING:
             return least._replace(found=replace(least.found, notices=(*least.found.notices, _NO_TRADE_OFF)))
-        if self._overspent(highest) > 0:
-            brentq(self._overspent, self.lowest, highest, xtol=_ROUNDING / 100, maxiter=_MOST_SOLVES, disp=False)
-        within = {floor: point for floor, point in self._points.items() if point and point.is_within}
-        return within[max(within)]
+        return _last_within(partial(self._solve, self._program), self.lowest, highest, {self.lowest: least}) or least
 
-    def _overspent(self, floor: float) -> float:
-        """Return the share by which the point at this floor is over its tightest budget. It is 0 once that is spent."""
-        if floor not in self._points:
-            try:
-                self._points[floor] = self._solve(floor)
-            except SolveError:  # At the very top of a frontier the limits may leave a solver no room.
-                self._points[floor] = None
-        if (point := self._points[floor]) is None:
-            return 1.0
-        shares = [(check.excess / check.limit, _spent_within(check)) for check in point.checks]
-        if point.is_within and any(share >= -tolerance for share, tolerance in shares):
-            return 0.0
-        return max(share + tolerance / 2 for share, tolerance in shares)
+    def _with_more_cash(self) -> Point | None:
+        """Return the portfolio of least risk with just enough cash to keep the budgets, if there is one.
 
-    def _solve(self, floor: float | None) -> Point:
-        found, feasible = self._program.solve(floor), self._program.feasible
+        The least risk need not hold all the cash that it may: its risk can be negative, or relative to a benchmark.
+        """
+        program, least = self._program, self._least
+        if not program.portfolios.cash or any(check.excess > 0 and check.key != _VOLATILITY for check in least.checks):
+            return None
+
+        def solve(invested: float) -> Point:
+            return self._solve(program.investing_at_most(invested), None)
+
+        start, end = program.least_invested, float(least.found.weights[: len(program.feasible.assets)].sum())
+        point = _last_within(solve, start, end, {end: least}, only=_VOLATILITY) if end - start > _ROUNDING else None
+        return point if point and point.is_within else None
+
+    def _solve(self, program: Program, floor: float | None) -> Point:
+        found, feasible = program.solve(floor), program.feasible
         checks = feasible.budget_checks(found.weights[: len(feasible.assets)])
         if (limit := self._max_risk) is not None:
             checks.insert(0, LimitCheck("max_risk", "", limit, found.risk, found.risk - limit))
         return Point(floor, found, checks)
+
+
+def _last_within(
+    solve: Callable[[float], Point], start: float, end: float, known: Mapping[float, Point], only: str | None = None
+) -> Point | None:
+    """Return the point nearest to `end` that keeps the budgets, or None if not even that at `start` keeps them.
+
+    Args:
+        solve: gives the point for a number from `start` to `end`.
+        known: the points that are solved already.
+        only: the one budget that counts, if not all do.
+    """
+    from scipy.optimize import brentq
+
+    points: dict[float, Point | None] = dict(known)
+
+    def overspent(at: float) -> float:
+        if at not in points:
+            try:
+                points[at] = solve(at)
+            except SolveError:  # At the very end of a frontier the limits may leave a solver no room.
+                points[at] = None
+        if (point := points[at]) is None:
+            return 1.0
+        return _overspent([check for check in point.checks if only in (None, check.key)])
+
+    if overspent(start) < 0 and overspent(end) > 0:
+        brentq(overspent, start, end, xtol=_ROUNDING / 100, maxiter=_MOST_SOLVES, disp=False)
+    within = [at for at in points if overspent(at) <= 0]
+    return points[max(within)] if within else None
+
+
+def _overspent(checks: list[LimitCheck]) -> float:
+    """Return the share by which a point is over its tightest budget. It is 0 once that is spent."""
+    shares = [(check.excess / check.limit, _spent_within(check)) for check in checks]
+    if all(share <= 0 for share, _ in shares) and any(share >= -tolerance for share, tolerance in shares):
+        return 0.0
+    return max(share + tolerance / 2 for share, tolerance in shares)
 
 
 def _spent_within(check: LimitCheck) -> float:

@@ -57,6 +57,16 @@ class Program:
         """Return the program that may hold only the assets that these weights hold."""
         return replace(self, portfolios=self._on_sides(np.sign(weights[: len(self.feasible.assets)])), is_subset=True)
 
+    def investing_at_most(self, share: float) -> Self:
+        """Return the program that holds at most this share of wealth in the assets, and the rest in cash."""
+        return replace(self, portfolios=with_row(self.portfolios, 1.0 - self.portfolios.is_cash, share))
+
+    @property
+    def least_invested(self) -> float:
+        """The least share of wealth that a portfolio within the limits can hold in the assets."""
+        is_cash = self.portfolios.is_cash.astype(float)
+        return 1.0 - float(is_cash @ with_greatest_mean(self.portfolios, is_cash))
+
     @cached_property
     def expected_returns(self) -> Floats:
         """Each asset's expected return over a year. It is never relative to a benchmark."""

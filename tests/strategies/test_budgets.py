@@ -134,3 +134,34 @@ def test_workers_give_the_same_run_and_a_band_does_not_excuse_a_budget(make_fram
         holdings = pd.Series(weights, market.returns.columns)
         assert drsr.portfolio_risk(past, holdings, window=40).forecast["volatility"] * 52**0.5 <= 0.05
     assert (1 < (one.periods["status"] != "held").sum() < 20) == bool(band)
+
+
+@pytest.mark.parametrize("few", [{}, {"max_assets": 2}])
+@pytest.mark.parametrize("views", [None, VIEWS | {"A5": "300%"}], ids=["relative", "negative-risk"])
+def test_more_cash_keeps_a_volatility_that_the_least_risk_is_over(make_frames, views, few):
+    returns, factors = make_frames(assets=6)
+    market = drsr.Market(returns, factors, benchmark=returns.mean(axis=1))
+
+    def weights(**settings):
+        strategy = drsr.DRSR(relative=views is None, expected_returns=views, **few, **settings)
+        allocation = decide(strategy, returns, factors, benchmark=market.benchmark)
+        return pd.Series(allocation.weights, returns.columns), codes(allocation)
+
+    assert weights(max_cash=1)[0].sum() > 0.5
+    kept, notices = weights(max_cash=1, max_volatility=0.02)
+    assert "over-budget" not in notices
+    assert np.count_nonzero(kept) <= few.get("max_assets", 6)
+    forecast = drsr.portfolio_risk(market, kept, window=len(returns)).forecast["volatility"]
+    assert forecast * 52**0.5 == pytest.approx(0.02, rel=2e-4)
+    short_of_cash, notices = weights(max_cash=0.1, max_volatility=0.02)
+    assert "over-budget" in notices
+    np.testing.assert_allclose(short_of_cash, weights(max_cash=0.1)[0], atol=1e-4)
+
+
+def test_relative_is_as_it_was_given_once_the_tracking_error_goes():
+    for given in (False, True):
+        strategy = drsr.DRSR(relative=given, max_tracking_error=0.03)
+        strategy.max_weight = 0.5
+        assert strategy.relative
+        strategy.max_tracking_error = None
+        assert strategy.relative is given
