@@ -59,7 +59,7 @@ class Decision:
         if self.limits is None or (stated := self.limits.stated) is None:
             return list(self.target_checks)
         targets = stated.budget_checks(weights) if self.failed or self.weights is None else self.target_checks
-        return [*stated.checks(weights, holdings), *targets]
+        return [*stated.checks(weights, holdings), *stated.missed, *targets]
 
     def keeps(self, check: LimitCheck) -> bool:
         """Return whether one of the `checks` passes, to within the solver's accuracy."""

@@ -57,7 +57,7 @@ class Target(NamedTuple):
         """
         if (limits := self.decision.limits) is None or limits.stated is None:
             return []
-        return limits.stated.checks(weights[self.columns], self._before(holdings, cost))
+        return [*limits.stated.checks(weights[self.columns], self._before(holdings, cost)), *limits.missed]
 
     def breaches(self, weights: Floats, holdings: Floats | None = None, cost: float = 0.0) -> list[LimitCheck]:
         """Return the strategy's limits that other weights break. With `holdings`, the trade is judged too."""

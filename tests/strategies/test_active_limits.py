@@ -128,3 +128,14 @@ def test_a_backtest_never_buys_a_locked_asset_and_says_so(make_frames):
     assert codes(result) == ["locked-not-held"]
     with pytest.raises(drsr.InputError, match="locked names 'a1'"):
         drsr.backtest(result.market, {"s": drsr.MinVariance(locked=["a1"])}, window=40)
+
+
+@pytest.mark.parametrize("limit", ["max_active_weight", "min_weight"])
+def test_a_limit_that_an_unavailable_asset_misses_is_not_kept(make_frames, limit):
+    returns, factors = make_frames(rows=50, assets=5)
+    returns.iloc[:30, 0] = np.nan
+    market = drsr.Market(returns, factors, benchmark=returns["A1"], benchmark_weights=INDEX)
+    strategies = {"s": drsr.MinVariance(**{limit: {"A0": 0.1}})}
+    assert drsr.backtest(market, strategies, window=40).compliance["kept"].tolist() == [False]
+    today = drsr.latest_weights(market, strategies, window=40).compliance
+    assert today.loc[~today["kept"], ["limit", "asset"]].to_numpy().tolist() == [[limit, "A0"]]
