@@ -39,6 +39,8 @@ def read_weights(answer: object, assets: tuple[str, ...]) -> Floats:
 
 
 def _numbers(values: Any) -> Floats:
+    if type(values) is np.ndarray and values.dtype == float:
+        return values.copy()
     try:
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(float), np.nan)

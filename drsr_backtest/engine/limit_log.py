@@ -42,6 +42,11 @@ class LimitLog:
         """Leave the last trade's limits in the worker, since a budget holds on to a whole window."""
         return vars(self) | {"_in_force": None}
 
+    @property
+    def is_watching(self) -> bool:
+        """Whether the last trade had limits, against which the drift is entered."""
+        return self._in_force is not None
+
     def note_trade(
         self, period: int, decision: Decision, columns: Indices, before: Floats, after: Floats, benchmark: Floats | None
     ) -> None:

@@ -164,8 +164,9 @@ class Simulation:
             target = np.where(kept, account.held, 0.0)
         before = account.held
         sizes = account.trade(target, stopped, decision.is_rescalable)
-        benchmark = timeline.benchmark_weights(stop)
-        self.record.limits.note_trade(row - self._first, decision, columns, before, account.held, benchmark)
+        if decision.limits is not None or self.record.limits.is_watching:
+            benchmark = timeline.benchmark_weights(stop)
+            self.record.limits.note_trade(row - self._first, decision, columns, before, account.held, benchmark)
         return decision, Trade(sizes, float(sizes.sum()), account.wealth, stop)
 
     def step(self, row: int) -> None:
@@ -190,7 +191,8 @@ class Simulation:
         missing = None if timeline.missing is None else timeline.missing[row]
         delisted = None if timeline.delisted is None else timeline.delisted[row]
         gross, settlement, revaluations = account.earn(timeline.returns[row], missing, carry, delisted)
-        record.revaluations += [(period, revaluation) for revaluation in revaluations]
+        for revaluation in revaluations:
+            record.revaluations.append((period, revaluation))
         record.flows[period] = turnover, cost, gross, settlement, carry
         # (1 - cost)(1 + earned) - 1, arranged so that a period without a cost keeps every digit of its return.
         earned = gross + carry
@@ -200,8 +202,8 @@ class Simulation:
         if decision is not None:
             record.note(period, decision)
             self._last_traded = decision
-        if self._last_traded is not None:
+        if self._last_traded is not None and self._last_traded.promise is not None:
             benchmark = np.nan if timeline.benchmark is None else timeline.benchmark[row]
             record.note_promise(period, self._last_traded, gross, benchmark)
-        if not account.ruined:
+        if record.limits.is_watching and not account.ruined:
             record.limits.note_drift(period, account.held, timeline.benchmark_weights(row + 1))

@@ -68,10 +68,11 @@ class Constraint:
         """Compare weights with the limit. Of limits by asset, those that are broken are given, or else the nearest."""
         values = self.measure(weights, holdings)
         excess = self.side * (values - self.limit)
-        if not np.ndim(excess):
+        if not isinstance(excess, np.ndarray):
             return [LimitCheck(self.key, "", self.limit + 0.0, float(values) + 0.0, float(excess))]
-        limits = np.broadcast_to(self.limit, excess.shape)
-        columns = np.flatnonzero(excess > accuracy).tolist() or [int(excess.argmax())]
+        limits = self.limit if isinstance(self.limit, np.ndarray) else np.full(len(excess), self.limit)
+        worst = int(excess.argmax())
+        columns = np.flatnonzero(excess > accuracy).tolist() if excess[worst] > accuracy else [worst]
         return [
             LimitCheck(self.key, assets[column], float(limits[column]), float(values[column]), float(excess[column]))
             for column in columns

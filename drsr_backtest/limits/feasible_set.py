@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -142,10 +142,9 @@ class FeasibleSet:
         Raises:
             UnsolvableError: the limits cannot all hold. The message names those that conflict.
         """
-        portfolios = self.restricted_by(self.on_weights)
-        if not can_hold(portfolios):
+        portfolios = _portfolios_within(self.assets, tuple(self.on_weights))
+        if portfolios is None:
             raise self.conflict()
-        portfolios = _simplified(portfolios)
         for constraint in self.constraints:
             if constraint.is_about_trade:
                 portfolios = constraint.restrict(portfolios)
@@ -190,6 +189,13 @@ class FeasibleSet:
         if len(conflicting) == 1 and (most := together.upper.sum()) < 1:
             return f"{labels}, which adds up to only {most:g} over {count} assets"
         return labels
+
+
+@lru_cache(maxsize=8)
+def _portfolios_within(assets: tuple[str, ...], constraints: tuple[Constraint, ...]) -> Portfolios | None:
+    """Return the portfolios that keep these limits on weights, or None. Periods with the same limits share them."""
+    portfolios = FeasibleSet(assets, constraints).restricted_by(constraints)
+    return _simplified(portfolios) if can_hold(portfolios) else None
 
 
 def _with_cash(portfolios: Portfolios, least: float, most: float) -> Portfolios:

@@ -52,15 +52,14 @@ class History:
 
     def sample(self, latest: slice, paired: slice, columns: Indices) -> Sample:
         """Return the sample of the assets in `columns`: the `latest` rows, and those `paired` with factors."""
-        sample, others = self._cut(latest, paired, columns), columns[:0]
-        if len(self._factor_columns) and len(columns) < len(self.returns.names):
-            others = np.setdiff1d(self._factor_columns, columns)
-        if len(others):
-            sample = replace(sample, outside=self._cut(latest, paired, others))
+        sample, seen = self._cut(latest, paired, columns), columns
+        may_lack_a_factor = len(columns) < len(self._rows.returns.names) and len(self._factor_columns)
+        if may_lack_a_factor and len(others := np.setdiff1d(self._factor_columns, columns)):
+            sample, seen = replace(sample, outside=self._cut(latest, paired, others)), np.concatenate([columns, others])
         if self.benchmark_weights is not None:
             weights = dict(zip(self.returns.names, self.benchmark_weights[latest.stop].tolist(), strict=True))
             sample = replace(sample, benchmark_weights=weights)
-        gaps = self._last_gaps(slice(paired.start, latest.stop), np.concatenate([columns, others]))
+        gaps = self._last_gaps(slice(paired.start, latest.stop), seen)
         return replace(sample, gaps=gaps) if gaps else sample
 
     def _last_gaps(self, rows: slice, columns: Indices) -> dict[str, np.datetime64]:

@@ -52,12 +52,17 @@ class Specification:
 
     def check_names(self, sample: Sample) -> None:
         """Raise InputError if the limits or the views do not fit the run that this window belongs to."""
-        _check_names(self, replace(sample.run_info(), assets=sample.universe, window=0))
+        _check_names(self, _whole_run(sample.run_info(), sample.universe))
 
 
 @lru_cache(maxsize=32)
 def _check_estimator(estimator: Estimator, run: RunInfo) -> None:
     estimator.check(run)
+
+
+@lru_cache(maxsize=32)
+def _whole_run(window: RunInfo, universe: tuple[str, ...]) -> RunInfo:
+    return replace(window, assets=universe, window=0)
 
 
 @lru_cache(maxsize=32)
