@@ -51,7 +51,8 @@ def test_the_attribute_stays_the_subclasses(window, kind):
     expected = np.array(drsr.MinVariance(max_weight=0.3).allocate(window).weights)
     expected[expected < np.sort(expected)[-2]] = 0
     with pytest.warns(RuntimeWarning, match="max_assets.* itself, so MinVariance does not apply"):
-        assert "max_assets" not in (strategy := kind(max_weight=0.4)).settings
+        strategy = kind(max_weight=0.4)
+        assert "max_assets" not in strategy.settings
     strategy = copy.deepcopy(strategy)
     strategy.max_weight = 0.3  # As a setting, two assets could not keep this.
     np.testing.assert_allclose(strategy.allocate(window), expected / expected.sum())
