@@ -14,7 +14,7 @@ from drsr_backtest.market.align.currencies import stated_currencies
 from drsr_backtest.market.align.exchange_rates import LONGEST_CARRY, ExchangeRates, Leg, closing_days
 from drsr_backtest.market.align.period_ends import ends_early
 from drsr_backtest.market.align.periods import price_returns, row_labels
-from drsr_backtest.market.align.quality import likely_splits
+from drsr_backtest.market.align.quality import STALE_ROWS, likely_splits
 from drsr_backtest.market.calendar import Frequency, span
 from drsr_backtest.market.inputs.request import Request
 from drsr_backtest.market.inputs.table import Table, asset_matcher
@@ -36,6 +36,7 @@ class Conversion:
     def __init__(self, rates: ExchangeRates, frequency: Frequency, request: Request) -> None:
         self.rates, self._frequency, self._request = rates, frequency, request
         self.start = request.start
+        self._last_day = pd.Timestamp.min  # of any converted series, up to the request's end
         self._latest_to_start: Leg | None = None
         self._missing: list[tuple[Leg, list[str], pd.Series]] = []  # the series of each rate, and the days it lacks
         self._converted: dict[str, list[str]] = defaultdict(list)
@@ -46,6 +47,7 @@ class Conversion:
         if not groups:
             return table
         values, days = np.array(table.frame.to_numpy()), _opening_and_closing_days(table)
+        self._last_day = max([self._last_day, *days[days.slice_indexer(None, self._request.end)][-1:]])
         for code, columns in groups.items():
             names = table.frame.columns[columns].tolist()
             self._converted[code] += names
@@ -66,7 +68,7 @@ class Conversion:
         return replace(table, frame=self._amounts(table.frame, table, units))
 
     def notices(self, dates: pd.DatetimeIndex) -> list[Notice]:
-        """Say what was converted and by which rates, which rows were dropped, and which rates jump within `dates`."""
+        """Say what was converted and by which rates, which rows were dropped, and which rates jump or have gone stale."""
         if not self._converted:
             return []
         routes = {code: self.rates.route(code, names) for code, names in self._converted.items()}
@@ -80,10 +82,16 @@ class Conversion:
             )
             notices.append(Notice("exchange-rates-start-late", text))
         used = {leg.name: leg for legs in routes.values() for leg in legs}
-        jumps = []
+        jumps, stale = [], []
         for leg in used.values():
-            moves = price_returns(leg.quotes.to_frame())[dates[0] : dates[-1]]
+            # Orders are made at the last prices, which may be later than the last whole row.
+            moves = price_returns(leg.quotes.to_frame())[dates[0] : max(dates[-1], self._last_day)]
             jumps += [case for _, case in likely_splits(moves, leg.table.frequency)]
+            if since := _unchanged_since(moves.iloc[:, 0], leg.table.frequency):
+                stale.append(f"{leg.name} since {since:%Y-%m-%d}")
+        if stale:
+            text = f"An exchange rate has stopped moving: {listed(stale)}. Unless it is pegged now, give newer rates."
+            notices.append(Notice("exchange-rate-stale", text))
         if jumps:
             text = f"An exchange rate jumps, as a wrong value or a new unit would: {listed(jumps)}. Check it."
             notices.append(Notice("exchange-rate-jumps", text))
@@ -180,6 +188,13 @@ class Conversion:
             f"{leg.quotes[:day].index[-1]:%Y-%m-%d}, and a rate is carried for at most {LONGEST_CARRY} days. "
             f"Give the missing rates in {option('fx')}{', or avoid them with ' * bool(ways)}{' or '.join(ways)}."
         )
+
+
+def _unchanged_since(moves: pd.Series, frequency: Frequency) -> pd.Timestamp | None:
+    """The day of a rate's last move, if it has been still for long since. A peg, which seldom moved, gives None."""
+    moved = np.flatnonzero(moves.abs() > 0)
+    is_floating = len(moved) > 0 and 2 * len(moved) > moved[-1]
+    return moves.index[moved[-1]] if is_floating and len(moves) - 1 - moved[-1] >= STALE_ROWS[frequency] else None
 
 
 def _opening_and_closing_days(table: Table) -> pd.DatetimeIndex:

@@ -294,3 +294,17 @@ def test_a_stored_run_keeps_the_currencies_and_its_fingerprint_follows_the_rates
     assert stored.currencies.equals(market.currencies) and stored.latest_rates.equals(market.latest_rates)
     yen.iloc[104] *= 1.001
     assert fingerprint(load_market(prices=local, fx=yen, **YEN)) != fingerprint(market)
+
+
+def test_a_rate_that_only_the_orders_would_use_is_checked_too(local, yen):
+    wednesday = DAYS[DAYS.day_of_week == 2][-1]
+    yen.loc[wednesday] *= 10
+    assert f"{wednesday:%F}" in said(load_market(prices=local[:wednesday], fx=yen, **YEN), "exchange-rate-jumps")
+    assert "exchange-rate-jumps" not in codes(load_market(prices=local[:wednesday][:-1], fx=yen, **YEN))
+
+
+def test_a_rate_that_was_copied_down_gets_a_notice_and_a_peg_does_not(local, yen):
+    assert "exchange-rate-stale" not in codes(load_market(prices=local, fx=yen, **YEN))
+    copied = yen[:-20].reindex(yen.index).ffill()
+    assert f"{yen.index[-21]:%F}" in said(load_market(prices=local, fx=copied, **YEN), "exchange-rate-stale")
+    assert "exchange-rate-stale" not in codes(load_market(prices=local, fx=0 * yen + 150, **YEN))
