@@ -1,12 +1,15 @@
 """The frontier of expected return against risk."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
 
+import pandas as pd
+
 from drsr_backtest.account.arguments import ByAsset, Cash, WeightsOrFile
 from drsr_backtest.account.holdings import current_holdings
+from drsr_backtest.account.left import left_records
 from drsr_backtest.analysis.analysis import default_strategy
 from drsr_backtest.analysis.frontier import FrontierPoints, trace_frontier, with_distinct_means
 from drsr_backtest.api.risk import as_frame
@@ -60,7 +63,10 @@ class Frontier(FrontierPoints):
         held_weights: the holdings as shares of wealth by asset, or None.
         budget: for a strategy with a budget, the same figures and the `status` of the point that it takes; or None.
         budget_weights: that point's weights by asset, or None.
+        left: the value of each line in `leave`, by its label. These are outside the holdings and the frontier.
     """
+
+    left: pd.Series = field(default_factory=lambda: pd.Series(dtype=float), kw_only=True)
 
     def save(self, path: str | Path) -> Path:
         """Write one page that works offline, to a name that ends in .html. Only a page of this package is replaced."""
@@ -84,6 +90,7 @@ class Frontier(FrontierPoints):
             "best": self.best,
             "budget": budget and budget | {"weights": self.budget_weights},
             "holdings": self.holdings,
+            "left": left_records(self.left),
             "notices": self.notices,
         }
         return dict(jsonable(content))
@@ -180,7 +187,7 @@ def frontier(
     weights = None if held.weights is None else held.weights.to_numpy(dtype=float)
     found = trace_frontier(market, optimizer, settings, points, weights, held.left_assets)
     every = (*map(as_notice, market.notices), *held.notices, *notices, *found.notices)
-    return Frontier(**vars(replace(found, notices=every)))
+    return Frontier(**vars(replace(found, notices=every)), left=held.left)
 
 
 def _require_optimizer(given: object) -> Optimizer:

@@ -22,6 +22,7 @@ from drsr_backtest.errors import InputError
 from drsr_backtest.market.market import Market
 from drsr_backtest.notice import Notice
 from drsr_backtest.strategies.description import describe
+from drsr_backtest.strategies.optional import Strategies
 from drsr_backtest.strategies.protocol import Allocation, Strategy, Weights, Window
 from drsr_backtest.validation import Schema, parse
 from drsr_backtest.wording import listed, option
@@ -138,6 +139,8 @@ def latest_weights(
     # A broker's values give weights without any price, so there a lack of prices costs only the orders.
     required = capital is not None or held.statement.sizes == {"quantity"}
     orders = _orders(held, targets, lots, rates, required, notices)
+    if isinstance(strategies, Strategies) and strategies.differences:
+        notices += strategies.differences(settings, market)
     given = {**timing, **trading, "lot": lot, **account, "strategies": {name: described[name] for name in targets}}
     return tabulate(market, sample, targets, held, risks, orders, notices, Provenance.of(market, held, given))
 

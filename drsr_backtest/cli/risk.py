@@ -67,7 +67,7 @@ def risk(
     with redirect_stdout(sys.stderr):  # What a user's function prints must not end up in the JSON.
         choice = chosen_model(strategies, only, changes, DRSR)
         market = data.load(choice.needs_factors(moves), settings.get("factor_lag", 0))
-        strategy, notices = choice.for_risk(market)
+        strategy, notices = choice.for_risk(market, settings)
         show_notices((*market.notices, *notices))
         found = portfolio_risk(market, strategy=require_drsr(strategy), **account, **settings)
     scenarios = [*([found.shock(moves)] if moves else []), *(found.replay(*span) for span in spans)]

@@ -64,9 +64,8 @@ def weights(
         )
         built = lineup.build()
         latest = latest_weights(market, built, lot=by_asset("lot", lot), **account, **settings)
-    differences = lineup.run.differences(checked, market) if lineup.run else []
-    show_notices((*latest.notices[len(market.notices) :], *differences))
-    latest = replace(latest, notices=(*latest.notices, *notices, *differences))
+    show_notices(latest.notices[len(market.notices) :])
+    latest = replace(latest, notices=(*latest.notices, *notices))
     if out:
         say(f"The record is in {latest.save(out)}")
     name = lineup.featured if lineup.featured and lineup.featured in latest.weights else latest.weights.columns[0]

@@ -61,6 +61,7 @@ class Lineup:
         """Build new strategies, by name. Only now are the keys checked and users' modules run."""
         built = Strategies({name: self._build(name) for name in self.tables})
         built.defaults = tuple(built.values()) if self._adapts else ()
+        built.differences = self.run.differences if self.run else None
         return built
 
     @contextmanager

@@ -40,16 +40,24 @@ class ModelChoice:
             return True
         return bool(getattr(self._without_data, "uses_factors", False))
 
-    def for_risk(self, market: Market) -> tuple[Strategy, list[Notice]]:
+    def for_risk(self, market: Market, settings: Mapping[str, Any]) -> tuple[Strategy, list[Notice]]:
         """Return the model, and the notices of that choice."""
+        return self._chosen(market, settings, unused=("band", "cash_rate", "margin_bps"))
+
+    def _chosen(
+        self, market: Market, settings: Mapping[str, Any], unused: tuple[str, ...]
+    ) -> tuple[Strategy, list[Notice]]:
+        """Return the model and its notices. The `unused` settings of a saved run do not matter to the command."""
         if self.lineup is not None:
-            return without_adapter(self._without_data), list(map(as_notice, self.lineup.notices))
+            run = self.lineup.run
+            differences = run.differences(run_settings(settings), market, unused) if run else []
+            return without_adapter(self._without_data), [*map(as_notice, self.lineup.notices), *differences]
         default, notices = default_strategy(market)
         return self._changed(lineup_of({"drsr": default}), "drsr"), notices
 
     def for_frontier(self, market: Market, settings: Mapping[str, Any]) -> tuple[Strategy, list[Notice]]:
-        """Return the same, but without the default model's shrinkage where that leaves one point and was not chosen."""
-        strategy, notices = self.for_risk(market)
+        """Return the model and its notices. The default one loses its shrinkage where that leaves one point."""
+        strategy, notices = self._chosen(market, settings, unused=("band",))
         if self.lineup is not None or ("shrinkage",) in self.changes:
             return strategy, notices
         strategy, unshrunk = with_distinct_means(market, strategy, run_settings(settings))

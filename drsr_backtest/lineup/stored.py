@@ -1,6 +1,6 @@
 """Take the built-in strategies of a saved run, so that today's orders come from the settings that were tested."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -60,12 +60,11 @@ class StoredLineup:
         }
         return cls(folder, tables, conditions, notices)
 
-    def differences(self, settings: RunSettings, market: Market) -> list[Notice]:
+    def differences(self, settings: RunSettings, market: Market, ignored: Collection[str] = ()) -> list[Notice]:
         """Return a notice if these settings or this market differ from the run's in a way that changes a decision."""
         now = _conditions(settings, market)
-        cases = [
-            f"{option(key)} was {then}, and is {now[key]}" for key, then in self.conditions.items() if now[key] != then
-        ]
+        changed = {key: then for key, then in self.conditions.items() if now[key] != then and key not in ignored}
+        cases = [f"{option(key)} was {then}, and is {now[key]}" for key, then in changed.items()]
         text = f"Only the strategies are those of the run in {self.folder}: {'; '.join(cases)}."
         return [Notice("unlike-the-run", f"{text} Give the run's values to decide as it did.")] if cases else []
 

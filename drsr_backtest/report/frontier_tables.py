@@ -43,10 +43,19 @@ def note(found: FrontierPoints) -> str:
     if _is_over_budget(found):
         budget = "has the least risk, and is still over your budget"
     return (
-        f"Expected returns are yearly, and are {source}. Risk is the {risk_name(found)}. The ratio is one "
-        f"{PERIOD_NOUNS[found.frequency]}'s return above {hurdle} {number(found.hurdle, '.2%')} a year, over the "
-        "risk of that excess return."
-    ) + f" The row Budget {budget}." * (found.budget is not None)
+        (
+            f"Expected returns are yearly, and are {source}. Risk is the {risk_name(found)}. The ratio is one "
+            f"{PERIOD_NOUNS[found.frequency]}'s return above {hurdle} {number(found.hurdle, '.2%')} a year, over the "
+            "risk of that excess return."
+        )
+        + f" The row Budget {budget}." * (found.budget is not None)
+        + "".join(f" {text}" for text in _left(found))
+    )
+
+
+def _left(found: FrontierPoints) -> list[str]:
+    """Name the lines that `leave` leaves out, with their values."""
+    return [notice for notice in found.notices if notice.code == "holdings-left"]
 
 
 def _is_over_budget(found: FrontierPoints) -> bool:
@@ -73,7 +82,7 @@ def lead(found: FrontierPoints) -> list[str]:
         sentences.append(f"{taken} point has {in_words(found.budget)}.")
     if found.holdings is not None:
         sentences.append(f"Your holdings have {in_words(found.holdings)}.{_why_off_the_frontier(found)}")
-    return sentences
+    return sentences + _left(found)
 
 
 def caveat(found: FrontierPoints) -> str:

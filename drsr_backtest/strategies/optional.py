@@ -1,14 +1,20 @@
 """Strategies that nobody chose, such as the default line-up's. A run goes on without one that cannot serve."""
 
+from collections.abc import Callable
+
 from drsr_backtest.notice import Notice
 from drsr_backtest.strategies.classic_dro import CLASSIC_DRO_SLOW_ASSETS
 from drsr_backtest.strategies.protocol import Strategy
 
 
 class Strategies(dict[str, Strategy]):
-    """Strategies by name. Those that are among `defaults`, and not their replacements, may be left out of a run."""
+    """Strategies by name. Those that are among `defaults`, and not their replacements, may be left out of a run.
+
+    For the strategies of a saved run, `differences` gives the notices on settings and a market that are not the run's.
+    """
 
     defaults: tuple[Strategy, ...] = ()
+    differences: Callable[..., list[Notice]] | None = None
 
 
 def optional_names(strategies: object) -> frozenset[str]:

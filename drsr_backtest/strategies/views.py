@@ -84,7 +84,9 @@ def _unused(table: Mapping[str, object], universe: Sequence[str]) -> list[Notice
         return []
     text = f"The expected_returns of {listed(unused)} are not used, as the run has no such asset."
     without_view = [name for name in universe if name not in table]
-    if len(unused) == 1 and (meant := nearest(unused[0], without_view)):
+    if not without_view:
+        text += " Each of its own assets has a view."
+    elif len(unused) == 1 and (meant := nearest(unused[0], without_view)):
         text += f" Did you mean {meant!r}, which has no view?"
     return [Notice("views-outside-universe", text)]
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import drsr_backtest as drsr
+from drsr_backtest.report import frontier_tables
 from tests.support.account import EQUAL, ORDERS, TABLE, reason, traded
 from tests.support.notices import codes, said
 
@@ -70,6 +71,9 @@ def test_an_asset_that_is_left_is_not_bought(held, ending_at, write):
     assert traded(drsr.latest_weights(market, EQUAL, **account)) == ORDERS
     frontier = drsr.frontier(market, drsr.MinVariance(), points=3, **account)
     assert not frontier.weights["CCC"].any() and "CCC" in said(frontier, "holdings-left")
+    assert frontier.left.to_dict() == ({"CCC": 2000} if held else {})
+    assert frontier.to_dict()["left"] == [{"label": "CCC", "value": 2000}] * bool(held)
+    assert said(frontier, "holdings-left") in frontier_tables.note(frontier)
 
 
 def test_the_capital_includes_what_is_left(decide, two_stocks):

@@ -23,13 +23,13 @@ def market(make_frames):
 )
 def test_a_line_up_gives_its_featured_model_or_its_first_of_the_kind(market, lineup, names, kind, expected):
     chosen = load_lineup(lineup) if names is None else load_lineup(lineup).only(names)
-    strategy, _ = ModelChoice(chosen, kind, {("max_weight",): 0.5}).for_risk(market)
+    strategy, _ = ModelChoice(chosen, kind, {("max_weight",): 0.5}).for_risk(market, {})
     assert repr(strategy) == repr(expected)
 
 
 def test_the_default_is_that_of_python(market):
     choice = ModelChoice(None, Optimizer, {})
-    assert repr(choice.for_risk(market)[0]) == repr(drsr.portfolio_risk(market, {"A0": 1}, window=60).strategy)
+    assert repr(choice.for_risk(market, {})[0]) == repr(drsr.portfolio_risk(market, {"A0": 1}, window=60).strategy)
     assert repr(choice.for_frontier(market, {"window": 60})[0]) == repr(drsr.frontier(market, None, 60, 2).strategy)
 
 

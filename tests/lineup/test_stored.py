@@ -9,6 +9,7 @@ import pytest
 import drsr_backtest as drsr
 from drsr_backtest.engine.settings import run_settings
 from drsr_backtest.lineup.lineup import load_lineup
+from drsr_backtest.lineup.one_model import ModelChoice
 from drsr_backtest.strategies.description import describe
 from tests.support.notices import codes, said
 
@@ -47,6 +48,17 @@ def test_other_settings_than_the_runs_are_told(market, tmp_path):
     assert run.differences(run_settings({"window": 60}), market) == []
     (notice,) = run.differences(run_settings({}), market)
     assert notice.code == "unlike-the-run" and "window was 60, and is 250" in notice
+    strategies = drsr.load_lineup(tmp_path / "run")
+    assert "window was 60, and is 50" in said(drsr.latest_weights(market, strategies, 50), "unlike-the-run")
+    assert "unlike-the-run" not in codes(drsr.latest_weights(market, strategies, 60))
+
+
+def test_a_risk_and_a_frontier_tell_only_of_the_settings_that_they_take(market, tmp_path):
+    drsr.backtest(market, {"equal": drsr.EqualWeight()}, window=60, band=0.05).save(tmp_path / "run", report=False)
+    choice = ModelChoice(load_lineup(tmp_path / "run"), drsr.EqualWeight, {})
+    for choose in (choice.for_risk, choice.for_frontier):
+        assert choose(market, {"window": 60})[1] == []
+        assert [notice.code for notice in choose(market, {})[1]] == ["unlike-the-run"]
 
 
 @pytest.mark.parametrize(("number", "first"), [(1, "drsr"), (2, "drsr"), (3, "daily")])
