@@ -11,7 +11,7 @@ from drsr_backtest.account.statements.figures import has_currency_from_column
 from drsr_backtest.account.statements.line import Line, worth_of
 from drsr_backtest.account.statements.statement import Statement
 from drsr_backtest.account.statements.sums import is_confirmed
-from drsr_backtest.market.quotation import unit_in
+from drsr_backtest.market.quotation import CURRENCIES, unit_in
 from drsr_backtest.wording import listed, option
 
 _BROKERS_RATE = 1.01  # the factor by which a broker's exchange rate may differ from ours
@@ -53,9 +53,13 @@ def _cash_without_currency(statement: Statement, exchange: Exchange) -> Iterator
     else:
         unnamed = [line for line in unnamed if line.cash_kind == "balance"]
         is_open = in_positions <= {None} and any(line.currency and line.cash_kind == "balance" for line in balances)
-    if unnamed and is_open:
+    # A statement may list each currency under its own title, which a later line of cash need not belong to.
+    titled = [
+        line for line in unnamed if line.title in CURRENCIES and exchange.currency_of(line) not in (None, line.title)
+    ]
+    if doubted := unnamed if is_open else titled:
         yield (
-            f"Line {unnamed[0].number} of the holdings names no currency, and may be in another than the other "
+            f"Line {doubted[0].number} of the holdings names no currency, and may be in another than the other "
             "amounts. Write its currency in its label, as in 'Cash (USD)'."
         )
 

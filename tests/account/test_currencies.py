@@ -290,3 +290,9 @@ def test_a_quantity_of_cash_in_pence_is_not_taken_for_pounds(in_euros):
 def test_a_bond_that_is_left_is_not_valued_at_its_nominal_times_its_price(label, kind, in_euros):
     text = f"Symbol,Type,Quantity,Price\nAAA,,120,62.5\nBBB,,10,16000\n{label},{kind},10000,83\n"
     assert in_euros(text, leave=label, cash=3000).left.isna().all()
+
+
+def test_cash_under_the_title_of_another_currency_is_asked_about(in_euros):
+    text = "Symbol,Quantity,Value\nUSD\nAAA,120,7500\nJPY\nBBB,10,160000\nCash,,480000\n"
+    assert "'Cash (USD)'" in reason(in_euros(text))
+    assert traded(in_euros(text.replace("Cash", "Cash (JPY)"))) == ORDERS

@@ -135,3 +135,10 @@ def test_a_subtotal_that_shows_only_its_currency_is_not_cash(decide):
 def test_an_amount_that_may_add_up_by_chance_is_no_subtotal(text, decide):
     with pytest.raises(drsr.InputError, match="Deposit 2027"):
         decide(text)
+
+
+def test_a_weight_is_a_subtotal_only_if_the_others_sum_to_one(decide):
+    text = "Symbol,Weight\nEquities,70%\nAAA,60%\nBBB,10%\nCash,30%\n"
+    assert traded(decide(text, capital=10_000)) == ORDERS
+    with pytest.raises(drsr.InputError, match="'Bonds'"):
+        decide("Symbol,Weight\nAAA,30%\nBBB,20%\nBonds,50%\n", capital=10_000)

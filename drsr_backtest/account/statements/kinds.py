@@ -118,10 +118,11 @@ def _unknown_line(line: Line, assets: NameMatcher) -> InputError:
             f"line {line.number} names no asset, and is no lot that adds up to the position beside it. Fill it in, or "
             f"remove the line if others include its amount. {leaving(f'line {line.number}')}"
         )
+    may_be_idle = "Remove it if it is a subtotal or a credit limit. " * math.isnan(line.quantity)
     return InputError(
         f"line {line.number} names {line.label!r}, which is not in the data. "
         f"{suggestion(line.label, assets.names)} Add it to the data, or name money 'Cash' or 'Margin loan'. "
-        f"{leaving(line.label)}"
+        f"{may_be_idle}{leaving(line.label)}"
     )
 
 
