@@ -10,7 +10,8 @@ from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.validation import is_number, is_whole
 
 OTHERS = "*"  # In a table by asset or by sector, this key stands for every one that is not named.
-OTHER_NAMES = "other_names"  # The entry of a Series' `attrs` that maps an asset's further names to its first.
+# A reader's Series has in its `attrs` the first name for each further name of an asset, and the notices of the reading.
+OTHER_NAMES, NOTICES = "other_names", "notices"
 
 
 def by_asset(value: Any, key: str, default: float, least: float = -np.inf) -> dict[str, float]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.arrays import Floats
-from drsr_backtest.by_asset import OTHER_NAMES
+from drsr_backtest.by_asset import NOTICES, OTHER_NAMES
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market.sample import Sample
 from drsr_backtest.market.spellings import NameMatcher
@@ -28,10 +28,16 @@ Views: TypeAlias = dict[str, float | str] | Signals | Callable[[Window], Any]
 _SMALL_RETURN, _SMALL_SHARPE = 0.02, 0.05
 
 
-class _ViewsUnderSeveralNames(dict[str, float | str]):
-    """Views from a file with several columns of names. `first_names` maps each further name to the asset's first."""
+class _FileViews(dict[str, float | str]):
+    """Views from a file whose columns left a choice.
+
+    Attributes:
+        first_names: an asset's first name in the file, for each of its further names.
+        notices: which column was read.
+    """
 
     first_names: Mapping[str, str]
+    notices: list[Notice]
 
 
 def as_views(given: object) -> Views | None:
@@ -40,7 +46,7 @@ def as_views(given: object) -> Views | None:
         from drsr_backtest.readers import read_expected_returns
 
         given = read_expected_returns(given)
-    if given is None or isinstance(given, Signals | _ViewsUnderSeveralNames) or callable(given):
+    if given is None or isinstance(given, Signals | _FileViews) or callable(given):
         return given
     if isinstance(given, pd.DataFrame):
         return Signals.of(given)
@@ -51,9 +57,9 @@ def as_views(given: object) -> Views | None:
                 f"expected_returns gives {name} {value:g}, which would be {value:.0%} a year. {PERCENT_OR_PRICES} "
                 f"If {value:.0%} is meant, write it as the text '{value * 100:g}%'."
             )
-    if isinstance(given, pd.Series) and OTHER_NAMES in given.attrs:
-        views = _ViewsUnderSeveralNames(views)
-        views.first_names = given.attrs[OTHER_NAMES]
+    if isinstance(given, pd.Series) and given.attrs.keys() & {OTHER_NAMES, NOTICES}:
+        views = _FileViews(views)
+        views.first_names, views.notices = given.attrs.get(OTHER_NAMES, {}), given.attrs.get(NOTICES, [])
     return views
 
 
@@ -78,7 +84,7 @@ def check_names(views: Views | None, assets: Sequence[str]) -> None:
 
 def _unused(table: Mapping[str, object], universe: Sequence[str]) -> list[Notice]:
     """Return a notice of the views on assets that the run does not have, and of a likely slip among their names."""
-    first_names = table.first_names if isinstance(table, _ViewsUnderSeveralNames) else {}
+    first_names = table.first_names if isinstance(table, _FileViews) else {}
     known = {first_names.get(name, name) for name in universe}
     if not (unused := [name for name in table if name not in known and name not in first_names]):
         return []
@@ -99,7 +105,7 @@ def views_of(views: Views, window: Window) -> tuple[Floats, list[Notice]]:
         table, notices = views.latest(sample)
     else:
         table = views if isinstance(views, dict) else _asked(views, window)
-        notices = _unused(table, sample.universe)
+        notices = _unused(table, sample.universe) + (table.notices if isinstance(table, _FileViews) else [])
     given = {name: table.get(name, np.nan) for name in sample.assets}
     yearly = np.array([_yearly(value) for value in given.values()])
     return yearly, notices + (_doubts(yearly, sample) or _outliers(given))

@@ -1,11 +1,13 @@
 """A file of sectors or views may name each asset in several columns. The run's assets show which one is meant."""
 
+import pickle
+
 import pandas as pd
 import pytest
 from notices import codes, said
 
 import drsr_backtest as drsr
-from drsr_backtest.readers import read_sectors
+from drsr_backtest.readers import read_expected_returns, read_sectors
 
 ROWS = [
     ("Utilities Inc", "Utils", "Safe", 0.02),
@@ -52,3 +54,30 @@ def test_a_column_whose_names_repeat_names_no_assets(tmp_path):
 def test_another_spelling_keeps_its_sector_beside_one_for_the_rest():
     groups = {"sector": {"sectors": {"UTILS": "Safe", "TELCM": "Safe", "*": "Other"}, "upper": {"Safe": 0.3}}}
     assert decide("Code", groups=groups).weights["least"]["Enrgy"] == pytest.approx(0.7, abs=1e-6)
+
+
+def test_a_vague_column_of_views_is_named_and_its_advice_leads_to_the_other(tmp_path):
+    table = TABLE[["Code"]].assign(Return=[0.3, 0.1, 0.05], Ours=TABLE["View"])
+    table.to_csv(path := tmp_path / "views.csv", index=False)
+    advised = said(decide("Code", expected_returns=path, min_return=0.15), "views-column-chosen").split('"')[-2]
+    latest = decide("Code", expected_returns=advised, min_return=0.15)
+    assert latest.weights["least"].to_numpy() @ TABLE["View"] == pytest.approx(0.15, abs=1e-6)
+    assert "views-column-chosen" not in codes(latest)
+
+
+def test_two_listings_of_one_company_keep_their_own_views(tmp_path):
+    (path := tmp_path / "views.csv").write_text("Name,Code,View\nShell,SHEL.L,0.05\nShell,SHELL.AS,0.06\n")
+    assert read_expected_returns(path).to_dict() == {"SHEL.L": 0.05, "SHELL.AS": 0.06}
+
+
+def test_views_under_several_names_reach_other_processes(tmp_path):
+    TABLE.drop(columns="Sector").to_csv(path := tmp_path / "views.csv", index=False)
+    views = drsr.MinVariance(expected_returns=path).expected_returns
+    again = pickle.loads(pickle.dumps(views))
+    assert again == views and again.first_names == dict(zip(TABLE["Code"], TABLE["Name"], strict=True))
+
+
+def test_an_asset_without_a_name_is_known_by_its_code(tmp_path):
+    (path := tmp_path / "table.csv").write_text("Name,Code,Sector,View\n,SHEL.L,Oil,0.05\nSap,SAP.DE,Tech,0.06\n")
+    assert read_expected_returns(path).to_dict() == {"SHEL.L": 0.05, "SAP.DE": 0.06, "Sap": 0.06}
+    assert read_sectors(path) == {"SHEL.L": "Oil", "SAP.DE": "Tech", "Sap": "Tech"}

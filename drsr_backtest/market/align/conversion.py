@@ -68,7 +68,7 @@ class Conversion:
         return replace(table, frame=self._amounts(table.frame, table, units))
 
     def notices(self, dates: pd.DatetimeIndex) -> list[Notice]:
-        """Say what was converted and by which rates, which rows were dropped, and which rates jump or have gone stale."""
+        """Say what was converted and by which rates, which rows were dropped, and which rates jump or are stale."""
         if not self._converted:
             return []
         routes = {code: self.rates.route(code, names) for code, names in self._converted.items()}

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from drsr_backtest.arrays import Floats
-from drsr_backtest.by_asset import OTHER_NAMES
+from drsr_backtest.by_asset import NOTICES, OTHER_NAMES
 from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
 from drsr_backtest.market.inputs.date_spellings import is_whole_month, looks_like_date
@@ -21,7 +21,8 @@ from drsr_backtest.market.inputs.file_options import Origin, split_options
 from drsr_backtest.market.inputs.request import EVERY_OTHER, Request, checked_request
 from drsr_backtest.market.inputs.rows import Row, frame_rows, without_notes
 from drsr_backtest.market.spellings import NameMatcher, asset_name, spelling
-from drsr_backtest.readers.files.fields.column_names import is_asset_name, is_date_name, normalised
+from drsr_backtest.notice import Notice
+from drsr_backtest.readers.files.fields.column_names import is_asset_name, is_date_name, is_ticker_name, normalised
 from drsr_backtest.readers.files.fields.entry_table import EntryTable, Headers
 from drsr_backtest.readers.files.fields.grid import TEXT, matches
 from drsr_backtest.readers.files.fields.numbers import is_missing, is_number, parse_numbers
@@ -117,7 +118,8 @@ def _read_values(
     keys = [at for at in others if _names_assets(table, at, is_long=not (header and days.is_unique))]
     if keys or request.asset_column:
         key = table.column_naming(assets, keys) if assets else table.asset_column(keys)
-        values = _value_column(table, [at for at in others if at not in (key, *keys)], quantity)
+        column = _value_column(table, [at for at in others if at not in (key, *keys)], quantity)
+        values = _values(table, [column], quantity)[0]
         entries = _one_spelling(table.columns[key].map(asset_name))
         entries = _told_apart(table, entries, assets, table.columns[dated]) if assets else entries
         frame = Pivot(entries, days, label, table.place).frame(values)
@@ -147,7 +149,7 @@ def read_sectors(source: str | os.PathLike[str] | pd.DataFrame | pd.Series | Map
     asked = table.asked_column("column")
     names = [at for at in table.columns if at != asked and not _SECTOR_HEADERS.fits(table.names[at])] or [0]
     # Without a header to tell them apart, the sectors are the words that repeat.
-    key = table.asset_column(sorted(names, key=lambda at: _repeats_words(table, at)))
+    key = table.asset_column(sorted(names, key=lambda at: (_repeats_words(table, at), _is_poor_key(table, at))))
     column = table.value_column([at for at in table.columns if at != key], _SECTOR_HEADERS, "sector")
     assets, sectors = table.columns[key].map(asset_name), _one_spelling(table.columns[column])
     is_whole = (assets != "") & (sectors != "")
@@ -213,6 +215,12 @@ def _repeats_words(table: EntryTable, column: int) -> bool:
     """Whether a column has the same words in rows that differ elsewhere. Codes in capitals do not count."""
     entries = pd.DataFrame(table.columns).drop_duplicates()[column]
     return bool(entries[entries != entries.str.upper()].duplicated().any())
+
+
+def _is_poor_key(table: EntryTable, column: int) -> bool:
+    """Whether a column of names other than tickers has blanks, or repeats one, as two listings of a company do."""
+    is_names = is_asset_name(table.names[column]) and not is_ticker_name(table.names[column])
+    return is_names and (bool((table.columns[column] == "").any()) or _repeats_words(table, column))
 
 
 def _one_spelling(names: pd.Series) -> pd.Series:
@@ -293,11 +301,13 @@ def _by_asset(table: EntryTable, columns: list[int], quantity: _Quantity, assets
     """Read the values of a table without dates. A row with neither an asset nor a value is left out."""
     # Without a header to tell them apart, the assets are the first column that holds no fractions.
     candidates = sorted(columns, key=lambda at: matches(table.columns[at], _FRACTION).any())
+    candidates.sort(key=partial(_is_poor_key, table))
     key = table.column_naming(assets, candidates) if assets else table.asset_column(candidates)
     names = table.columns[key].map(asset_name)
     if (numbers := matches(names, _FRACTION)).any():
         raise InputError(f"{table.label}: {quoted(names[numbers].iloc[0])} is no asset's name or date. {_FORMS}")
-    values = _value_column(table, [at for at in columns if at != key], quantity)
+    column = _value_column(table, [at for at in columns if at != key], quantity)
+    values = _values(table, [column], quantity)[0]
     names = _told_apart(table, names, assets) if assets else names
     table.require((names == "") & ~np.isnan(values), "asset")
     pairs = pd.DataFrame({"asset": names.tolist(), "value": values}).drop_duplicates()
@@ -307,15 +317,30 @@ def _by_asset(table: EntryTable, columns: list[int], quantity: _Quantity, assets
     if not assets and (aliases := table.other_names(key, columns)):
         found = found[[*index, *aliases.values()]].set_axis([*index, *aliases])
         found.attrs[OTHER_NAMES] = aliases
+    if not assets and (notice := _choice_notice(table, column, quantity)):
+        found.attrs[NOTICES] = [notice]
     return found
 
 
-def _value_column(table: EntryTable, columns: list[int], quantity: _Quantity) -> Floats:
-    """The numbers in the one of these columns that holds the quantity."""
+def _value_column(table: EntryTable, columns: list[int], quantity: _Quantity) -> int:
+    """The one of these columns that holds the quantity."""
     numeric = [at for at in columns if is_number(table.columns[at]).any()]
     named = [at for at in columns if re.fullmatch(quantity.headers.exact, normalised(table.names[at]))]
-    column = table.value_column(named or numeric or columns, quantity.headers, quantity.name)
-    return _values(table, [column], quantity)[0]
+    return table.value_column(named or numeric or columns, quantity.headers, quantity.name)
+
+
+def _choice_notice(table: EntryTable, column: int, quantity: _Quantity) -> Notice | None:
+    """Say which column was read, if its header is vague, as Return is, and other columns hold fractions too."""
+    others = [at for at in table.columns if at != column and matches(table.columns[at], _FRACTION).any()]
+    if not others or table.request.column or re.fullmatch(quantity.headers.exact, normalised(table.names[column])):
+        return None
+    names = [table.names[at] or str(at + 1) for at in others]
+    advice = table.request.origin.advice("column", names[0])
+    return Notice(
+        "views-column-chosen",
+        f"{table.label}: read the column {quoted(table.names[column])} as the {quantity.name}, and not "
+        f"{listed(list(map(quoted, names)))}. To choose another, give {advice}.",
+    )
 
 
 def _values(table: EntryTable, columns: list[int], quantity: _Quantity) -> list[Floats]:
