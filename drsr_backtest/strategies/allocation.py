@@ -17,7 +17,7 @@ from drsr_backtest.strategies.budget_search import within_budgets
 from drsr_backtest.strategies.estimate import Estimate
 from drsr_backtest.strategies.named_weights import NamedWeights
 from drsr_backtest.strategies.program import Program
-from drsr_backtest.strategies.protocol import SUM_TOLERANCE, DetailedAllocation
+from drsr_backtest.strategies.protocol import SUM_TOLERANCE, DetailedAllocation, WassersteinAllocation
 from drsr_backtest.strategies.specification import Specification
 from drsr_backtest.strategies.window import Window, holdings_of, sample_of
 
@@ -56,7 +56,7 @@ def allocate(specification: Specification, window: Window) -> DetailedAllocation
         feasible = replace(feasible, budgets=(*feasible.budgets, risk_budget))
     advice = _advice(specification, estimate.sample, weights, feasible)
     states_risk = specification.estimator.states_risk
-    return DetailedAllocation(
+    allocation = DetailedAllocation(
         NamedWeights(weights, window.assets),
         found.risk if states_risk else None,
         found.lower_bound if states_risk else None,
@@ -67,11 +67,12 @@ def allocate(specification: Specification, window: Window) -> DetailedAllocation
         r_squared=found.r_squared,
         scenarios=found.scenarios,
         solution=found.solution,
-        radius=found.radius,
-        worst_case=found.worst_case,
         limits=feasible,
         target_checks=checks,
     )
+    if found.radius is None:
+        return allocation
+    return WassersteinAllocation(**vars(allocation), radius=found.radius, worst_case=found.worst_case)
 
 
 def _chosen_point(specification: Specification, program: Program) -> tuple[Minimum, tuple[LimitCheck, ...]]:

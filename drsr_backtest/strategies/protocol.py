@@ -63,7 +63,6 @@ class DetailedAllocation(Allocation):
         notices: fixed sentences; the engine counts the periods that give each.
         r_squared: of the return map, as the mean over the assets.
         solution: the moment program's answer, with its certificate.
-        radius, worst_case: those of a Wasserstein ball. A run does not keep that worst case, which is too large.
         limits: those that were in force, by which rounded orders are checked.
         target_checks: how the weights stand to any budget, or to `min_return`.
     """
@@ -74,10 +73,16 @@ class DetailedAllocation(Allocation):
     r_squared: float | None = field(default=None, repr=False)
     scenarios: Scenarios | None = field(default=None, repr=False)
     solution: "Solution | None" = field(default=None, repr=False)
-    radius: float | None = field(default=None, repr=False)
-    worst_case: "WorstCase | None" = field(default=None, repr=False)
     limits: FeasibleSet | None = field(default=None, repr=False)
     target_checks: tuple[LimitCheck, ...] = field(default=(), repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WassersteinAllocation(DetailedAllocation):
+    """A decision with the radius that it used and its worst case, which is too large for a run to keep."""
+
+    radius: float
+    worst_case: "WorstCase | None" = field(repr=False)
 
 
 class Strategy(Protocol):

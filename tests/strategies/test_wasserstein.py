@@ -104,7 +104,7 @@ def test_awkward_universes_are_certified(make_frames, strategy, change):
     returns = change(make_frames()[0])
     allocation = decide(strategy, returns)
     assert allocation.status == "certified"
-    assert allocation.risk == pytest.approx(ball_value(returns, allocation.radius or 0), abs=3e-7)
+    assert allocation.risk == pytest.approx(ball_value(returns, getattr(allocation, "radius", 0)), abs=3e-7)
 
 
 def test_both_run_without_factors_and_make_a_promise(make_frames):
