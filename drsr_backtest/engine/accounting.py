@@ -90,11 +90,11 @@ class Account:
             return Earnings()
         gains = self.held * returns
         cash = settlement = 0.0
-        revaluations: list[Revaluation] = []
+        revaluations: tuple[Revaluation, ...] = ()
         if missing is not None:
-            revaluations = self._write_down(gains, missing, delisted)
+            written_down = self._write_down(gains, missing, delisted)
             cash, settlement, settled = self._settle(gains, returns, missing)
-            revaluations += settled
+            revaluations = (*written_down, *settled)
         gross = float(gains.sum()) + cash
         growth = 1.0 + (gross + carry)
         self.grow(growth)
@@ -102,7 +102,7 @@ class Account:
             gains += self.held
             gains /= growth
             self.held = gains
-        return Earnings(gross, settlement, tuple(revaluations))
+        return Earnings(gross, settlement, revaluations)
 
     def _write_down(
         self, gains: Floats, missing: NDArray[np.bool_], delisted: NDArray[np.bool_] | None

@@ -108,7 +108,7 @@ class TradeProgram:
 def nearest_in_bounds(portfolios: Portfolios, weights: Floats | None = None) -> Floats:
     """Return the weights within the bounds that are nearest to the given ones, or to the holdings, or to zero."""
     weights = portfolios.holdings if weights is None else weights
-    return np.clip(0.0 if weights is None else weights, portfolios.lower, portfolios.upper)
+    return np.minimum(np.maximum(0.0 if weights is None else weights, portfolios.lower), portfolios.upper)
 
 
 def with_net_cash(portfolios: Portfolios, weights: Floats) -> Floats:
@@ -150,8 +150,10 @@ def least_turnover(portfolios: Portfolios, holdings: Floats) -> float:
     holdings = with_net_cash(portfolios, holdings)
     inside = nearest_in_bounds(portfolios, holdings)
     clipped, uninvested = portfolios.gross(inside - holdings), abs(1.0 - float(inside.sum()))
-    slack = np.append(portfolios.row_limits - portfolios.rows @ inside, portfolios.max_gross - portfolios.gross(inside))
-    if uninvested <= slack.min() and not portfolios.cash:
+    slack = portfolios.max_gross - portfolios.gross(inside) if portfolios.max_gross < np.inf else np.inf
+    if len(portfolios.rows):
+        slack = min(slack, float((portfolios.row_limits - portfolios.rows @ inside).min()))
+    if uninvested <= slack and not portfolios.cash:
         return clipped + uninvested
     program, every = TradeProgram.of(portfolios, inside), 1.0 - portfolios.is_cash
     found = program.minimise(program.coefficients(every, every))

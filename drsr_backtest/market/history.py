@@ -59,15 +59,15 @@ class History:
         if self.benchmark_weights is not None:
             weights = dict(zip(self.returns.names, self.benchmark_weights[latest.stop].tolist(), strict=True))
             sample = replace(sample, benchmark_weights=weights)
-        gaps = self._last_gaps(slice(paired.start, latest.stop), seen)
+        if self._missing is None:
+            return sample
+        gaps = self._last_gaps(self._missing, slice(paired.start, latest.stop), seen)
         return replace(sample, gaps=gaps) if gaps else sample
 
-    def _last_gaps(self, rows: slice, columns: Indices) -> dict[str, np.datetime64]:
+    def _last_gaps(self, missing: NDArray[np.bool_], rows: slice, columns: Indices) -> dict[str, np.datetime64]:
         """Return the date of the last gap in these rows, for each of the assets in `columns` that has one."""
-        if self._missing is None:
-            return {}
-        missing, dates = self._missing[rows][::-1], self.returns.dates[rows][::-1]
-        columns = columns[missing.any(axis=0)[columns]]
+        missing, dates = missing[rows][::-1], self.returns.dates[rows][::-1]
+        columns = columns[np.take(missing.any(axis=0), columns)]
         return {self.returns.names[column]: dates[missing[:, column].argmax()] for column in columns.tolist()}
 
     def _cut(self, latest: slice, paired: slice, columns: Indices) -> Sample:
