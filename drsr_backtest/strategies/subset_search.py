@@ -23,6 +23,8 @@ from drsr_backtest.optimize.solution import unscale
 _DROPPED_AT_ONCE = 1 / 3
 # A swap takes out one of this many smallest positions, and offers its place to this many other assets in turn.
 _TAKEN_OUT, _OFFERED = 5, 2
+# Where no more than this many swaps are possible, all of them are tried.
+_FEW_SWAPS = 20
 # The swaps end after this many solves.
 _MOST_SWAP_SOLVES = 40
 # A swap must lower the objective by this share of it, which is more than a solver's noise.
@@ -105,7 +107,8 @@ class SubsetSearch:
         buying = np.where((upper > 0) & (upper >= least), slopes, np.inf)
         selling = np.where((lower < 0) & (-lower >= least), -slopes, np.inf)
         costs = np.where(held == 0, np.minimum(buying, selling), np.inf)
-        for asset in costs.argsort(kind="stable")[:_OFFERED].tolist():
+        are_few = np.count_nonzero(held) * np.count_nonzero(costs < np.inf) <= _FEW_SWAPS
+        for asset in costs.argsort(kind="stable")[: _FEW_SWAPS if are_few else _OFFERED].tolist():
             wider = sides.copy()
             wider[asset] = 1.0 if buying[asset] <= selling[asset] else -1.0
             if costs[asset] < np.inf and (found := self._solve(wider)):
