@@ -8,12 +8,14 @@ import inspect
 import warnings
 from collections.abc import Collection
 
+from drsr_backtest.strategies.declaration import setting_names
 from drsr_backtest.wording import listed
 
-# The settings that the first release did not have. Add each new one.
-LATER_SETTINGS = frozenset(
-    {"min_cash", "max_cash", "max_risk", "max_volatility", "max_tracking_error", "max_assets", "min_position"}
-    | {"max_active_weight", "locked", "asset_factors"}
+# The settings of release 0.2.0, which every subclass knew of. The list never changes.
+_EARLY_SETTINGS = frozenset(
+    """bounds daily_rows degree expected_returns exposures fitted groups half_life_years level loss max_gross max_order
+    max_turnover max_weight min_return min_weight moment_degree radius relative residual_risk return_weight ridge
+    shrinkage solver statistical_factors support tolerance turnover_penalty""".split()  # noqa: SIM905
 )
 
 
@@ -27,7 +29,7 @@ def own_attributes(kind: type, built_in: type, passed_on: Collection[str] = ()) 
     if not any("allocate" in vars(each) for each in subclasses):
         return frozenset()
     declared = set().union(*map(_declared_names, subclasses))
-    names = LATER_SETTINGS.intersection(declared, inspect.signature(built_in).parameters).difference(passed_on)
+    names = frozenset(setting_names(built_in)).intersection(declared).difference(_EARLY_SETTINGS, passed_on)
     if names:
         warnings.warn(
             f"{kind.__name__} declares {listed(sorted(names))} itself, so {built_in.__name__} does not apply that as a "

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import drsr_backtest as drsr
-from drsr_backtest.strategies.own_attributes import LATER_SETTINGS
 
 
 class KeepsTheLargest:
@@ -77,11 +76,3 @@ def test_it_is_a_setting_where_it_is_passed_on_or_nothing_else_reads_it(window):
     for strategy in (PassesOn(2), OtherDefault(), Inherits(max_assets=2)):
         assert strategy.settings["max_assets"] == 2
         assert np.count_nonzero(drsr.MinVariance.allocate(strategy, window).weights) == 2
-
-
-def test_every_setting_is_of_the_first_release_or_listed_as_later():
-    first = """min_weight max_weight groups max_gross max_turnover turnover_penalty solver relative expected_returns
-        min_return return_weight exposures loss level degree ridge statistical_factors bounds support moment_degree
-        max_order half_life_years daily_rows residual_risk shrinkage fitted radius tolerance"""
-    kinds = (drsr.DRSR, drsr.SAA, drsr.ClassicDRO, drsr.WassersteinDRO, drsr.MinVariance)
-    assert {key for kind in kinds for key in kind().settings} - set(first.split()) == LATER_SETTINGS
