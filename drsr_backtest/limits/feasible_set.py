@@ -12,7 +12,7 @@ from drsr_backtest.limits.constraint import LOWER, CashBound, Constraint, LimitC
 from drsr_backtest.limits.linear_programs import can_hold
 from drsr_backtest.limits.positions import PositionLimit, Positions
 from drsr_backtest.notice import Notice
-from drsr_backtest.optimize.model.portfolios import Portfolios, simplex
+from drsr_backtest.optimize.model.portfolios import Portfolios
 from drsr_backtest.wording import listed
 
 # Cash may lie between these. Beyond a tenfold leverage, a limit is probably in percent.
@@ -112,7 +112,7 @@ class FeasibleSet:
         portfolios = Portfolios(np.full(count, -np.inf), np.full(count, np.inf), np.zeros((0, count)), np.zeros(0))
         for constraint in constraints:
             portfolios = constraint.restrict(portfolios)
-        return _with_cash(portfolios, *self.cash_range(constraints))
+        return portfolios.with_cash(*self.cash_range(constraints))
 
     @cached_property
     def positions(self) -> Positions | None:
@@ -195,34 +195,4 @@ class FeasibleSet:
 def _portfolios_within(assets: tuple[str, ...], constraints: tuple[Constraint, ...]) -> Portfolios | None:
     """Return the portfolios that keep these limits on weights, or None. Periods with the same limits share them."""
     portfolios = FeasibleSet(assets, constraints).restricted_by(constraints)
-    return _simplified(portfolios) if can_hold(portfolios) else None
-
-
-def _with_cash(portfolios: Portfolios, least: float, most: float) -> Portfolios:
-    """Return the portfolios with a further column for a deposit if cash can be positive, and then one for a loan."""
-    columns = [(max(least, 0.0), most)] * (most > 0) + [(least, min(most, 0.0))] * (least < 0)
-    if not columns:
-        return portfolios
-    lower, upper = np.array(columns).T
-    return replace(
-        portfolios,
-        lower=np.append(portfolios.lower, lower),
-        upper=np.append(portfolios.upper, upper),
-        rows=np.pad(portfolios.rows, [(0, 0), (0, len(columns))]),
-        cash=len(columns),
-    )
-
-
-def _simplified(portfolios: Portfolios) -> Portfolios:
-    """Return the same portfolios, without a gross limit that the bounds imply.
-
-    No short position can exceed the total that the gross limit allows. With that bound the limit is often needless, and
-    a limit of 1 would give the program no interior.
-    """
-    gross, is_cash = portfolios.max_gross, portfolios.is_cash
-    least_invested, most_invested = 1.0 - portfolios.upper[is_cash].sum(), 1.0 - portfolios.lower[is_cash].sum()
-    lower = np.where(is_cash, portfolios.lower, np.maximum(portfolios.lower, (least_invested - gross) / 2))
-    if most_invested - 2.0 * np.minimum(lower[~is_cash], 0.0).sum() > gross:
-        return replace(portfolios, lower=lower)
-    bounded = replace(portfolios, lower=lower, max_gross=np.inf)
-    return simplex(len(lower)) if bounded.is_simplex and not bounded.cash else bounded
+    return portfolios.simplified() if can_hold(portfolios) else None

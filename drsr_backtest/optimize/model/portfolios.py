@@ -75,6 +75,34 @@ class Portfolios:
             self, lower=lower, upper=upper, rows=rows, holdings=holdings, penalty=penalty, linear=linear, cash=cash
         )
 
+    def with_cash(self, least: float, most: float) -> "Portfolios":
+        """Return the portfolios with a column for a deposit if cash can be positive, and then one for a loan."""
+        columns = [(max(least, 0.0), most)] * (most > 0) + [(least, min(most, 0.0))] * (least < 0)
+        if not columns:
+            return self
+        lower, upper = np.array(columns).T
+        return replace(
+            self,
+            lower=np.append(self.lower, lower),
+            upper=np.append(self.upper, upper),
+            rows=np.pad(self.rows, [(0, 0), (0, len(columns))]),
+            cash=len(columns),
+        )
+
+    def simplified(self) -> "Portfolios":
+        """Return the same portfolios, without a gross limit that the bounds imply.
+
+        No short position can exceed the total that the gross limit allows. With that bound the limit is often needless,
+        and a limit of 1 would give the program no interior.
+        """
+        gross, is_cash = self.max_gross, self.is_cash
+        least_invested, most_invested = 1.0 - self.upper[is_cash].sum(), 1.0 - self.lower[is_cash].sum()
+        lower = np.where(is_cash, self.lower, np.maximum(self.lower, (least_invested - gross) / 2))
+        if most_invested - 2.0 * np.minimum(lower[~is_cash], 0.0).sum() > gross:
+            return replace(self, lower=lower)
+        bounded = replace(self, lower=lower, max_gross=np.inf)
+        return simplex(len(lower)) if bounded.is_simplex and not bounded.cash else bounded
+
     def gross(self, weights: Floats) -> float:
         """Return the sum of the absolute weights, cash aside."""
         return float(np.abs(weights[: len(weights) - self.cash]).sum())
