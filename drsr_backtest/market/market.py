@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from drsr_backtest.arrays import Floats
 from drsr_backtest.errors import InputError
 from drsr_backtest.market import annual
-from drsr_backtest.market.align.align import Aligned, Unaligned, align
+from drsr_backtest.market.align.align import Aligned, align
 from drsr_backtest.market.align.membership import is_member
+from drsr_backtest.market.align.unaligned import Unaligned
 from drsr_backtest.market.calendar import Frequency as Frequency
 from drsr_backtest.market.calendar import coarsest, span
 from drsr_backtest.market.inputs.benchmark_weights import StatedWeights, checked_weights

@@ -12,7 +12,8 @@ from typing import Any, ParamSpec
 import pandas as pd
 
 from drsr_backtest.errors import DRSRError, InputError
-from drsr_backtest.market.align.align import Unaligned, align
+from drsr_backtest.market.align.align import align
+from drsr_backtest.market.align.unaligned import Unaligned
 from drsr_backtest.market.calendar import Frequency, coarsest
 from drsr_backtest.market.inputs.request import KEYS, Request, Source
 from drsr_backtest.market.inputs.table import Table

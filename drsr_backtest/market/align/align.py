@@ -1,6 +1,6 @@
 """Line up the tables of assets and factors on one calendar."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -9,7 +9,7 @@ from drsr_backtest.market import calendar
 from drsr_backtest.market.align import benchmark_weights as blend
 from drsr_backtest.market.align import quality
 from drsr_backtest.market.align.assets import asset_returns, delisting_dates
-from drsr_backtest.market.align.benchmark import benchmark_returns, lacking_days, shared_dates
+from drsr_backtest.market.align.benchmark import benchmark_returns, shared_dates
 from drsr_backtest.market.align.benchmark_kinds import excess_notices, index_notices
 from drsr_backtest.market.align.conversion import Conversion
 from drsr_backtest.market.align.currencies import (
@@ -17,49 +17,23 @@ from drsr_backtest.market.align.currencies import (
     factor_notices,
     unconverted_notices,
 )
-from drsr_backtest.market.align.daily import are_daily, asset_days, check_given_days, on_days
+from drsr_backtest.market.align.daily import daily_rows
 from drsr_backtest.market.align.exchange_rates import ExchangeRates
 from drsr_backtest.market.align.factors import join_factors, rename_clashes
 from drsr_backtest.market.align.last_prices import last_prices
 from drsr_backtest.market.align.membership import align_members
-from drsr_backtest.market.align.period_ends import days_early, period_notices, share_period_ends
+from drsr_backtest.market.align.period_ends import days_early, period_notices
 from drsr_backtest.market.align.periods import compounded_onto, within
+from drsr_backtest.market.align.unaligned import Unaligned, on_the_assets_periods
 from drsr_backtest.market.align.volumes import align_volumes
 from drsr_backtest.market.align.yearly_rate import rate_of_rows
 from drsr_backtest.market.annual import periods_per_year
 from drsr_backtest.market.calendar import PERIOD_NOUNS, Frequency, span
-from drsr_backtest.market.inputs.benchmark_weights import StatedWeights
 from drsr_backtest.market.inputs.request import Request
 from drsr_backtest.market.inputs.table import Table
 from drsr_backtest.market.spellings import is_risk_free
 from drsr_backtest.notice import Notice
 from drsr_backtest.wording import option
-
-
-@dataclass(frozen=True)
-class Unaligned:
-    """The checked tables of one load, and the spells of its members.
-
-    Attributes:
-        benchmark: a table of one series, or the name of an asset.
-        days: the daily tables that were given beside coarser ones, by the attribute of `Market` that each is for.
-        exchange_rates: the tables of rates that convert the others into the request's currency.
-        benchmark_weights: the benchmark's weights, which also give its returns where `benchmark` is None.
-    """
-
-    assets: list[Table]
-    factors: list[Table]
-    volumes: list[Table]
-    members: pd.DataFrame | None
-    benchmark: Table | str | None = None
-    days: dict[str, Table] = field(default_factory=dict)
-    exchange_rates: list[Table] = field(default_factory=list)
-    benchmark_weights: StatedWeights | None = None
-
-    @property
-    def benchmark_tables(self) -> list[Table]:
-        """The benchmark's own table, as a list that is empty if it has none."""
-        return [self.benchmark] if isinstance(self.benchmark, Table) else []
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,7 +66,7 @@ def align(inputs: Unaligned, frequency: Frequency, request: Request, factor_lag:
     """Put the inputs on one index, with a row for each period in the request's dates that they all cover."""
     every = [*inputs.assets, *inputs.factors, *inputs.volumes, *inputs.benchmark_tables, *inputs.days.values()]
     notices = list(dict.fromkeys(notice for table in every + inputs.exchange_rates for notice in table.notices))
-    quoted = _on_the_assets_periods(inputs, frequency)
+    quoted = on_the_assets_periods(inputs, frequency)
     notices += period_notices(quoted.assets + quoted.factors + quoted.benchmark_tables, frequency)
     measured, conversion = _converted(quoted, frequency, request)
     if conversion is None:
@@ -119,7 +93,7 @@ def align(inputs: Unaligned, frequency: Frequency, request: Request, factor_lag:
     if request.periods_per_year:
         notices += _unlikely_year(request.periods_per_year, periods_per_year(returns.index, frequency), frequency)
     factors = factors.drop(columns=risk_free_names) if risk_free_names else factors
-    days, daily_factors, daily_benchmark = _daily_rows(
+    days, daily_factors, daily_benchmark = daily_rows(
         measured, returns, factors, benchmark, frequency, request, notices
     )
     if weights is not None and days is not None and inputs.benchmark is None:
@@ -150,26 +124,6 @@ def align(inputs: Unaligned, frequency: Frequency, request: Request, factor_lag:
         latest_rates=conversion.rates.latest(quoted.assets, request.end) if conversion else None,
         benchmark_weights=weights,
         next_benchmark_weights=next_weights,
-    )
-
-
-def _on_the_assets_periods(inputs: Unaligned, frequency: Frequency) -> Unaligned:
-    """Check that the inputs fit together, and let each end its periods where the assets end theirs.
-
-    A yearly risk-free rate is left out of the factors, since it is not compounded.
-    """
-    factors, benchmark = [table for table in inputs.factors if not table.is_yearly_rate], inputs.benchmark_tables
-    for tables in (inputs.assets, factors, inputs.volumes, benchmark):
-        _check_names(tables)
-        _check_frequencies(tables, frequency)
-    _check_overlap(inputs.assets)
-    assets, others = share_period_ends(inputs.assets, factors + benchmark + inputs.volumes, frequency)
-    return replace(
-        inputs,
-        assets=assets,
-        factors=others[: len(factors)],
-        benchmark=others[len(factors)] if benchmark else inputs.benchmark,
-        volumes=others[len(factors) + len(benchmark) :],
     )
 
 
@@ -231,46 +185,6 @@ def _benchmark_weights(
     return weights, next_weights
 
 
-def _daily_rows(
-    inputs: Unaligned,
-    returns: pd.DataFrame,
-    factors: pd.DataFrame,
-    benchmark: pd.Series | None,
-    frequency: Frequency,
-    request: Request,
-    notices: list[Notice],
-) -> tuple[pd.DataFrame | None, pd.DataFrame | None, pd.Series | None]:
-    """Make the daily returns of the assets, the factors and the benchmark. Without the assets', all are None."""
-
-    def days_of(
-        name: str, rows: pd.DataFrame, tables: list[Table], dates: pd.DatetimeIndex | None = None
-    ) -> pd.DataFrame | None:
-        tables = [inputs.days[name]] if name in inputs.days else tables
-        if not are_daily(tables):
-            return None
-        tables = [replace(table, last_days=None) for table in tables]  # Days belong to no longer period.
-        days = (
-            asset_days(tables, rows, frequency, request) if dates is None else on_days(tables, rows, dates, frequency)
-        )
-        if name in inputs.days:
-            notices.extend(check_given_days(days, rows, frequency, name))
-        return days
-
-    if frequency == "daily" or (days := days_of("daily_returns", returns, inputs.assets)) is None:
-        return None, None, None
-    sources = [table for table in inputs.factors if table.frame.columns.isin(factors.columns).any()]
-    daily_factors = days_of("daily_factors", factors, sources, days.index)
-    if isinstance(inputs.benchmark, str):
-        return days, daily_factors, days[inputs.benchmark].fillna(0.0)
-    if benchmark is None or inputs.benchmark is None:
-        return days, daily_factors, None
-    daily_benchmark = days_of("daily_benchmark", benchmark.to_frame(), [inputs.benchmark], days.index)
-    if daily_benchmark is None:
-        return days, daily_factors, None
-    notices += lacking_days(inputs.days.get("daily_benchmark", inputs.benchmark), days.index)
-    return days, daily_factors, daily_benchmark.iloc[:, 0]
-
-
 def _shared_rows(
     returns: pd.DataFrame,
     inputs: Unaligned,
@@ -323,38 +237,3 @@ def _unlikely_year(given: float, from_dates: float, frequency: Frequency) -> lis
             f"Every annual figure uses {given:g}. To change the rows, set {option('frequency')}.",
         )
     ]
-
-
-def _check_names(tables: list[Table]) -> None:
-    """Refuse a name that is in two of the tables."""
-    owners: dict[str, Table] = {}
-    for table in tables:
-        for name in table.frame.columns.tolist():
-            if owners.setdefault(name, table) is not table:
-                raise InputError(
-                    f"The name {name!r} is in both {owners[name].label} and {table.label}. Every asset and factor "
-                    "needs its own name: rename one, or leave one out."
-                )
-
-
-def _check_overlap(assets: list[Table]) -> None:
-    """Refuse tables of assets that do not together cover one stretch of time."""
-    latest, *others = sorted(assets, key=lambda table: table.frame.index[0])
-    for table in others:
-        longer = calendar.coarsest([latest.frequency, table.frequency])
-        if table.frame.index[0] > calendar.period_ends(latest.frame.index[-1:], longer)[0]:
-            raise InputError(
-                f"The inputs do not overlap: {latest.label} runs from {span(latest.frame.index)}, and {table.label} "
-                f"from {span(table.frame.index)}. Give data for the same dates."
-            )
-        latest = max(latest, table, key=lambda table: table.frame.index[-1])
-
-
-def _check_frequencies(tables: list[Table], frequency: Frequency) -> None:
-    """Refuse a table whose rows are coarser than the run's."""
-    for table in tables:
-        if calendar.coarsest([table.frequency, frequency]) != frequency:
-            raise InputError(
-                f"{table.label} is {table.frequency}, so it cannot give {frequency} rows. "
-                f"Use {option('frequency', table.frequency)}, or give {frequency} data."
-            )
