@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from drsr_backtest.market.inputs.request import Request, checked_request
     from drsr_backtest.market.inputs.rows import Row
     from drsr_backtest.readers.dataset import Dataset, resolve_dataset
-    from drsr_backtest.readers.files.asset_tables import read_expected_returns, read_sectors
+    from drsr_backtest.readers.files.asset_tables.sectors import read_sectors
+    from drsr_backtest.readers.files.asset_tables.values import read_expected_returns
     from drsr_backtest.readers.files.fields.column_names import normalised
     from drsr_backtest.readers.files.fields.grid import TEXT
     from drsr_backtest.readers.files.fields.numbers import is_number, parse_numbers, shown_mark
@@ -44,7 +45,8 @@ _HOMES = {
     "market.inputs.request": ["Request", "checked_request"],
     "market.inputs.rows": ["Row"],
     "readers.dataset": ["Dataset", "resolve_dataset"],
-    "readers.files.asset_tables": ["read_expected_returns", "read_sectors"],
+    "readers.files.asset_tables.sectors": ["read_sectors"],
+    "readers.files.asset_tables.values": ["read_expected_returns"],
     "readers.files.fields.column_names": ["normalised"],
     "readers.files.fields.grid": ["TEXT"],
     "readers.files.fields.numbers": ["is_number", "parse_numbers", "shown_mark"],

@@ -66,7 +66,7 @@ def _weights_in_file(
     file: SourceWithOptions, assets: NameMatcher, request: Request
 ) -> Mapping[str, float] | pd.DataFrame:
     """Read a file of weights with its own options, and the run-wide ones that any file can use."""
-    from drsr_backtest.readers.files.asset_tables import read_weights
+    from drsr_backtest.readers.files.asset_tables.values import read_weights
 
     run_wide = {key: value for key in ("date_order", "decimal", "encoding") if (value := getattr(request, key))}
     weights = read_weights(str(SourceWithOptions(file.source, run_wide | dict(file.options))), assets)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from drsr_backtest import InputError
-from drsr_backtest.readers.files.asset_tables import read_expected_returns, read_sectors
+from drsr_backtest.readers import read_expected_returns, read_sectors
 
 SECTORS = {"AAPL": "Information Technology", "NA": "Banks", "7203": "Cars"}
 

@@ -1,12 +1,9 @@
-"""Read tables of expected returns, of weights and of sectors, by asset. Their values are taken as written."""
+"""Read tables of expected returns and of weights, by asset. Their values are taken as written."""
 
 import os
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from itertools import dropwhile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,27 +14,23 @@ from drsr_backtest.errors import InputError
 from drsr_backtest.market import calendar
 from drsr_backtest.market.inputs.date_spellings import is_whole_month, looks_like_date
 from drsr_backtest.market.inputs.dates import parse_dates
-from drsr_backtest.market.inputs.file_options import Origin, split_options
-from drsr_backtest.market.inputs.request import EVERY_OTHER, Request, checked_request
-from drsr_backtest.market.inputs.rows import Row, frame_rows, without_notes
-from drsr_backtest.market.spellings import NameMatcher, asset_name, spelling
+from drsr_backtest.market.inputs.rows import Row, without_notes
+from drsr_backtest.market.spellings import NameMatcher, asset_name
 from drsr_backtest.notice import Notice
-from drsr_backtest.readers.files.fields.column_names import is_asset_name, is_date_name, is_ticker_name, normalised
+from drsr_backtest.readers.files.asset_tables.names import check_once, is_poor_key, one_spelling
+from drsr_backtest.readers.files.asset_tables.opening import heads, is_asset_header, open_rows
+from drsr_backtest.readers.files.fields.column_names import is_asset_name, is_date_name, normalised
 from drsr_backtest.readers.files.fields.entry_table import EntryTable, Headers
 from drsr_backtest.readers.files.fields.grid import TEXT, matches
 from drsr_backtest.readers.files.fields.numbers import is_missing, is_number, parse_numbers
 from drsr_backtest.readers.files.fields.totals import is_total
-from drsr_backtest.readers.files.formats.small_table import read_rows
 from drsr_backtest.readers.files.layouts.rows.long import Pivot
-from drsr_backtest.validation import require_known
 from drsr_backtest.wording import listed, quoted
 
-_SECTOR_HEADERS = Headers(r"(gics|icb)?(sector|sektor|secteur)s?(name)?", r"(gics|icb)?(industry|group|branche)(name)?")
 _FORMS = "Give the columns asset and value; or date, asset and value; or date and one column for each asset."
 _NUMBER = re.compile(r"\W{0,2}\d[\d.,]*(e.?\d+)?\W{0,2}", re.IGNORECASE)
 _FRACTION = r"[-+]?[0-9]*([.,][0-9]+%?|%)"
 _NAME_AND_VALUE = re.compile(r".+[\s,;|][-+]?(\d*[.,]\d+ ?%?|\d+ ?%)")
-_OPTIONS = ("asset_column", "column", "date_order", "decimal", "encoding")
 
 
 @dataclass(frozen=True)
@@ -60,20 +53,6 @@ _VIEWS = _Quantity(
 )
 _WEIGHT = r"weight(ing)?s?(pct|percent)?"
 _WEIGHTS = _Quantity("weights", Headers(f"(index|benchmark){_WEIGHT}", _WEIGHT, rival="weight"), shows_units=True)
-
-
-class _AfterPath(Origin):
-    """Advises to write an option after the file's path, which is the only form that a strategy's files take."""
-
-    def advice(self, key: str, value: str = "", also: Mapping[str, str] | None = None) -> str:
-        return f'"{self.given}::{key}={value or "NAME"}"'
-
-
-class _InFrame(Origin):
-    """Advises to leave other columns out, since a strategy's DataFrame takes no options."""
-
-    def advice(self, key: str, value: str = "", also: Mapping[str, str] | None = None) -> str:
-        return f"a table of only the assets and {quoted(value)}"
 
 
 def read_expected_returns(source: str | os.PathLike[str]) -> pd.Series | pd.DataFrame:
@@ -99,10 +78,10 @@ def _read_values(
     source: str | os.PathLike[str], quantity: _Quantity, assets: NameMatcher | None = None
 ) -> pd.Series | pd.DataFrame:
     """Read a quantity by asset, or date x asset. The market's `assets`, if given, show which column names them."""
-    label, rows, request = _open(source, lambda entry: _NUMBER.fullmatch(entry) or looks_like_date(entry))
+    label, rows, request = open_rows(source, lambda entry: _NUMBER.fullmatch(entry) or looks_like_date(entry))
     if assets:
         # A fund's file has lines of facts above its header. Weights that were skipped would show in their sum.
-        rows = rows[next((at for at, row in enumerate(rows) if _heads(row.entries, quantity.headers)), 0) :]
+        rows = rows[next((at for at, row in enumerate(rows) if heads(row.entries, quantity.headers)), 0) :]
     header, rows = (rows[0].entries, rows[1:]) if _has_header(without_notes(rows)) else ([], rows)
     if assets:
         rows = [row for row in rows if not _totals_others(row.entries, assets)]
@@ -120,7 +99,7 @@ def _read_values(
         key = table.column_naming(assets, keys) if assets else table.asset_column(keys)
         column = _value_column(table, [at for at in others if at not in (key, *keys)], quantity)
         values = _values(table, [column], quantity)[0]
-        entries = _one_spelling(table.columns[key].map(asset_name))
+        entries = one_spelling(table.columns[key].map(asset_name))
         entries = _told_apart(table, entries, assets, table.columns[dated]) if assets else entries
         frame = Pivot(entries, days, label, table.place).frame(values)
         aliases = {} if assets else table.other_names(key, keys)
@@ -132,75 +111,9 @@ def _read_values(
         frame = pd.DataFrame(np.column_stack(_values(table, others, quantity)), days, names)
     else:
         raise InputError(f"{label} has values with no asset's name in a header above them. {_FORMS}")
-    _check_once(frame.columns, label)
-    _check_once(frame.index.strftime("%Y-%m-%d"), label)
+    check_once(frame.columns, label)
+    check_once(frame.index.strftime("%Y-%m-%d"), label)
     return frame.sort_index().rename_axis("date")
-
-
-def read_sectors(source: str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, str]) -> dict[str, str]:
-    """Read the sector of each asset, from a file or a table with the columns asset and sector.
-
-    Lines that lack an asset or a sector, such as totals and cash, are left out. The caller refuses an asset of the run
-    that has no sector.
-    """
-    table = _sector_table(source)
-    if len(table.columns) < 2:
-        raise InputError(f"{table.label} has one column. Give the columns asset and sector.")
-    asked = table.asked_column("column")
-    names = [at for at in table.columns if at != asked and not _SECTOR_HEADERS.fits(table.names[at])] or [0]
-    # Without a header to tell them apart, the sectors are the words that repeat.
-    key = table.asset_column(sorted(names, key=lambda at: (_repeats_words(table, at), _is_poor_key(table, at))))
-    column = table.value_column([at for at in table.columns if at != key], _SECTOR_HEADERS, "sector")
-    assets, sectors = table.columns[key].map(asset_name), _one_spelling(table.columns[column])
-    is_whole = (assets != "") & (sectors != "")
-    if (assets == EVERY_OTHER).any() or not is_whole.any():
-        # A sector that was forgotten would pass for that of the other assets.
-        table.require((assets != "") & ~assets.isin(assets[is_whole]), "sector")
-    pairs = dict.fromkeys(zip(assets[is_whole], sectors[is_whole], strict=True))
-    _check_once(pd.Index([asset for asset, _ in pairs]), table.label)
-    found = dict(pairs.keys())
-    aliases = table.other_names(key, [at for at in table.columns if at != column])
-    return found | {other: found[name] for other, name in aliases.items() if name in found}
-
-
-def _sector_table(source: str | os.PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, str]) -> EntryTable:
-    """Read the table of sectors, without its titles and notes."""
-    if not isinstance(source, str | os.PathLike):
-        if not isinstance(source, pd.DataFrame):
-            source = pd.Series(source).rename("sector").rename_axis("asset").to_frame()
-        header, *rows = frame_rows(source)
-        return EntryTable("The table of sectors", header.entries, rows, Request(origin=_InFrame()))
-    is_header = partial(_heads, headers=_SECTOR_HEADERS)
-    label, rows, request = _open(source, lambda entry: is_asset_name(entry) or _SECTOR_HEADERS.fits(entry), is_header)
-    rows = rows[next((at for at, row in enumerate(rows) if is_header(row.entries)), 0) :]
-    first = rows[0].entries
-    asked = {name.casefold() for name in (request.column, request.asset_column) if name and not name.isdecimal()}
-    has_header = not first[0] or any(
-        _SECTOR_HEADERS.fits(entry) or _is_asset_header(entry) or entry.casefold() in asked for entry in first
-    )
-    names = first if has_header else []
-    rows = without_notes(rows[has_header:], names)
-    # Short lines at the end are a footer, whose own commas have split it.
-    while len(rows) > 1 and len(rows[-1].entries) < len(first) and EVERY_OTHER not in rows[-1].entries:
-        rows.pop()
-    return EntryTable(label, names, rows, request)
-
-
-def _open(
-    source: str | os.PathLike[str],
-    is_known: Callable[[str], object],
-    is_header: Callable[[list[str]], bool] | None = None,
-) -> tuple[str, list[Row], Request]:
-    """Read a file's rows from the first that has two columns. Also give its label and the options after its path."""
-    given = split_options(os.fspath(source))
-    require_known(given.options, _OPTIONS)
-    request = replace(checked_request(given.options), origin=_AfterPath(given=given))
-    label = str(given.source)
-    rows = read_rows(Path(label), request.encoding, is_known, request.origin, is_header=is_header)
-    rows = list(dropwhile(lambda row: not any(row.entries[1:]), rows))
-    if not rows:
-        raise InputError(f"{label} has no row with two columns. Give each asset's name, and its value beside it.")
-    return label, rows, request
 
 
 def _without_repeats(rows: list[Row]) -> list[Row]:
@@ -209,34 +122,6 @@ def _without_repeats(rows: list[Row]) -> list[Row]:
     for row in rows:
         first.setdefault(tuple(row.entries), row)
     return list(first.values())
-
-
-def _repeats_words(table: EntryTable, column: int) -> bool:
-    """Whether a column has the same words in rows that differ elsewhere. Codes in capitals do not count."""
-    entries = pd.DataFrame(table.columns).drop_duplicates()[column]
-    return bool(entries[entries != entries.str.upper()].duplicated().any())
-
-
-def _is_poor_key(table: EntryTable, column: int) -> bool:
-    """Whether a column of names other than tickers has blanks, or repeats one, as two listings of a company do."""
-    is_names = is_asset_name(table.names[column]) and not is_ticker_name(table.names[column])
-    return is_names and (bool((table.columns[column] == "").any()) or _repeats_words(table, column))
-
-
-def _one_spelling(names: pd.Series) -> pd.Series:
-    """Spell each name as it is first written. Banks and BANKS would otherwise get a limit each."""
-    first: dict[str, str] = {}
-    return names.map({name: first.setdefault(spelling(name), name) for name in names.unique()})
-
-
-def _is_asset_header(name: str) -> bool:
-    """Whether an entry heads a column of assets. Short words in capitals, such as ID and FUND, may be tickers."""
-    return is_asset_name(name) and not (name.isupper() and len(name) < 5)
-
-
-def _heads(entries: list[str], headers: Headers) -> bool:
-    """Whether a row names both a column of assets and one of the values that `headers` describe."""
-    return any(map(is_asset_name, entries)) and any(map(headers.fits, entries))
 
 
 def _totals_others(entries: list[str], assets: NameMatcher) -> bool:
@@ -259,7 +144,7 @@ def _has_header(rows: list[Row]) -> bool:
     first, below = rows[0].entries, rows[-1].entries
     if any(map(looks_like_date, first)):
         return False
-    if not first[0] or _is_asset_header(first[0]) or any(map(looks_like_date, below)):
+    if not first[0] or is_asset_header(first[0]) or any(map(looks_like_date, below)):
         return True
     if re.fullmatch(_FRACTION, first[0]):
         return False
@@ -301,7 +186,7 @@ def _by_asset(table: EntryTable, columns: list[int], quantity: _Quantity, assets
     """Read the values of a table without dates. A row with neither an asset nor a value is left out."""
     # Without a header to tell them apart, the assets are the first column that holds no fractions.
     candidates = sorted(columns, key=lambda at: matches(table.columns[at], _FRACTION).any())
-    candidates.sort(key=partial(_is_poor_key, table))
+    candidates.sort(key=partial(is_poor_key, table))
     key = table.column_naming(assets, candidates) if assets else table.asset_column(candidates)
     names = table.columns[key].map(asset_name)
     if (numbers := matches(names, _FRACTION)).any():
@@ -312,7 +197,7 @@ def _by_asset(table: EntryTable, columns: list[int], quantity: _Quantity, assets
     table.require((names == "") & ~np.isnan(values), "asset")
     pairs = pd.DataFrame({"asset": names.tolist(), "value": values}).drop_duplicates()
     pairs = pairs[pairs["asset"] != ""]
-    _check_once(index := pd.Index(pairs["asset"]), table.label)
+    check_once(index := pd.Index(pairs["asset"]), table.label)
     found = pd.Series(pairs["value"].to_numpy(), index)
     if not assets and (aliases := table.other_names(key, columns)):
         found = found[[*index, *aliases.values()]].set_axis([*index, *aliases])
@@ -360,10 +245,3 @@ def _values(table: EntryTable, columns: list[int], quantity: _Quantity) -> list[
                 "Write each as 8%, or write 0.08 under a header without the unit."
             )
     return numbers.values
-
-
-def _check_once(names: pd.Index, label: str) -> None:
-    """Refuse an asset or a date that is repeated."""
-    if names.has_duplicates:
-        repeated = listed(names[names.duplicated()].unique().tolist())
-        raise InputError(f"{label} has more than one entry for {repeated}. Keep one for each asset and date.")
