@@ -48,7 +48,7 @@ class Point(NamedTuple):
 
 def within_budgets(program: Program, max_risk: float | None) -> Point:
     """Return the point with the most expected return within all budgets, or else that of least risk, with a notice."""
-    point = _with_few_assets(program, max_risk) if program.needs_search else _Frontier(program, max_risk).best()
+    point = _with_few_assets(program, max_risk) if program.positions else _Frontier(program, max_risk).best()
     if over := [check.key for check in point.checks if check.excess > 0]:
         text = f"Even the portfolio of least risk was over {listed(over)}, so that portfolio was taken."
         return point._replace(found=replace(point.found, notices=(*point.found.notices, Notice("over-budget", text))))
@@ -62,7 +62,7 @@ def _with_few_assets(program: Program, max_risk: float | None) -> Point:
     """
     frontier = _Frontier(program.relaxed(), max_risk)
     point = frontier.best()
-    positions = program.feasible.positions
+    positions = program.positions
     if positions is None or positions.allow(point.found.weights):
         return point
     lowest, aim = frontier.lowest, point.floor

@@ -10,6 +10,7 @@ from drsr_backtest.arrays import Floats
 from drsr_backtest.limits.constraint import with_row
 from drsr_backtest.limits.feasible_set import FeasibleSet
 from drsr_backtest.limits.linear_programs import can_hold, with_greatest_mean, with_net_cash
+from drsr_backtest.limits.positions import Positions
 from drsr_backtest.models.protocol import Minimum, RiskModel
 from drsr_backtest.notice import Notice
 from drsr_backtest.optimize.model.portfolios import Portfolios
@@ -28,34 +29,29 @@ class Program:
     Any deposit and loan follow the assets, in `model`, in `portfolios` and in every array of weights.
 
     Attributes:
-        is_subset: the assets to hold have been chosen, so `portfolios` keeps the limits on positions too.
+        positions: the limits for which `solve` must search among the assets, or None if it need not.
     """
 
     estimate: Estimate
     feasible: FeasibleSet
     model: RiskModel
     portfolios: Portfolios
-    is_subset: bool = False
+    positions: Positions | None
 
     @classmethod
     def of(cls, estimate: Estimate, feasible: FeasibleSet) -> Self:
         """Return the program, or raise UnsolvableError if the limits cannot all hold."""
         portfolios = feasible.portfolios
         model = estimate.with_cash(_cash_returns(estimate, portfolios)) if portfolios.cash else estimate.model
-        return cls(estimate, feasible, model, portfolios)
-
-    @property
-    def needs_search(self) -> bool:
-        """Whether `solve` must search for the assets to hold."""
-        return self.feasible.positions is not None and not self.is_subset
+        return cls(estimate, feasible, model, portfolios, feasible.positions)
 
     def relaxed(self) -> Self:
         """Return the program without its limits on positions."""
-        return replace(self, is_subset=True)
+        return replace(self, positions=None)
 
     def on_positions_of(self, weights: Floats) -> Self:
         """Return the program that may hold only the assets that these weights hold."""
-        return replace(self, portfolios=self._on_sides(np.sign(weights[: len(self.feasible.assets)])), is_subset=True)
+        return replace(self, portfolios=self._on_sides(np.sign(weights[: len(self.feasible.assets)])), positions=None)
 
     def investing_at_most(self, share: float) -> Self:
         """Return the program that holds at most this share of wealth in the assets, and the rest in cash."""
@@ -91,29 +87,21 @@ class Program:
             means = self.expected_returns / self.estimate.sample.periods_per_year - self.estimate.benchmark_mean
             portfolios = replace(portfolios, linear=-return_weight * means)
         found = self.model.minimise(portfolios)
-        if self.needs_search:
-            found = self._searched(portfolios, found)
+        if self.positions is not None and not self.positions.allow(found.weights):
+            search = SubsetSearch(self.model.minimise, portfolios, self.positions)
+            found = bounded_by(found, search.best(found, last_resort=lambda: self._with_greatest_return), portfolios)
         if portfolios.cash:
             found = replace(found, weights=with_net_cash(portfolios, found.weights))
         if min_return is not None and min_return > self.greatest_return + _REACHED:
             return replace(found, notices=(_out_of_reach(min_return), *found.notices))
         return found
 
-    def _searched(self, portfolios: Portfolios, relaxed: Minimum) -> Minimum:
-        """Return the best portfolio found within the limits on positions, given the optimum without them."""
-        positions = self.feasible.positions
-        if positions is None or positions.allow(relaxed.weights):
-            return relaxed
-        search = SubsetSearch(self.model.minimise, portfolios, positions)
-        found = search.best(relaxed, last_resort=lambda: self._with_greatest_return)
-        return bounded_by(relaxed, found, portfolios)
-
     @cached_property
     def _with_greatest_return(self) -> Floats:
         """The weights within the limits that are expected to return the most."""
-        portfolios, positions, means = self.portfolios, self.feasible.positions, self.expected_returns
+        portfolios, positions, means = self.portfolios, self.positions, self.expected_returns
         weights = with_greatest_mean(portfolios, means)
-        if positions is None or self.is_subset or positions.allow(weights):
+        if positions is None or positions.allow(weights):
             return weights
         sides = positions.sides_of_greatest_mean(portfolios, means)
         if sides is None and portfolios.holdings is not None:  # A forced trade may leave room for only one choice.
@@ -123,8 +111,7 @@ class Program:
         return with_greatest_mean(self._on_sides(sides), means)
 
     def _on_sides(self, sides: Floats) -> Portfolios:
-        positions = self.feasible.positions
-        return self.portfolios if positions is None else positions.restrict(self.portfolios, sides)
+        return self.portfolios if self.positions is None else self.positions.restrict(self.portfolios, sides)
 
     def _with_floor(self, floor: float) -> Portfolios:
         """Return the portfolios that are expected to return at least this much in a year."""
