@@ -96,13 +96,18 @@ class TradeProgram:
             most: the greatest value of each further variable.
             rows, room: all the inequalities, in blocks. This program's own rows are to be among them.
         """
-        from scipy import sparse
         from scipy.optimize import linprog
 
         most = np.concatenate([self.most, most])
-        blocks = [[None if block is None else sparse.coo_array(block) for block in row] for row in rows]
         bounds = np.column_stack([np.zeros(len(most)), most])
-        return linprog(costs, sparse.block_array(blocks), np.concatenate(room), bounds=bounds, options=_ACCURATE)
+        return linprog(costs, from_blocks(rows), np.concatenate(room), bounds=bounds, options=_ACCURATE)
+
+
+def from_blocks(rows: Sequence[Sequence[Any]]) -> Any:
+    """Return one sparse matrix from rows of dense or sparse blocks. None stands for a block of zeros."""
+    from scipy import sparse
+
+    return sparse.block_array([[None if block is None else sparse.coo_array(block) for block in row] for row in rows])
 
 
 def nearest_in_bounds(portfolios: Portfolios, weights: Floats | None = None) -> Floats:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from drsr_backtest.arrays import Floats
 from drsr_backtest.limits.constraint import Constraint
-from drsr_backtest.limits.linear_programs import TradeProgram, can_hold, nearest_in_bounds
+from drsr_backtest.limits.linear_programs import TradeProgram, can_hold, from_blocks, nearest_in_bounds
 from drsr_backtest.optimize import tolerances
 from drsr_backtest.optimize.model.portfolios import Portfolios
 
@@ -140,9 +140,6 @@ class Positions:
             [None, unit, unit],
             [None, every, every],
         ]
-        rows = sparse.block_array(
-            [[None if part is None else sparse.coo_array(part) for part in row] for row in blocks]
-        )
         room = np.concatenate([program.room, -start, start, np.ones(count), [self.most]])
         unspent = 1.0 - program.start.sum()
         found = milp(
@@ -150,7 +147,7 @@ class Positions:
             integrality=np.arange(trades + 2 * count) >= trades,
             bounds=Bounds(0.0, np.concatenate([program.most, longest > 0, shortest < 0])),
             constraints=[
-                LinearConstraint(rows, ub=room),
+                LinearConstraint(from_blocks(blocks), ub=room),
                 LinearConstraint(np.pad(program.net_purchase, (0, 2 * count)), unspent, unspent),
             ],
             options=dict(_MIXED_INTEGER),
