@@ -123,16 +123,14 @@ def seed_spread(findings: Findings) -> list[str | Chart]:
         return []
     if seeds_of(findings) == 1:
         return ["This sweep has one seed. Add --seeds 10 to see how far chance alone moves a strategy that draws."]
-    settings, table, labels = ranked(findings), findings.table, ["strategy", *findings.keys]
+    settings, table = ranked(findings), findings.table
     varying = settings[settings["high"] > settings["low"]]
     if varying.empty:
         return ["The seed changed no result: these strategies draw no random numbers."]
     ratios = {}
     for _, row in varying.head(MOST_BOXES).iterrows():
-        twin = table.loc[table["cell"] == row["cell"], labels].iloc[0]
-        ratios[setting_name(row, findings.keys)] = table[(table[labels] == twin).all(axis=1)].set_index("seed")[
-            "sharpe"
-        ]
+        twin = table[table["cell"] == row["cell"]].iloc[0]
+        ratios[setting_name(row, findings.keys)] = findings.rows_of(twin).set_index("seed")["sharpe"]
     note = "One dot a seed. Settings whose boxes overlap differ by no more than their random draws do."
     if len(varying) > MOST_BOXES:
         note += f" These are the safest {MOST_BOXES} of {len(varying)} settings."
@@ -142,11 +140,8 @@ def seed_spread(findings: Findings) -> list[str | Chart]:
 
 def subset_spread(findings: Findings) -> list[Chart]:
     """Draw each setting's gap to the baseline in every set of assets, in risk and in Sharpe ratio."""
-    settings, table, labels = compared_settings(findings), findings.table, ["strategy", *findings.keys]
-    cells = {
-        setting_name(row, findings.keys): table[(table[labels] == row[labels]).all(axis=1)]
-        for _, row in settings.head(MOST_BOXES).iterrows()
-    }
+    settings = compared_settings(findings)
+    cells = {setting_name(row, findings.keys): findings.rows_of(row) for _, row in settings.head(MOST_BOXES).iterrows()}
     cut = f" These are the safest {MOST_BOXES} of {len(settings)} settings." if len(settings) > MOST_BOXES else ""
     charts = []
     for gap, (title, style, better, _) in GAP_WORDS.items():

@@ -82,6 +82,11 @@ class Findings:
     spa: dict[str, float]
     notices: list[Notice]
 
+    def rows_of(self, setting: pd.Series) -> pd.DataFrame:
+        """Return the table's rows with this row's strategy and varied values, one for each seed and set of assets."""
+        labels = ["strategy", *self.keys]
+        return self.table[(self.table[labels] == setting[labels]).all(axis=1)]
+
     def with_numbers(self, table: pd.DataFrame) -> pd.DataFrame:
         """Return one of the tables with numbers in place of labels, for the keys whose values all are numbers."""
         numeric = [key for key in self.keys if as_numbers(self.table[key]).notna().all()]

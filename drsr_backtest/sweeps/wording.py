@@ -212,8 +212,7 @@ def deflated_note(findings: Findings) -> str:
 
 def _winner(findings: Findings, row: pd.Series, column: str, spec: str) -> str:
     """Write a cell's figure with the name of its setting, and with its seed where the seeds differ."""
-    table, labels = findings.table, ["strategy", *findings.keys]
-    seeds = table.loc[(table[labels] == row[labels]).all(axis=1), column]
+    table, seeds = findings.table, findings.rows_of(row)[column]
     twins = table[table["cell"] == row["cell"]]
     name = setting_name(row, [key for key in findings.keys if twins[key].nunique() == 1])  # omits ignored keys
     if seeds.nunique() > 1:
