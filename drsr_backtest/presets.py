@@ -18,9 +18,14 @@ def preset_folder(kind: Kind) -> Path:
     return installed if installed.is_dir() else package.parent / kind
 
 
+def preset_files(kind: Kind) -> dict[str, Path]:
+    """Return the files of the presets of one kind, by their names."""
+    return {path.stem: path for path in sorted(preset_folder(kind).glob("*.toml"))}
+
+
 def locate(kind: Kind, name: str | Path) -> Path:
     """Return the path of the preset called `name`, or else of the user's file of that name."""
-    presets = {path.stem: path for path in sorted(preset_folder(kind).glob("*.toml"))}
+    presets = preset_files(kind)
     if isinstance(name, str) and name in presets:
         return presets[name]
     path = Path(name).expanduser()

@@ -17,7 +17,7 @@ from drsr_backtest.lineup.local_code import LocalCode, read_local
 from drsr_backtest.lineup.models import ENTRY_POINTS, ImportedFunction, build_model, function_of, module_of
 from drsr_backtest.lineup.stored import StoredLineup
 from drsr_backtest.notice import Notice
-from drsr_backtest.presets import locate, preset_folder, read_toml
+from drsr_backtest.presets import locate, preset_files, preset_folder, read_toml
 from drsr_backtest.strategies.built_in import BUILT_IN
 from drsr_backtest.strategies.custom import check_strategy
 from drsr_backtest.strategies.drsr import DRSR_VARIANTS
@@ -249,7 +249,7 @@ def _spelled_out(table: dict[str, Any]) -> dict[str, Any]:
 
 def _is_ready(name: str | Path) -> bool:
     """Return whether this is the name of a ready line-up, which comes before a folder of the same name."""
-    return isinstance(name, str) and name in (path.stem for path in preset_folder("strategies").glob("*.toml"))
+    return isinstance(name, str) and name in preset_files("strategies")
 
 
 def _installed_namesake(model: str) -> str | None:
