@@ -90,9 +90,9 @@ def market_for(market: Market, subset: Subset | None, described: Mapping[str, An
     tables, columns = dict(vars(market)), market.returns.columns
     if not _may_name_any_asset(market, described):
         columns = columns[columns.isin([*subset, *_texts_in([described, run.model_dump()])])]
-        tables |= {key: table[columns] for key in _ASSETS_ACROSS if (table := tables.get(key)) is not None}
+        tables |= {key: table[columns] for key in _ASSETS_ACROSS if (table := tables[key]) is not None}
         for key in _ASSETS_DOWN:
-            if (table := tables.get(key)) is not None:
+            if (table := tables[key]) is not None:
                 tables[key] = table[table.index.isin(columns)]
     if market.members is not None:
         tables["members"] = market.members[market.members["asset"].isin(subset)]
@@ -107,7 +107,7 @@ def _may_name_any_asset(market: Market, described: Mapping[str, Any]) -> bool:
     That holds for users' code, for views that are dated or come from a function, and for an index's weights.
     """
     hides_views = not isinstance(described.get("expected_returns"), dict | None)
-    return described["model"] not in BUILT_IN or hides_views or vars(market).get("benchmark_weights") is not None
+    return described["model"] not in BUILT_IN or hides_views or market.benchmark_weights is not None
 
 
 def _texts_in(value: Any) -> Iterator[str]:
