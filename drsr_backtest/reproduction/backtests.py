@@ -49,9 +49,9 @@ def cumulative_returns(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Run the backtests. Return a long table of `date, fit, strategy, seed, cumulative_return`, and notices."""
     if market.returns.isna().any(axis=None):
-        partial = market.returns.columns[market.returns.isna().any()]
+        incomplete = market.returns.columns[market.returns.isna().any()]
         raise InputError(
-            f"The paper's full-sample fit needs every asset in every row, and {partial[0]!r} has gaps. "
+            f"The paper's full-sample fit needs every asset in every row, and {incomplete[0]!r} has gaps. "
             "Narrow the dates with --start and --end, or leave that asset out."
         )
     honest: dict[str, Any] = load_lineup("paper").build()
