@@ -2,10 +2,8 @@
 
 import hashlib
 
-import numpy as np
-
 from drsr_backtest.market.dated import Dated, value_bytes
-from drsr_backtest.market.market import Market
+from drsr_backtest.market.market import Market, all_benchmark_weights
 
 
 def fingerprint(market: Market) -> str:
@@ -26,8 +24,7 @@ def fingerprint(market: Market) -> str:
         digest.update(b"delistings" + market.returns.columns.isin(market.delistings.index).tobytes())
     if market.currency:
         digest.update(f"currency {market.currency}".encode())
-    if market.benchmark_weights is not None and market.next_benchmark_weights is not None:
-        weights = np.vstack([market.benchmark_weights, market.next_benchmark_weights])
+    if (weights := all_benchmark_weights(market)) is not None:
         digest.update(b"benchmark_weights" + value_bytes(weights))
     return digest.hexdigest()
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from drsr_backtest.arrays import Floats, Indices
 from drsr_backtest.market.calendar import period_starts
 from drsr_backtest.market.dated import Dated
-from drsr_backtest.market.market import Market
+from drsr_backtest.market.market import Market, all_benchmark_weights
 from drsr_backtest.market.sample import Sample
 
 
@@ -29,9 +29,7 @@ class History:
         self._rows = _Tables(market.returns, market.factors, market.benchmark, market.stated_periods_per_year)
         self._is_daily = with_days and market.frequency == "daily"
         self._days_early = None if market.days_early is None else market.days_early.to_numpy()
-        self.benchmark_weights: Floats | None = None  # at the start of each row, and of the one after the last
-        if market.benchmark_weights is not None and market.next_benchmark_weights is not None:
-            self.benchmark_weights = np.vstack([market.benchmark_weights, market.next_benchmark_weights])
+        self.benchmark_weights = all_benchmark_weights(market)
         self._days: _Tables | None = None
         if with_days and (days := market.daily_returns) is not None:
             self._days = _Tables(days, market.daily_factors, market.daily_benchmark, None)

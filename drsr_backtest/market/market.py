@@ -205,19 +205,16 @@ class Market(Aligned):
             return np.full(len(self.returns), float(self.stated_periods_per_year))
         return annual.trailing_periods_per_year(self.returns.index, self.frequency)
 
-    def benchmark_weights_at(self, row: int) -> Floats | None:
-        """The benchmark's weight in each asset at the start of a row, or None where it has no weights.
-
-        The `row` after the last one is the coming row.
-        """
-        if self.benchmark_weights is None or self.next_benchmark_weights is None:
-            return None
-        is_coming = row == len(self.returns)
-        return np.array(self.next_benchmark_weights if is_coming else self.benchmark_weights.iloc[row], dtype=float)
-
     def is_member(self) -> NDArray[np.bool_] | None:
         """Row x asset: whether the asset is a member on the row's date. None where no members were given."""
         return None if self.members is None else is_member(self.members, self.returns.index, self.returns.columns)
+
+
+def all_benchmark_weights(market: Market) -> Floats | None:
+    """Row x asset: the benchmark's weights at the start of each row, and then of the coming one. None without any."""
+    if market.benchmark_weights is None or market.next_benchmark_weights is None:
+        return None
+    return np.vstack([market.benchmark_weights, market.next_benchmark_weights])
 
 
 def without_daily_rows(market: Market) -> Market:

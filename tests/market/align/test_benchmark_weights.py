@@ -8,17 +8,13 @@ from notices import codes, said
 import drsr_backtest as drsr
 from drsr_backtest import InputError, Market, load_market
 from drsr_backtest.market.fingerprint import fingerprint
+from drsr_backtest.market.market import all_benchmark_weights
 
 BLEND = {"AAA": 0.6, "CCC": 0.4}
 
 
 def dated(rows):
     return pd.DataFrame(list(rows.values()), pd.to_datetime(list(rows)))
-
-
-def every_row(market):
-    """The weights of each row, and then of the coming one."""
-    return np.array([market.benchmark_weights_at(row) for row in range(len(market.returns) + 1)])
 
 
 FORMS = {
@@ -42,7 +38,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_undated_weights_are_restored_in_every_row(prices, write, form):
     market = load_market(prices=prices, benchmark_weights=FORMS[form](write))
-    np.testing.assert_allclose(every_row(market), np.tile([0.6, 0, 0.4], (17, 1)))
+    np.testing.assert_allclose(all_benchmark_weights(market), np.tile([0.6, 0, 0.4], (17, 1)))
     np.testing.assert_allclose(market.benchmark, 0.6 * market.returns["AAA"] + 0.4 * market.returns["CCC"])
     # Within a week the benchmark holds the shares that it bought on the Friday before.
     value = (prices["2021-01-15":"2021-01-22"] / prices.loc["2021-01-15"]) @ [0.6, 0, 0.4]
@@ -60,7 +56,7 @@ def test_dated_weights_drift_as_a_portfolio_of_shares_does(prices, write, freque
     for given in (weights, long, long.to_frame(), write(weights.to_csv()), write(long.to_csv(), "long.csv")):
         market = load_market(prices=prices, benchmark_weights=given, frequency=frequency)
         np.testing.assert_allclose(market.benchmark if frequency == "daily" else market.daily_benchmark, expected)
-        np.testing.assert_allclose(every_row(market), after_close[:: 1 if frequency == "daily" else 5])
+        np.testing.assert_allclose(all_benchmark_weights(market), after_close[:: 1 if frequency == "daily" else 5])
         assert codes(market) == ["benchmark-weights-start-late"]
     later = load_market(prices=prices, benchmark_weights=weights, frequency=frequency, start="2021-02-12")
     assert later.benchmark_weights.equals(market.benchmark_weights["2021-02-12":])
@@ -82,7 +78,7 @@ def test_dated_weights_drift_as_a_portfolio_of_shares_does(prices, write, freque
 def test_dated_weights_count_from_the_first_row_that_starts_after_them(prices, rows, frequency, day, first):
     market = load_market(prices=prices[rows], benchmark_weights=dated({day: BLEND}), frequency=frequency)
     assert f"{market.returns.index[0]:%F}" == first
-    np.testing.assert_allclose(market.benchmark_weights_at(0), [0.6, 0, 0.4])
+    np.testing.assert_allclose(all_benchmark_weights(market)[0], [0.6, 0, 0.4])
 
 
 @pytest.mark.parametrize("frequency", ["daily", "weekly"])
@@ -96,11 +92,11 @@ def test_later_prices_and_weights_change_no_weight_of_a_row_that_has_begun(price
         future = (prices[day:] * rng.uniform(0.9, 1.1, prices[day:].shape)).assign(CCC=np.nan)
         spliced = pd.concat([prices[prices.index < day], future]), pd.concat([weights[days < day], other[day:]])
         changed = load_market(prices=spliced[0], benchmark_weights=spliced[1], frequency=frequency)
-        np.testing.assert_array_equal(every_row(changed)[: row + 1], every_row(base)[: row + 1])
+        np.testing.assert_array_equal(all_benchmark_weights(changed)[: row + 1], all_benchmark_weights(base)[: row + 1])
         assert changed.benchmark[:row].equals(base.benchmark[:row])
-        assert not np.array_equal(every_row(changed), every_row(base))
+        assert not np.array_equal(all_benchmark_weights(changed), all_benchmark_weights(base))
         cut = load_market(prices=prices[prices.index < day], benchmark_weights=weights, frequency=frequency)
-        np.testing.assert_array_equal(every_row(cut), every_row(base)[: row + 1])
+        np.testing.assert_array_equal(all_benchmark_weights(cut), all_benchmark_weights(base)[: row + 1])
 
 
 def test_a_given_benchmark_keeps_its_returns(prices):
@@ -109,7 +105,7 @@ def test_a_given_benchmark_keeps_its_returns(prices):
     assert market.daily_benchmark.equals(market.daily_returns["Société"])
     built = Market(market.returns, benchmark_weights="AAA=0.6,CCC=0.4")
     assert built.benchmark_weights.equals(market.benchmark_weights)
-    assert load_market(prices=prices).benchmark_weights_at(0) is None
+    assert all_benchmark_weights(load_market(prices=prices)) is None
 
 
 def test_a_blend_starts_with_its_youngest_asset_and_names_one_that_stops(prices):
@@ -132,7 +128,7 @@ def test_a_small_line_that_is_no_asset_is_left_out(prices):
 def test_a_fund_s_nameless_and_repeated_lines_do_not_stop_its_file(prices, write, day):
     lines = "".join(f"{day}{line}\n" for line in ("AAA,59.4", "CCC,39.6", "Cash,0.5", "Cash,0.3", ",0.2"))
     market = load_market(prices=prices, benchmark_weights=write(f"{day and 'date,'}ticker,weight\n{lines}"))
-    np.testing.assert_allclose(market.benchmark_weights_at(0), [0.6, 0, 0.4])
+    np.testing.assert_allclose(all_benchmark_weights(market)[0], [0.6, 0, 0.4])
     assert "1.0%" in said(market, "benchmark-weights-left-out")
 
 
@@ -188,7 +184,7 @@ def test_a_stored_run_keeps_the_weights_and_its_fingerprint_follows_them(prices,
     market = load(BLEND)
     drsr.backtest(market, {"s": drsr.EqualWeight()}, window=8).save(tmp_path / "run", report=False)
     stored = drsr.load_result(tmp_path / "run").market
-    np.testing.assert_array_equal(every_row(stored), every_row(market))
+    np.testing.assert_array_equal(all_benchmark_weights(stored), all_benchmark_weights(market))
     assert fingerprint(stored) == fingerprint(market) != fingerprint(load({"AAA": 1}))
 
 
