@@ -103,10 +103,6 @@ class Quotes:
         """Return an asset's position in the arrays."""
         return self._columns[asset]
 
-    def only(self, column: int) -> NDArray[np.bool_]:
-        """Mark this one asset."""
-        return np.asarray(np.arange(len(self.assets)) == column)
-
     def possible_scales(self, column: int) -> list[float]:
         """Return the scales among which a broker's figures may choose, the most likely first."""
         scale = float(self.scales[column])
