@@ -18,6 +18,7 @@ _SIDE = phrases("|position", "side|direction|sign") | phrases("trans|transaction
 _SIDE |= phrases("long short|ls|action|buy sell|bs|dr cr|cr dr|transaction")
 _TYPE = phrases("|position|holding|record|line|entry", "typ|type|kind")
 _CLASS = phrases("security|asset|instrument|product|investment|sec", "type|class|category")
+_UNDERSTOOD = _SIDE | _TYPE | _CLASS
 _CONTRACT = phrases("put call|call put|right|strike|strike price|expiry|expiration|expiration date")
 _CLOSING = phrases("close|closed|closing", "date") | phrases("sale|sell|selling|exit", "date|price")
 _CLOSING |= phrases("date|price|shares|units|qty|quantity", "closed|sold") | phrases("|sale|net", "proceeds")
@@ -109,7 +110,7 @@ def _meaning(column: str, entry: str, line: Line, is_signed: bool) -> str | None
     """The side that an entry states, as `side_of` names it. It is None if the entry is not understood."""
     if line.is_empty and (entry in _ENDED or _SOLD.fullmatch(entry) or _is_about_closing(column)):
         return ""
-    if column not in _SIDE | _TYPE | _CLASS:
+    if column not in _UNDERSTOOD:
         counts_shares = column in _SET_ASIDE or (has_part(column, _COUNTS) and not has_part(column, _OTHER_COUNTS))
         is_apart = counts_shares and not is_zero(entry) and _may_lack_shares(line, entry)
         return None if is_apart or _hides_meaning(column, entry, is_signed) else ""
@@ -152,4 +153,4 @@ def _hides_meaning(column: str, entry: str, is_signed: bool) -> bool:
 
 def is_understood(column: str) -> bool:
     """Whether every entry of a column of this name is either understood or refused, or changes nothing."""
-    return normalised(column) in _SIDE | _TYPE | _CLASS or has_part(normalised(column), _NO_SIDE)
+    return normalised(column) in _UNDERSTOOD or has_part(normalised(column), _NO_SIDE)
