@@ -17,6 +17,7 @@ from drsr_backtest.account.statements.line import Line, of_kind
 from drsr_backtest.account.statements.lots import find_lots
 from drsr_backtest.account.statements.sides import derivative_entry
 from drsr_backtest.account.statements.subtotals import mark_subtotals
+from drsr_backtest.account.statements.sums import summed_groups
 from drsr_backtest.account.statements.words import has_word
 from drsr_backtest.errors import InputError, suggestion
 from drsr_backtest.market.quotation import CURRENCIES, is_coin, local_ticker
@@ -128,8 +129,7 @@ def _unknown_line(line: Line, assets: NameMatcher) -> InputError:
 
 def _is_confirmed_without(excluded: list[Line], lines: list[Line]) -> bool:
     """Whether a total is the sum of the other positions, with or without the cash."""
-    parts = [line for line in lines if line.is_part and line not in excluded]
-    groups = (parts, [line for line in parts if line.header], of_kind(parts, "position", "left"))
+    groups = summed_groups([line for line in lines if line.is_part and line not in excluded])
     totals = [line.value for line in lines if line.kind == "total" and not is_subtotal(line.label)]
     return any(adds_up(total, [line.worth for line in group]) for total in totals for group in groups if group)
 

@@ -26,6 +26,11 @@ def is_confirmed(parts: list[Line], lines: Sequence[Line]) -> bool:
     return any(adds_up(total.value, [line.worth for line in parts]) for total in of_kind(lines, "total"))
 
 
+def summed_groups(parts: list[Line]) -> list[list[Line]]:
+    """The groups of these parts that a total may be the sum of: all of them, those in tables, or all but the cash."""
+    return [parts, [line for line in parts if line.header], of_kind(parts, "position", "left")]
+
+
 def repeated_lines(lines: list[Line]) -> Iterator[str]:
     """A sentence on each name that has several lines in one account, where they may not be meant to be added up."""
     if any(
@@ -122,7 +127,7 @@ def unexplained_totals(lines: Sequence[Line]) -> list[Line]:
     """The totals that are not the sum of the file's own lines, or as subtotals, of the lines before or after them."""
     totals = [line for line in of_kind(lines, "total") if abs(line.value) > 0]
     parts = [line for line in lines if line.is_part]
-    groups = [parts, [line for line in parts if line.header], of_kind(parts, "position", "left")]
+    groups = summed_groups(parts)
     if len(currencies := {line.currency for line in parts} - {None}) > 1:
         groups += [[line for line in group if line.currency == code] for code in currencies for group in groups]
 
