@@ -107,7 +107,7 @@ class PortfolioRisk(RiskAnalysis):
         return dict(jsonable(content))
 
     def _plain(self, scenario: Scenario) -> dict[str, Any]:
-        """Return an unknown return, such as that of a factor that is not yet published, is left out."""
+        """Return a scenario as plain values, without unknown returns such as that of a factor not yet published."""
         known = {key: getattr(scenario, key).dropna() for key in ("asset_returns", "factors")}
         return vars(scenario) | known | {"money": self.wealth and self.wealth * scenario.portfolio_return}
 
