@@ -50,8 +50,8 @@ _CERTIFICATES = (
 
 def write_report(path: Path, study: Study, table: pd.DataFrame, sheets: Mapping[str, str]) -> None:
     """Write report.html. `table` is the summary, and `sheets` gives the relative path of each strategy's tear-sheet."""
-    cases = worst_cases(study)
-    sections = _sections(study, table, cases)
+    cases, checks = worst_cases(study), compliance(study)
+    sections = _sections(study, table, cases, checks)
     labels = _SHORT_TITLES | {"notices": f"Notices ({len(study.notices)})"}
     html = render(
         "report.html",
@@ -59,7 +59,7 @@ def write_report(path: Path, study: Study, table: pd.DataFrame, sheets: Mapping[
         subtitle=wording.subtitle(study),
         colours={name: style["color"] for name, style in styles(study).items()},
         links={section.key: labels.get(section.key, section.title) for section in sections},
-        lead=[*short_verdict(study, table), *limit_tables.failures(compliance(study))],
+        lead=[*short_verdict(study, table), *limit_tables.failures(checks)],
         evidence=evidence_charts.verdict_gaps(study, table),
         lead_chart=performance_charts.cumulative(study),
         terms=wording.risk_in_plain_words(study.period),
@@ -95,7 +95,7 @@ def notebook_html(study: Study) -> str:
     return render("notebook.html", lead=verdicts(study, table), headlines=headlines)
 
 
-def _sections(study: Study, table: pd.DataFrame, cases: dict[str, WorstCases]) -> list[Section]:
+def _sections(study: Study, table: pd.DataFrame, cases: dict[str, WorstCases], checks: pd.DataFrame) -> list[Section]:
     """List the sections that have something to show: first the results, and then the diagnostics, which are folded."""
     first = next(iter(cases), None)
     explorer = [] if first is None else _present(_SCENARIOS, scenario_chart(study, first, cases[first]))
@@ -104,7 +104,7 @@ def _sections(study: Study, table: pd.DataFrame, cases: dict[str, WorstCases]) -
     sections = [
         _returns(study, table),
         Section("Weights", weights, "weights"),
-        _limits(study),
+        _limits(study, checks),
         _years(study),
         _benchmark(study, table),
         Section("Notices", study.notices, "notices"),
@@ -132,8 +132,8 @@ def _returns(study: Study, table: pd.DataFrame) -> Section:
     return Section("Returns and risk", [*performance, *risk, performance_charts.drawdown(study)], "summary")
 
 
-def _limits(study: Study) -> Section:
-    checks, budgets = compliance(study), budgets_by_year(study)
+def _limits(study: Study, checks: pd.DataFrame) -> Section:
+    budgets = budgets_by_year(study)
     blocks: list[Block] = []
     if len(checks):
         blocks += [limit_tables.limits_verdict(checks), limit_tables.limits_table(checks)]
