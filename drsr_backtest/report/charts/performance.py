@@ -45,8 +45,8 @@ def _log_step(low: float, high: float) -> str | int | None:
 
 def drawdown(study: Study) -> Chart:
     """Draw how far each strategy's wealth lies below its peak."""
-    wealth = wealth_by_day(study.history)
-    figure = lines(study, dict((wealth / wealth.cummax() - 1).items()), axis("Fall from the peak", True), height=320)
+    falls = {name: fall_from_peak(wealth) for name, wealth in wealth_by_day(study.history).items()}
+    figure = lines(study, falls, axis("Fall from the peak", True), height=320)
     return Chart("Drawdown", figure, f"Measured at the end of each {study.history.step}.", key="drawdown")
 
 
@@ -56,7 +56,7 @@ def against_benchmark(study: Study) -> list[Chart]:
         return []
     ratios = {name: relative_wealth(study.history, name, study.benchmark) for name in study.strategies}
     gains = {name: ratio - 1 for name, ratio in ratios.items()}
-    falls = {name: ratio / ratio.cummax() - 1 for name, ratio in ratios.items()}
+    falls = {name: fall_from_peak(ratio) for name, ratio in ratios.items()}
     ahead = lines(study, gains, axis("Ahead of the benchmark", True), height=320)
     behind = lines(study, falls, axis("Fall from the peak", True), height=320)
     return [
@@ -153,6 +153,11 @@ def relative_wealth(history: ReturnHistory, name: str, benchmark: str) -> pd.Ser
     wealth = wealth_by_day(pair)
     ratio = wealth[name] / wealth[benchmark]
     return ratio.loc[pair.closing_days.insert(0, ratio.index[0])] if pair.without_days else ratio
+
+
+def fall_from_peak(wealth: pd.Series) -> pd.Series:
+    """Give the wealth over its peak so far, minus 1."""
+    return wealth / wealth.cummax() - 1
 
 
 def _wealth_by_period(study: Study) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from quantstats import stats
 
-from drsr_backtest.report.charts.performance import LOG_FROM, relative_wealth, wealth_by_day
+from drsr_backtest.report.charts.performance import LOG_FROM, fall_from_peak, relative_wealth, wealth_by_day
 from drsr_backtest.report.charts.style import GRID, INK, MUTED, NEUTRAL, PALETTE
 from drsr_backtest.report.tearsheet.figures import whole_months
 from drsr_backtest.report.tearsheet.sheet import Sheet
@@ -75,7 +75,7 @@ def plots(sheet: Sheet) -> dict[str, dict[str, str]]:
 def _growth(sheet: Sheet) -> dict[str, Draw]:
     """Choose the charts of the first page. Large growth goes on a log scale, or it would hide the early years."""
     wealth = _wealth(sheet.history)
-    falls = {"Drawdown": partial(_lines, _each(wealth, _fall), percent=True)}
+    falls = {"Drawdown": partial(_lines, _each(wealth, fall_from_peak), percent=True)}
     if not _has_ruin(sheet) and max(values.max() for values in wealth.values()) > LOG_FROM:
         return {"Value of 1 invested, on a log scale": partial(_log_lines, wealth), **falls}
     return {"Cumulative return": partial(_lines, _each(wealth, lambda values: values - 1), percent=True), **falls}
@@ -88,7 +88,7 @@ def _calendar(sheet: Sheet) -> dict[str, Draw]:
         label, benchmark = sheet.returns
         ratio = relative_wealth(sheet.history, label, benchmark)
         charts["Relative wealth"] = partial(_lines, {label: ratio - 1}, percent=True)
-        charts["Relative drawdown"] = partial(_lines, {label: _fall(ratio)}, percent=True)
+        charts["Relative drawdown"] = partial(_lines, {label: fall_from_peak(ratio)}, percent=True)
     return charts
 
 
@@ -114,10 +114,6 @@ def _has_ruin(sheet: Sheet) -> bool:
 
 def _wealth(history: ReturnHistory) -> Series:
     return dict(wealth_by_day(history).items())
-
-
-def _fall(wealth: pd.Series) -> pd.Series:
-    return wealth / wealth.cummax() - 1
 
 
 def _rolling(sheet: Sheet) -> dict[str, Draw]:
