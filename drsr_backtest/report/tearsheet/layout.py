@@ -98,12 +98,14 @@ def _latest_years(sheet: Sheet) -> Panel:
 def _limits(sheet: Sheet) -> list[Part]:
     """Show pass or fail for each limit and what followed each budget, or nothing if the strategy states no limit."""
     checks, budgets = sheet.compliance, sheet.budgets
+    if checks.empty:
+        return []
     rows: list[Panel | list[Panel]] = [
         Panel("Pass or fail", limit_tables.limits_table(checks, named=False), limit_tables.limits_note(checks))
     ]
     table, note = limit_tables.budgets_table(budgets, named=False), limit_tables.budgets_note(budgets, sheet.period)
     rows += _in_pairs([Panel("What followed each budget", table, note)])
-    return [Part("limits", "Limits", rows)] if len(checks) else []
+    return [Part("limits", "Limits", rows)]
 
 
 def _through_time(sheet: Sheet, pictures: list[Panel]) -> Part:
