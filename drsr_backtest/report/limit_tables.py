@@ -35,7 +35,7 @@ def limits_table(compliance: pd.DataFrame, *, named: bool = True) -> TextTable:
 
 def limits_note(compliance: pd.DataFrame) -> str:
     """Explain the table of limits, and name any that have no record."""
-    return f"{_LIMITS_NOTE} {compliance.attrs['note'] if compliance['kept'].isna().any() else ''}".strip()
+    return f"{_LIMITS_NOTE} {compliance.attrs['note']}".strip()
 
 
 def failed(compliance: pd.DataFrame) -> pd.DataFrame:

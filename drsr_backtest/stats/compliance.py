@@ -48,11 +48,12 @@ def compliance(study: Study, only: str | None = None) -> pd.DataFrame:
     ]
     table = pd.DataFrame(rows, columns=list(_COMPLIANCE_TYPES)).astype(_COMPLIANCE_TYPES)
     unknown = table[table["kept"].isna()]
-    table.attrs["note"] = (
+    note = (
         f"The run has no record of {listed(list(unknown['limit'].unique()))} for "
         f"{listed(list(unknown['strategy'].unique()))}: an earlier release saved it, or no trade in these dates was "
         "subject to them."
-    ) * bool(len(unknown))
+    )
+    table.attrs["note"] = "" if unknown.empty else note
     return table
 
 
