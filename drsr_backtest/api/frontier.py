@@ -16,7 +16,7 @@ from drsr_backtest.api.risk import as_frame
 from drsr_backtest.engine.settings import CashRate, run_settings
 from drsr_backtest.errors import InputError
 from drsr_backtest.json_values import jsonable
-from drsr_backtest.market.market import Market
+from drsr_backtest.market.market import Market, require_market
 from drsr_backtest.notice import as_notice
 from drsr_backtest.report import frontier_tables
 from drsr_backtest.strategies.custom import without_adapter
@@ -163,8 +163,7 @@ def frontier(
         >>> found.weights.shape, set(found.table["status"]), found.table["risk"].is_monotonic_increasing
         ((5, 12), {'certified'}, True)
     """
-    if not isinstance(market, Market):
-        raise InputError(f"market is a {type(market).__name__}. Wrap your tables in Market(returns, factors).")
+    require_market(market)
     timing = {"window": window, "seed": seed, "expanding": expanding, "factor_lag": factor_lag}
     settings = run_settings(timing | {"cash_rate": cash_rate, "margin_bps": margin_bps})
     points = parse(_Points, {"points": points}, spell=option).points

@@ -17,7 +17,7 @@ from drsr_backtest.analysis.what_if import Scenario
 from drsr_backtest.engine.settings import run_settings
 from drsr_backtest.errors import InputError
 from drsr_backtest.json_values import jsonable
-from drsr_backtest.market.market import Market
+from drsr_backtest.market.market import Market, require_market
 from drsr_backtest.notice import Notice
 from drsr_backtest.report import risk_tables
 from drsr_backtest.report.wording import TextTable
@@ -176,8 +176,7 @@ def portfolio_risk(
         >>> found.shock({"Mkt-RF": -0.1}).portfolio_return < 0
         True
     """
-    if not isinstance(market, Market):
-        raise InputError(f"market is a {type(market).__name__}. Wrap your tables in Market(returns, factors).")
+    require_market(market)
     settings = run_settings({"window": window, "seed": seed, "expanding": expanding, "factor_lag": factor_lag})
     held = current_holdings(
         market,

@@ -13,7 +13,7 @@ from drsr_backtest.engine.settings import BASIS_POINTS, RunSettings
 from drsr_backtest.errors import InputError, UnsolvableError
 from drsr_backtest.market.calendar import FREQUENCIES, period_ends
 from drsr_backtest.market.history import History
-from drsr_backtest.market.market import Market
+from drsr_backtest.market.market import Market, require_market
 from drsr_backtest.market.sample import RunInfo, Sample
 from drsr_backtest.strategies.custom import factor_assets
 from drsr_backtest.strategies.window import NO_ASSETS, ROWS_PER_GAP
@@ -41,8 +41,7 @@ class Timeline:
     """
 
     def __init__(self, market: Market, settings: RunSettings, strategies: Collection[object] | None = None) -> None:
-        if not isinstance(market, Market):
-            raise InputError(f"market is a {type(market).__name__}. Wrap your tables in Market(returns, factors).")
+        require_market(market)
         self.settings = settings
         if strategies is None:
             self._history = History(market)

@@ -217,6 +217,12 @@ def all_benchmark_weights(market: Market) -> Floats | None:
     return np.vstack([market.benchmark_weights, market.next_benchmark_weights])
 
 
+def require_market(market: object) -> None:
+    """Raise InputError if an argument is not a Market, as when the table of returns is given in its place."""
+    if not isinstance(market, Market):
+        raise InputError(f"market is a {type(market).__name__}. Wrap your tables in Market(returns, factors).")
+
+
 def without_daily_rows(market: Market) -> Market:
     """Copy a market without its daily returns, factors and benchmark."""
     return Market.from_aligned(**{name: value for name, value in vars(market).items() if not name.startswith("daily_")})

@@ -7,10 +7,9 @@ from typing import Any
 
 from drsr_backtest.engine.settings import RunSettings
 from drsr_backtest.engine.workers import worker_count
-from drsr_backtest.errors import InputError
 from drsr_backtest.lineup.lineup import load_lineup
 from drsr_backtest.lineup.objects import lineup_of
-from drsr_backtest.market.market import Market
+from drsr_backtest.market.market import Market, require_market
 from drsr_backtest.sweeps.folder import check_sweep_destination
 from drsr_backtest.sweeps.grid import checked_grid
 from drsr_backtest.sweeps.plan import Sweep
@@ -70,8 +69,7 @@ def sweep(
     require_known(settings, [*RunSettings.model_fields, *inspect.getfullargspec(sweep).kwonlyargs, "seeds", "vary"])
     base, workers, sets = parse(RunSettings, settings), worker_count(jobs), checked_subsets(subsets, subset_size)
     grid = checked_grid(vary, seeds, has_subsets=sets is not None)
-    if not isinstance(market, Market):
-        raise InputError(f"market is a {type(market).__name__}. Wrap your tables in Market(returns, factors).")
+    require_market(market)
     folder = None if out is None else check_sweep_destination(Path(out))
     lineup = load_lineup(strategies) if isinstance(strategies, str | Path) else lineup_of(strategies)
     lineup, notices = lineup.suited_to(sets.subset_size if sets else market.returns.shape[1])
