@@ -54,15 +54,14 @@ class Timeline:
         self._frequency = market.frequency
         self._day_count = 0 if market.daily_returns is None else len(market.daily_returns)
         self._every_column = np.arange(len(self.assets))
-        self.missing: NDArray[np.bool_] | None = None
-        missing = np.isnan(market.returns.to_numpy(dtype=float))
-        if missing.any():
-            self.missing = missing
+        self.missing = missing = self._history.missing
+        if missing is not None:
             self._gaps_before = np.zeros((len(missing) + 1, len(self.assets)), dtype=np.int32)
             np.cumsum(missing, axis=0, out=self._gaps_before[1:])
         self.stopped = self.missing
         if (lost := self.returns <= -1.0).any():
-            self.stopped = missing | np.logical_or.accumulate(lost, axis=0)
+            lost = np.logical_or.accumulate(lost, axis=0)
+            self.stopped = lost if missing is None else missing | lost
         self.delisted: NDArray[np.bool_] | None = None
         if market.delistings is not None:
             last_days = market.delistings.reindex(market.returns.columns).to_numpy()

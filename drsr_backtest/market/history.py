@@ -25,7 +25,7 @@ class History:
     def __init__(self, market: Market, with_days: bool = True, factor_assets: Collection[str] | None = None) -> None:
         assets, missing = market.returns.columns, np.isnan(market.returns.to_numpy(dtype=float))
         self._factor_columns = np.flatnonzero(assets.isin(assets if factor_assets is None else factor_assets))
-        self._missing = missing if missing.any() else None
+        self.missing = missing if missing.any() else None  # row x asset, true where the market has no value
         self._rows = _Tables(market.returns, market.factors, market.benchmark, market.stated_periods_per_year)
         self._is_daily = with_days and market.frequency == "daily"
         self._days_early = None if market.days_early is None else market.days_early.to_numpy()
@@ -57,9 +57,9 @@ class History:
         if self.benchmark_weights is not None:
             weights = dict(zip(self.returns.names, self.benchmark_weights[latest.stop].tolist(), strict=True))
             sample = replace(sample, benchmark_weights=weights)
-        if self._missing is None:
+        if self.missing is None:
             return sample
-        gaps = self._last_gaps(self._missing, slice(paired.start, latest.stop), seen)
+        gaps = self._last_gaps(self.missing, slice(paired.start, latest.stop), seen)
         return replace(sample, gaps=gaps) if gaps else sample
 
     def _last_gaps(self, missing: NDArray[np.bool_], rows: slice, columns: Indices) -> dict[str, np.datetime64]:
